@@ -1,0 +1,4 @@
+foreach(example record counter queue extension)
+  add_executable(example-${example} ${example}.c)
+  target_link_libraries(example-${example} PRIVATE everheap)
+endforeach()
