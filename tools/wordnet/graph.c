@@ -6,6 +6,20 @@ enum {
     MOST_ITEMS = 1000 /* the files give the counts of words, links and senses three digits */
 };
 
+eh_ref graph_words(eh_txn *txn, const synset *source)
+{
+    eh_ref items[MOST_ITEMS];
+    for (size_t i = 0; i < source->word_count; i++)
+        items[i] = eh_str(txn, source->words[i]);
+    return must_have(eh_list(txn, items, source->word_count));
+}
+
+void graph_link(eh_txn *txn, eh_ref links, const synset *source, const eh_ref *nodes)
+{
+    for (size_t i = 0; i < source->link_count; i++)
+        must(eh_put_at(txn, links, (int64_t)i, nodes[source->links[i].target]));
+}
+
 /* The links start as None, since their targets may not exist yet. Making the list now puts it
  * beside its synset in the heap. */
 static eh_ref new_synset(eh_txn *txn, eh_ref type, const synset *source)
@@ -13,9 +27,7 @@ static eh_ref new_synset(eh_txn *txn, eh_ref type, const synset *source)
     eh_ref items[MOST_ITEMS];
     eh_ref node = eh_new(txn, type);
     must(eh_attr_put(txn, node, "id", eh_str(txn, source->id)));
-    for (size_t i = 0; i < source->word_count; i++)
-        items[i] = eh_str(txn, source->words[i]);
-    must(eh_attr_put(txn, node, "words", eh_list(txn, items, source->word_count)));
+    must(eh_attr_put(txn, node, "words", graph_words(txn, source)));
     must(eh_attr_put(txn, node, "gloss", eh_str(txn, source->gloss)));
     must(eh_attr_put(txn, node, "lex", eh_int(txn, source->lex)));
     must(eh_attr_put(txn, node, "visits", eh_int(txn, 0)));
@@ -55,12 +67,8 @@ void graph_put(eh_txn *txn, const database *wordnet)
     eh_ref *nodes = must_allocate(wordnet->synset_count, sizeof *nodes);
     for (size_t i = 0; i < wordnet->synset_count; i++)
         nodes[i] = new_synset(txn, type, &wordnet->synsets[i]);
-    for (size_t i = 0; i < wordnet->synset_count; i++) {
-        const synset *source = &wordnet->synsets[i];
-        eh_ref links = eh_attr_get(txn, nodes[i], "links");
-        for (size_t j = 0; j < source->link_count; j++)
-            must(eh_put_at(txn, links, (int64_t)j, nodes[source->links[j].target]));
-    }
+    for (size_t i = 0; i < wordnet->synset_count; i++)
+        graph_link(txn, eh_attr_get(txn, nodes[i], "links"), &wordnet->synsets[i], nodes);
 
     eh_ref root = eh_dict(txn, NULL, 0);
     must(eh_put_str(txn, root, "credit", eh_str(txn, WORDNET_CREDIT)));

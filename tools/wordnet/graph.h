@@ -25,8 +25,13 @@
 
 #define GRAPH_NAME "wordnet"
 
-/* Both exit with a message on failure. */
+/* All of these exit with a message on failure. */
+
 void graph_put(eh_txn *txn, const database *wordnet);
+/* A new list of a synset's words. */
+eh_ref graph_words(eh_txn *txn, const synset *source);
+/* Fills a sequence with a synset's links, given the object of every synset. */
+void graph_link(eh_txn *txn, eh_ref links, const synset *source, const eh_ref *nodes);
 /* Adds one to the visits of synset `number`, wrapping round, and to the total. */
 void graph_visit(eh_txn *txn, uint64_t number);
 

@@ -1,0 +1,124 @@
+"""Results as text, as a Markdown table and as a chart."""
+
+import datetime
+import html
+import math
+import os
+import platform
+import re
+import subprocess
+from pathlib import Path
+
+from results import Result
+
+COLUMNS = ("Work", "Everheap", "Compared with", "Ratio", "Target", "Met")
+BEGIN, END = "<!-- results -->", "<!-- end of results -->"
+SCALES = {
+    "s": ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")),
+    "B": ((1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1, "B")),
+}
+
+
+def rounded(value: float) -> str:
+    return f"{value:,.0f}" if value >= 99.5 else f"{value:.1f}" if value >= 9.95 else f"{value:.2f}"
+
+
+def quantity(value: float, unit: str) -> str:
+    scales = SCALES[unit]
+    size, name = next((scale for scale in scales if value >= scale[0]), scales[-1])
+    return f"{rounded(value / size)} {name}"
+
+
+def ratio(result: Result) -> str:
+    """Stated the way round that the target is, and otherwise so that it is above one."""
+    gain, row = result.gain, result.row
+    if gain is None:
+        return ""
+    if row.within is None and row.unit == "s" and (row.faster is not None or gain >= 1):
+        return f"{rounded(gain)} times as fast"
+    return f"{rounded(1 / gain)} times as {'long' if row.unit == 's' else 'much'}"
+
+
+def target(result: Result) -> str:
+    row = result.row
+    if row.limit is not None:
+        return f"≤ {quantity(row.limit, row.unit)}"
+    if row.faster is not None:
+        return f"≥ {row.faster:g}"
+    return f"≤ {row.within:g}" if row.within is not None else ""
+
+
+def cells(result: Result) -> tuple[str, ...]:
+    unit, other = result.row.unit, ""
+    if result.other_name:
+        cost = "skipped, not installed" if result.other is None else quantity(result.other, unit)
+        other = f"{result.other_name}: {cost}"
+    met = {True: "yes", False: "NO", None: ""}[result.met]
+    return result.row.work, quantity(result.ours, unit), other, ratio(result), target(result), met
+
+
+def text(results: list[Result]) -> str:
+    table = [COLUMNS, *map(cells, results)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in table)
+
+
+def machine(directory: Path) -> str:
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
+    listing = subprocess.check_output(["df", "--output=fstype", directory], text=True)
+    return (
+        f"{len(os.sched_getaffinity(0))} cores of {model[1] if model else platform.machine()}, "
+        f"{memory:.0f} GiB of memory, {listing.split()[-1]}, "
+        f"Linux {'.'.join(platform.release().split('.')[:2])}, CPython {platform.python_version()}"
+    )
+
+
+def write_markdown(path: Path, results: list[Result], command: str, directory: Path) -> None:
+    """Replaces what stands between the two markers in the file, or else adds to its end."""
+    lines = [COLUMNS, ("---",) * len(COLUMNS), *map(cells, results)]
+    table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    origin = f"From one run of `{command}` on {datetime.date.today()}, with {machine(directory)}."
+    before, _, rest = (path.read_text("utf-8") if path.exists() else "").partition(BEGIN)
+    after = rest.partition(END)[2] or "\n"
+    path.write_text(f"{before}{BEGIN}\n{origin}\n\n{table}\n{END}{after}", "utf-8")
+
+
+def chart(results: list[Result]) -> str:
+    """One bar for each headline row. It brings its own background, to suit light and dark pages."""
+    bars = [(result, result.gain) for result in results if result.row.headline and result.gain]
+    left, span, top, pitch = 210, 300, 46, 26
+    bottom = top + pitch * len(bars)
+    # The scale is logarithmic, so that twice as fast and half as fast are equally long.
+    low = min([0, *(math.log(gain) for _, gain in bars)])
+    high = max([1, *(math.log(gain) for _, gain in bars)])
+
+    def place(gain: float) -> float:
+        return left + span * (math.log(gain) - low) / (high - low)
+
+    even = place(1)
+    parts = [
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="720" height="{bottom + 30}" role="img"'
+        ' font-family="sans-serif" font-size="13" fill="#1f2328">',
+        "<title>Everheap's speed as a multiple of its peers'</title>",
+        '<rect width="100%" height="100%" rx="6" fill="#ffffff" stroke="#d1d9e0"/>',
+        '<text x="16" y="27" font-weight="bold">'
+        "How many times as fast Everheap is (logarithmic scale)</text>",
+    ]
+    for index, (result, gain) in enumerate(bars):
+        y = top + pitch * index
+        start, end = sorted((even, place(gain)))
+        parts += [
+            f'<text x="{left - 10}" y="{y + 14}" text-anchor="end">'
+            f"{html.escape(result.row.headline)}</text>",
+            f'<rect x="{start:.1f}" y="{y}" width="{end - start:.1f}" height="18"'
+            f' fill="{"#1a7f64" if gain >= 1 else "#bc4c00"}"/>',
+            f'<text x="{end + 6:.1f}" y="{y + 14}">'
+            f"{rounded(gain)}&#215; {html.escape(result.other_name)}</text>",
+        ]
+    parts += [
+        f'<path d="M{even:.1f} {top - 4}V{bottom}" stroke="#59636e"/>',
+        f'<text x="{even:.1f}" y="{bottom + 16}" text-anchor="middle" fill="#59636e">equal</text>',
+        "</svg>\n",
+    ]
+    return "\n".join(parts)
