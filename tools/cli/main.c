@@ -1,0 +1,96 @@
+#include <errno.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "access.h"
+#include "commands.h"
+#include "progress.h"
+#include "suggest.h"
+
+static void overview(FILE *out)
+{
+    fputs("Usage: everheap COMMAND STORE [ARGUMENT...]\n\n"
+          "Fill, explore and maintain a store of shared, persistent objects.\n\nCommands:\n",
+          out);
+    for (const struct command *command = commands; command->name; command++)
+        fprintf(out, "  %-9s%s\n", command->name, command->summary);
+    fputs("\nOptions:\n"
+          "  -h, --help  show this help; after a command, its options and an example\n"
+          "  --version   show the version\n\n"
+          "Example:\n"
+          "  echo '{\"born\": 1815}' | everheap import app.heap ada -\n"
+          "  everheap get app.heap ada born\n",
+          out);
+}
+
+static const char *familiar_name(const char *name)
+{
+    static const char *const synonyms[][2] = {
+        {"list", "ls"},    {"put", "set"},     {"delete", "rm"},    {"remove", "rm"},
+        {"cat", "get"},    {"show", "dump"},   {"load", "import"},  {"info", "stat"},
+        {"collect", "gc"}, {"backup", "copy"}, {"verify", "check"}, {"vacuum", "compact"}};
+    for (size_t i = 0; i < sizeof synonyms / sizeof *synonyms; i++)
+        if (strcmp(name, synonyms[i][0]) == 0)
+            return synonyms[i][1];
+    return name;
+}
+
+static const struct command *find_command(const char *name)
+{
+    struct suggestion suggestion = {.typed = familiar_name(name)};
+    for (const struct command *command = commands; command->name; command++) {
+        if (strcmp(name, command->name) == 0)
+            return command;
+        suggest_consider(&suggestion, command->name, strlen(command->name));
+    }
+    if (*suggestion.best)
+        usage_error(NULL, "there is no command \"%s\"; did you mean \"%s\"?", name,
+                    suggestion.best);
+    usage_error(NULL, "there is no command \"%s\"", name);
+}
+
+static bool run(int count, char **words)
+{
+    struct arguments arguments;
+    if (strcmp(words[0], "--version") == 0) {
+        printf("everheap %s\n", eh_version());
+    } else if (!strcmp(words[0], "--help") || !strcmp(words[0], "-h") ||
+               !strcmp(words[0], "help")) {
+        if (count > 1)
+            command_help(find_command(words[1]));
+        else
+            overview(stdout);
+    } else if (arguments_parse(&arguments, find_command(words[0]), count - 1, words + 1)) {
+        return arguments.command->run(&arguments);
+    } else {
+        command_help(arguments.command);
+    }
+    return true;
+}
+
+static void leave(void)
+{
+    access_abandon();
+    progress_clear();
+    fflush(stderr);
+    interrupt_deliver();
+}
+
+int main(int count, char **words)
+{
+    if (count < 2) {
+        overview(stderr);
+        return 2;
+    }
+    /* A closed pipe ends the process quietly, even if the parent ignored the signal. A limit on
+     * file size is an error like any other. */
+    signal(SIGPIPE, SIG_DFL);
+    signal(SIGXFSZ, SIG_IGN);
+    setvbuf(stderr, NULL, _IOLBF, 0);
+    atexit(leave);
+    bool done = run(count - 1, words + 1);
+    if (fflush(stdout) != 0 || ferror(stdout))
+        done = fail("cannot write the output: %s", strerror(errno));
+    return done ? EXIT_SUCCESS : EXIT_FAILURE;
+}
