@@ -1,0 +1,16 @@
+/*
+ * Commit: one record, one flush, one store to publish it.
+ *
+ * New blocks travel in the record if they are few. Otherwise they are flushed where they stand
+ * before the record is written, even without `sync`, so a whole record always means a whole commit.
+ * From the first byte of the record until it is published the store is marked unsettled.
+ */
+#ifndef STORE_COMMIT_H
+#define STORE_COMMIT_H
+
+#include "txn.h"
+
+/* Drops the transaction's changes either way. The caller still holds the writer lock. */
+eh_status commit_changes(struct txn *txn);
+
+#endif

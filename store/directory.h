@@ -1,0 +1,51 @@
+/*
+ * The store's directory: finding it, making a store in it, and replacing its files.
+ *
+ * A new heap and index are always built in `next/` and then moved up, the heap first. That move is
+ * the moment of truth: before it `next/` is rubbish, and after it `next/index` is the index. A
+ * directory without `heap` holds no store.
+ */
+#ifndef STORE_DIRECTORY_H
+#define STORE_DIRECTORY_H
+
+#include "file.h"
+
+#define PENDING_INDEX "next/index"
+
+struct directory {
+    char *path; /* absolute; NULL until it is open */
+    int fd;
+    bool made; /* by us */
+};
+
+/* What a new store starts with. */
+struct seed {
+    /* Fills in the client's parts of the first chunk, which starts zeroed. */
+    void (*format)(uint8_t *chunk, uint64_t secret);
+    uint64_t secret; /* 0 for a random one */
+    uint64_t commit;
+};
+
+/* Without `create`, fails unless a store is there. With it, also accepts a directory that is
+ * missing, empty, or left by an unfinished creation. */
+eh_status directory_open(struct directory *directory, const char *path, bool create, bool *exists);
+void directory_close(struct directory *directory);
+
+bool directory_has_store(const struct directory *directory);
+bool directory_index_is_pending(const struct directory *directory);
+/* Whether the path, followed now, still leads to `file`. */
+bool directory_still_holds(const struct directory *directory, const struct file *file);
+
+/* The rest need the store to themselves. */
+
+/* Finishes or clears away an interrupted replacement, and makes a store if none is there and
+ * `seed` is not NULL. */
+eh_status directory_prepare(const struct directory *directory, const struct seed *seed);
+/* Moves the store in `next/` up. Its files take the mode and owner of those they replace. */
+eh_status directory_adopt(const struct directory *directory);
+/* Makes `lock`, with the heap's mode and owner, if it is missing. */
+eh_status directory_make_lock(const struct directory *directory);
+/* Removes what a failed creation left. */
+void directory_unmake(const struct directory *directory);
+
+#endif

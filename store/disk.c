@@ -1,0 +1,150 @@
+#include "disk.h"
+
+#include "arithmetic.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <libpmem.h>
+#include <stdio.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+int (*disk_observer)(const struct disk_event *event);
+
+static int announce(enum disk_action action, const char *name, int fd, uint64_t offset,
+                    uint64_t size)
+{
+    return likely(!disk_observer)
+               ? 0
+               : disk_observer(&(struct disk_event){action, name, fd, offset, size});
+}
+
+static int errno_of(int result)
+{
+    return result == 0 ? 0 : errno;
+}
+
+/* Passing the limit on file size would raise SIGXFSZ. */
+static int allocate(int fd, uint64_t offset, uint64_t size)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && offset + size > limit.rlim_cur)
+        return EFBIG;
+    int code;
+    do
+        code = posix_fallocate(fd, (off_t)offset, (off_t)size);
+    while (code == EINTR);
+    return code;
+}
+
+eh_status disk_reserve(const struct file *file, uint64_t offset, uint64_t size)
+{
+    int code = announce(DISK_RESERVE, file->name, file->fd, offset, size);
+    if (code == 0)
+        code = allocate(file->fd, offset, size);
+    return code > 0 ? fail_system(code, "cannot grow the file '%s'", file->name) : EH_OK;
+}
+
+eh_status disk_fill(const struct file *file, uint64_t length)
+{
+    struct stat status;
+    if (fstat(file->fd, &status) == 0 && (uint64_t)status.st_size >= length &&
+        status.st_blocks * 512 >= status.st_size)
+        return EH_OK;
+    return disk_reserve(file, 0, length);
+}
+
+eh_status disk_truncate(const struct file *file, uint64_t length)
+{
+    int code = announce(DISK_TRUNCATE, file->name, file->fd, length, 0);
+    if (code == 0)
+        code = errno_of(ftruncate(file->fd, (off_t)length));
+    return code > 0 ? fail_system(code, "cannot shrink the file '%s'", file->name) : EH_OK;
+}
+
+void disk_punch(const struct file *file, uint64_t offset, uint64_t size)
+{
+    if (announce(DISK_PUNCH, file->name, file->fd, offset, size) == 0)
+        fallocate(file->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)size);
+}
+
+void disk_write(const struct file *file, uint64_t offset, const void *data, uint64_t size)
+{
+    announce(DISK_WRITE, file->name, file->fd, offset, size);
+    uint8_t *to = file_base(file) + offset;
+    if (!data)
+        memset(to, 0, size);
+    else if (file->pmem)
+        pmem_memcpy_nodrain(to, data, size);
+    else
+        memcpy(to, data, size);
+}
+
+void disk_touch(const struct file *file, uint64_t offset, uint64_t size)
+{
+    announce(DISK_WRITE, file->name, file->fd, offset, size);
+    volatile uint8_t *base = file_base(file);
+    for (uint64_t at = offset; at < offset + size; at = round_down(at, 4 * KIB) + 4 * KIB)
+        base[at] = base[at];
+}
+
+void disk_flush_add(struct flush *flush, uint64_t offset, uint64_t size)
+{
+    if (flush->file->pmem)
+        pmem_flush(file_base(flush->file) + offset, size);
+    flush->low = flush->high ? smaller(flush->low, offset) : offset;
+    flush->high = larger(flush->high, offset + size);
+}
+
+eh_status disk_flush_finish(struct flush *flush)
+{
+    const struct file *file = flush->file;
+    uint64_t size = flush->high - flush->low;
+    if (size == 0)
+        return EH_OK;
+    int code = announce(DISK_FLUSH, file->name, file->fd, flush->low, size);
+    if (code == 0 && file->pmem)
+        pmem_drain();
+    else if (code == 0)
+        code = errno_of(pmem_msync(file_base(file) + flush->low, size));
+    return code > 0 ? fail_system(code, "cannot flush the file '%s'", file->name) : EH_OK;
+}
+
+eh_status disk_flush(const struct file *file, uint64_t offset, uint64_t size)
+{
+    struct flush flush = {.file = file};
+    disk_flush_add(&flush, offset, size);
+    return disk_flush_finish(&flush);
+}
+
+eh_status disk_sync(int fd, const char *name)
+{
+    int code = announce(DISK_SYNC, name, fd, 0, 0);
+    if (code == 0)
+        code = errno_of(fsync(fd));
+    return code > 0 ? fail_system(code, "cannot flush '%s'", name) : EH_OK;
+}
+
+eh_status disk_rename(int directory, const char *from, const char *to)
+{
+    int code = announce(DISK_RENAME, to, directory, 0, 0);
+    if (code == 0)
+        code = errno_of(renameat(directory, from, directory, to));
+    return code > 0 ? fail_system(code, "cannot rename '%s' to '%s'", from, to) : EH_OK;
+}
+
+int disk_commit_index(MDB_txn *txn)
+{
+    MDB_env *environment = mdb_txn_env(txn);
+    int fd = -1;
+    mdb_env_get_fd(environment, &fd);
+    int code = announce(DISK_COMMIT_INDEX, "index", fd, 0, 0);
+    if (code > 0) {
+        mdb_txn_abort(txn);
+        return code;
+    }
+    if (code == DISK_OMIT)
+        mdb_env_set_flags(environment, MDB_NOSYNC, 1);
+    return mdb_txn_commit(txn);
+}

@@ -1,0 +1,65 @@
+/*
+ * Every write, flush, resize and rename, so that tests can watch them and make them fail. The one
+ * exception is stores into the heap's mapping, which reach the disk only by a flush made here.
+ */
+#ifndef STORE_DISK_H
+#define STORE_DISK_H
+
+#include "file.h"
+
+#include <lmdb.h>
+
+enum disk_action {
+    DISK_RESERVE,
+    DISK_TRUNCATE,
+    DISK_PUNCH,
+    DISK_WRITE, /* into a mapping: it cannot fail */
+    DISK_FLUSH,
+    DISK_SYNC, /* a whole file, or a directory */
+    DISK_RENAME,
+    DISK_COMMIT_INDEX
+};
+
+struct disk_event {
+    enum disk_action action;
+    const char *name;
+    int fd;
+    uint64_t offset, size;
+};
+
+enum { DISK_OMIT = -1 };
+
+/* Called before each action. Returns 0 to let it happen, an errno value to make it fail, or
+ * DISK_OMIT to have it silently left out. */
+extern int (*disk_observer)(const struct disk_event *event);
+
+/* Allocates disk blocks for a range, so that storing to it through a mapping cannot fail. */
+eh_status disk_reserve(const struct file *file, uint64_t offset, uint64_t size);
+/* The same for the first `length` bytes of a file that is never punched, though a copy of it may
+ * have holes. It asks for nothing if the blocks are there, so it works on a full disk. */
+eh_status disk_fill(const struct file *file, uint64_t length);
+eh_status disk_truncate(const struct file *file, uint64_t length);
+/* Gives a range's blocks back, if the file system can. */
+void disk_punch(const struct file *file, uint64_t offset, uint64_t size);
+
+/* The range is mapped and reserved. NULL writes zeros. */
+void disk_write(const struct file *file, uint64_t offset, const void *data, uint64_t size);
+/* Makes a mapped range dirty again: a failed flush leaves pages marked clean though unwritten. */
+void disk_touch(const struct file *file, uint64_t offset, uint64_t size);
+
+/* A flush of several ranges of one mapped file. It starts as {file}. */
+struct flush {
+    const struct file *file;
+    uint64_t low, high;
+};
+
+void disk_flush_add(struct flush *flush, uint64_t offset, uint64_t size);
+eh_status disk_flush_finish(struct flush *flush);
+eh_status disk_flush(const struct file *file, uint64_t offset, uint64_t size);
+
+eh_status disk_sync(int fd, const char *name);
+eh_status disk_rename(int directory, const char *from, const char *to);
+/* LMDB does its own writing and flushing. Ends `txn`, and returns LMDB's code. */
+int disk_commit_index(MDB_txn *txn);
+
+#endif

@@ -1,0 +1,396 @@
+#include "index.h"
+
+#include "disk.h"
+#include "guest.h"
+#include "slots.h"
+#include "txn.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <unistd.h>
+
+/* The main database holds the database "names", and this under the key "origin". */
+struct origin {
+    uint64_t identity, commit;
+};
+
+static const MDB_val origin_key = {6, "origin"};
+
+static eh_status failed(int code)
+{
+    if (code > 0)
+        return fail_system(code, "cannot use the file 'index'");
+    return fail(EH_CORRUPT, "the file 'index' is damaged: %s", mdb_strerror(code));
+}
+
+#define TRY_LMDB(call)                                                                             \
+    do {                                                                                           \
+        int lmdb_code = (call);                                                                    \
+        if (lmdb_code)                                                                             \
+            return failed(lmdb_code);                                                              \
+    } while (0)
+
+static uint64_t page_size(MDB_env *environment)
+{
+    MDB_stat status;
+    mdb_env_stat(environment, &status);
+    return status.ms_psize;
+}
+
+static MDB_envinfo information(MDB_env *environment)
+{
+    MDB_envinfo result;
+    mdb_env_info(environment, &result);
+    return result;
+}
+
+static uint64_t used_bytes(MDB_env *environment)
+{
+    return (information(environment).me_last_pgno + 1) * page_size(environment);
+}
+
+static int open_at(const char *path, unsigned flags, uint64_t map_size, MDB_env **environment)
+{
+    int code = mdb_env_create(environment);
+    if (code)
+        return code;
+    mdb_env_set_maxdbs(*environment, 1);
+    mdb_env_set_mapsize(*environment, round_up(map_size, MIB));
+    code = mdb_env_open(*environment, path, flags | MDB_NOSUBDIR | MDB_NOLOCK | MDB_NOTLS, 0666);
+    if (code) {
+        mdb_env_close(*environment);
+        *environment = NULL;
+        return code;
+    }
+    int fd;
+    mdb_env_get_fd(*environment, &fd);
+    fcntl(fd, F_SETFD, FD_CLOEXEC);
+    return 0;
+}
+
+/* LMDB opens by path. The one in /proc leads to our very file, whatever became of its name. */
+static eh_status open_environment(const struct directory *directory, const struct file *file,
+                                  unsigned flags, uint64_t map_size, MDB_env **environment)
+{
+    char path[PATH_MAX + 16];
+    snprintf(path, sizeof path, "/proc/self/fd/%d", file->fd);
+    if (access(path, F_OK) != 0)
+        snprintf(path, sizeof path, "%s/%s", directory->path, file->name);
+    TRY_LMDB(open_at(path, flags, map_size, environment));
+    return EH_OK;
+}
+
+static int put_origin(MDB_txn *txn, struct origin origin)
+{
+    MDB_dbi main;
+    MDB_val key = origin_key, value = {sizeof origin, &origin};
+    int code = mdb_dbi_open(txn, NULL, 0, &main);
+    return code ? code : mdb_put(txn, main, &key, &value, 0);
+}
+
+static eh_status start_writing(struct index_writer *writer, unsigned flags)
+{
+    TRY_LMDB(mdb_txn_begin(writer->environment, NULL, 0, &writer->txn));
+    TRY_LMDB(mdb_dbi_open(writer->txn, "names", flags, &writer->names));
+    return EH_OK;
+}
+
+static eh_status finish_writing(struct index_writer *writer, struct origin origin)
+{
+    TRY_LMDB(put_origin(writer->txn, origin));
+    MDB_txn *txn = writer->txn;
+    writer->txn = NULL;
+    TRY_LMDB(disk_commit_index(txn));
+    return EH_OK;
+}
+
+/* A checkpoint copies the path to each changed name and may split it, which cannot come to more
+ * than twice the tree; and new names fill their pages by a third at least. */
+static uint64_t length_for(uint64_t used, uint64_t page, uint64_t names, uint64_t bytes)
+{
+    const uint64_t depth = 4, overhead = 20, spare_names = 4, bookkeeping_pages = 16;
+    return used + 2 * smaller((names + spare_names) * depth * page, used) +
+           round_up(3 * (bytes + names * overhead), page) + bookkeeping_pages * page;
+}
+
+eh_status index_create(const struct directory *directory, const struct file *file,
+                       uint64_t identity)
+{
+    struct index_writer writer = {0};
+    TRY(open_environment(directory, file, 0, MIB, &writer.environment));
+    eh_status status = start_writing(&writer, MDB_CREATE);
+    if (status == EH_OK)
+        status = finish_writing(&writer, (struct origin){identity, 0});
+    if (status == EH_OK)
+        status = disk_fill(
+            file, length_for(used_bytes(writer.environment), page_size(writer.environment), 0, 0));
+    index_end(&writer);
+    return status == EH_OK ? disk_sync(file->fd, file->name) : status;
+}
+
+static void end_reading(struct index_reader *reader)
+{
+    if (reader->cursor)
+        mdb_cursor_close(reader->cursor);
+    if (reader->txn)
+        mdb_txn_abort(reader->txn);
+    reader->cursor = NULL;
+    reader->txn = NULL;
+}
+
+void index_close(struct index_reader *reader)
+{
+    end_reading(reader);
+    if (reader->environment)
+        mdb_env_close(reader->environment);
+    reader->environment = NULL;
+}
+
+static eh_status begin_reading(struct txn *txn)
+{
+    struct index_reader *reader = &txn->index;
+    const struct attachment *attachment = txn->attachment;
+    end_reading(reader);
+    for (;;) {
+        if (!reader->environment) {
+            uint64_t length;
+            TRY(file_length(&attachment->index, &length));
+            if (length < 2 * PAGE)
+                return fail(EH_CORRUPT, "the file 'index' is truncated");
+            TRY(open_environment(&attachment->directory, &attachment->index, MDB_RDONLY, 2 * length,
+                                 &reader->environment));
+        }
+        int code = mdb_txn_begin(reader->environment, NULL, MDB_RDONLY, &reader->txn);
+        if (code != MDB_MAP_RESIZED)
+            return code ? failed(code) : EH_OK;
+        index_close(reader);
+    }
+}
+
+/* Sequentially consistent: pairs with the rise of the epoch and the scan in index_begin. */
+static eh_status pin(struct txn *txn)
+{
+    if (txn->guest)
+        return guest_pin_lookup(txn, txn->index.id);
+    atomic_store(&txn->slot->index_pin, txn->index.id + 1);
+    return EH_OK;
+}
+
+static void unpin(struct txn *txn)
+{
+    if (txn->guest)
+        guest_unpin_lookup(txn);
+    else
+        atomic_store_explicit(&txn->slot->index_pin, 0, memory_order_release);
+}
+
+/* LMDB trusts its file, and would fault on a page past the end. */
+static eh_status check_origin(struct txn *txn)
+{
+    struct index_reader *reader = &txn->index;
+    uint64_t used = used_bytes(reader->environment), length;
+    TRY(file_length(&txn->attachment->index, &length));
+    if (length < used)
+        return fail(EH_CORRUPT, "the file 'index' is truncated");
+
+    MDB_dbi main;
+    MDB_val key = origin_key, value;
+    struct origin origin = {0};
+    TRY_LMDB(mdb_dbi_open(reader->txn, NULL, 0, &main));
+    if (mdb_get(reader->txn, main, &key, &value) == 0 && value.mv_size == sizeof origin)
+        memcpy(&origin, value.mv_data, sizeof origin);
+    if (origin.identity != txn->attachment->header.identity)
+        return fail(EH_CORRUPT, "the file 'index' belongs to another store");
+    if (origin.commit < txn->checkpoint.index_commit)
+        return fail(EH_CORRUPT, "the file 'index' is older than the heap");
+    return EH_OK;
+}
+
+static eh_status renew(struct txn *txn)
+{
+    struct index_reader *reader = &txn->index;
+    TRY(begin_reading(txn));
+    do {
+        reader->epoch = txn->guest ? 0 : atomic_load(&txn->attachment->control->index_epoch);
+        reader->id = mdb_txn_id(reader->txn);
+        TRY(pin(txn));
+        TRY(begin_reading(txn));
+    } while (mdb_txn_id(reader->txn) != reader->id);
+
+    TRY(check_origin(txn));
+    TRY_LMDB(mdb_dbi_open(reader->txn, "names", 0, &reader->names));
+    TRY_LMDB(mdb_cursor_open(reader->txn, reader->names, &reader->cursor));
+    reader->serial = txn->checkpoint.serial;
+    return EH_OK;
+}
+
+/* While the epoch stands still, at most the one write that was already under way can have come
+ * after the transaction that we found newest, and that write spares it. */
+static eh_status enter(struct txn *txn)
+{
+    struct index_reader *reader = &txn->index;
+    if (likely(reader->cursor && !txn->guest && reader->serial == txn->checkpoint.serial)) {
+        TRY(pin(txn));
+        if (likely(atomic_load(&txn->attachment->control->index_epoch) == reader->epoch))
+            return EH_OK;
+    }
+    return renew(txn);
+}
+
+static eh_status leave(struct txn *txn, eh_status status)
+{
+    unpin(txn);
+    if (likely(status == EH_OK || status == EH_END))
+        return status;
+    end_reading(&txn->index);
+    return txn_spoil(txn, status);
+}
+
+static eh_status read_value(const MDB_val *stored, uint64_t *value)
+{
+    if (stored->mv_size == sizeof *value)
+        memcpy(value, stored->mv_data, sizeof *value);
+    if (stored->mv_size != sizeof *value || *value == 0)
+        return fail(EH_CORRUPT, "the file 'index' is damaged: a name has no value");
+    return EH_OK;
+}
+
+static eh_status get(struct txn *txn, MDB_val key, uint64_t *value)
+{
+    TRY(enter(txn));
+    MDB_val stored;
+    int code = mdb_get(txn->index.txn, txn->index.names, &key, &stored);
+    *value = 0;
+    if (code)
+        return code == MDB_NOTFOUND ? EH_OK : failed(code);
+    return read_value(&stored, value);
+}
+
+eh_status index_get(struct txn *txn, const char *text, size_t size, uint64_t *value)
+{
+    return leave(txn, get(txn, (MDB_val){size, (void *)text}, value));
+}
+
+static int order_of(const MDB_val *key, const eh_name *name)
+{
+    return name_compare(key->mv_data, key->mv_size, name->text, name->size);
+}
+
+static eh_status seek(struct txn *txn, eh_name *name, bool inclusive)
+{
+    TRY(enter(txn));
+    MDB_cursor *cursor = txn->index.cursor;
+    MDB_val key = {name->size, name->text}, stored;
+    int code = mdb_cursor_get(cursor, &key, &stored, name->size ? MDB_SET_RANGE : MDB_FIRST);
+    if (code == 0 && !inclusive && order_of(&key, name) == 0)
+        code = mdb_cursor_get(cursor, &key, &stored, MDB_NEXT);
+    if (code)
+        return code == MDB_NOTFOUND ? EH_END : failed(code);
+    if (key.mv_size == 0 || key.mv_size > EH_NAME_MAX || order_of(&key, name) < !inclusive)
+        return fail(EH_CORRUPT, "the file 'index' is damaged: its names are out of order");
+
+    memmove(name->text, key.mv_data, key.mv_size);
+    name->text[key.mv_size] = '\0';
+    name->size = key.mv_size;
+    return read_value(&stored, &name->value);
+}
+
+eh_status index_seek(struct txn *txn, eh_name *name, bool inclusive)
+{
+    return leave(txn, seek(txn, name, inclusive));
+}
+
+eh_status index_verify(struct txn *txn)
+{
+    return leave(txn, enter(txn));
+}
+
+static eh_status wanted_length(struct txn *txn, uint64_t *length)
+{
+    if (!txn->index.environment)
+        TRY(index_verify(txn));
+    MDB_env *environment = txn->index.environment;
+    *length = length_for(used_bytes(environment), page_size(environment), txn->names.count,
+                         txn->names.bytes);
+    return EH_OK;
+}
+
+static eh_status grow(struct txn *txn, uint64_t length)
+{
+    struct control *control = txn->attachment->control;
+    if (length <= control->index_length)
+        return EH_OK;
+    TRY(disk_reserve(&txn->attachment->index, control->index_length,
+                     length - control->index_length));
+    control->index_length = length;
+    return EH_OK;
+}
+
+eh_status index_reserve(struct txn *txn)
+{
+    uint64_t length;
+    TRY(wanted_length(txn, &length));
+    return grow(txn, length);
+}
+
+void index_trim(struct txn *txn)
+{
+    struct control *control = txn->attachment->control;
+    uint64_t length;
+    if (wanted_length(txn, &length) != EH_OK || length >= control->index_length)
+        return;
+    control->index_length = length;
+    disk_truncate(&txn->attachment->index, length);
+}
+
+eh_status index_begin(struct txn *txn, struct index_writer *writer)
+{
+    struct attachment *attachment = txn->attachment;
+    uint64_t length;
+    TRY(index_verify(txn));
+    TRY(wanted_length(txn, &length));
+
+    atomic_fetch_add(&attachment->control->index_epoch, 1);
+    uint64_t newest = information(txn->index.environment).me_last_txnid;
+    if (slots_oldest_lookup(attachment, newest) < newest)
+        return EH_BUSY;
+    TRY(open_environment(&attachment->directory, &attachment->index, 0, 2 * length,
+                         &writer->environment));
+    return start_writing(writer, 0);
+}
+
+eh_status index_apply(struct index_writer *writer, struct record record)
+{
+    for (const struct name_header *name; (name = record_take_name(&record));) {
+        MDB_val key = {name->size, (void *)(name + 1)};
+        MDB_val value = {sizeof name->value, (void *)&name->value};
+        int code = name->value ? mdb_put(writer->txn, writer->names, &key, &value, 0)
+                               : mdb_del(writer->txn, writer->names, &key, NULL);
+        if (code && code != MDB_NOTFOUND)
+            return failed(code);
+    }
+    return EH_OK;
+}
+
+eh_status index_commit(struct txn *txn, struct index_writer *writer, uint64_t commit)
+{
+    struct attachment *attachment = txn->attachment;
+    TRY(finish_writing(writer, (struct origin){attachment->header.identity, commit}));
+    /* LMDB does not write a last page that it freed again, but the file must reach that far. */
+    uint64_t used = used_bytes(writer->environment);
+    if (used <= attachment->control->index_length)
+        return EH_OK;
+    TRY(grow(txn, used));
+    return disk_sync(attachment->index.fd, attachment->index.name);
+}
+
+void index_end(struct index_writer *writer)
+{
+    if (writer->txn)
+        mdb_txn_abort(writer->txn);
+    if (writer->environment)
+        mdb_env_close(writer->environment);
+    *writer = (struct index_writer){0};
+}

@@ -1,0 +1,18 @@
+/*
+ * Keeping a large block's bytes readable after it is freed, by any process.
+ *
+ * A pin is a mapping of the block's pages, made through a descriptor that holds a shared lock on
+ * that range of `heap`. The descriptor is closed at once, but the mapping keeps it and its lock
+ * alive: past the store's closing, across fork, and no longer than the last process that has it.
+ * The allocator asks after such locks before it reuses or punches pages.
+ */
+#ifndef STORE_PIN_H
+#define STORE_PIN_H
+
+#include "txn.h"
+
+/* `size` bytes at `offset`, which never change. Those of a small block are copied instead. */
+eh_status pin_take(struct txn *txn, uint64_t offset, uint64_t size, eh_pinned *pinned);
+void pin_release(eh_pinned *pinned);
+
+#endif

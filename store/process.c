@@ -1,0 +1,79 @@
+#include "process.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <linux/futex.h>
+#include <pthread.h>
+#include <sys/random.h>
+#include <sys/syscall.h>
+#include <time.h>
+#include <unistd.h>
+
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static _Atomic uint64_t identity;
+
+void process_lock(void)
+{
+    pthread_mutex_lock(&mutex);
+}
+
+void process_unlock(void)
+{
+    pthread_mutex_unlock(&mutex);
+}
+
+uint64_t process_clock(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
+}
+
+uint64_t process_deadline(double seconds)
+{
+    const double century = 3.2e9;
+    if (!(seconds >= 0 && seconds < century))
+        return UINT64_MAX;
+    return process_clock() + (uint64_t)(seconds * (double)SECOND);
+}
+
+static struct timespec duration(uint64_t nanoseconds)
+{
+    return (struct timespec){(time_t)(nanoseconds / SECOND), (long)(nanoseconds % SECOND)};
+}
+
+void process_sleep(uint64_t nanoseconds)
+{
+    struct timespec length = duration(nanoseconds);
+    nanosleep(&length, NULL);
+}
+
+uint64_t process_identity(uint64_t candidate)
+{
+    uint64_t known = 0;
+    return atomic_compare_exchange_strong(&identity, &known, candidate) ? candidate : known;
+}
+
+void process_forget_identity(void)
+{
+    atomic_store(&identity, 0);
+}
+
+eh_status process_random(void *buffer, size_t size)
+{
+    while (getrandom(buffer, size, 0) != (ssize_t)size)
+        if (errno != EINTR)
+            return fail_system(errno, "cannot get random bytes");
+    return EH_OK;
+}
+
+bool futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t nanoseconds)
+{
+    struct timespec limit = duration(nanoseconds);
+    return syscall(SYS_futex, word, FUTEX_WAIT, expected, &limit, NULL, 0) == 0 || errno != EINTR;
+}
+
+void futex_wake_all(_Atomic uint32_t *word)
+{
+    syscall(SYS_futex, word, FUTEX_WAKE, INT_MAX, NULL, NULL, 0);
+}

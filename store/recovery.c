@@ -1,0 +1,122 @@
+#include "recovery.h"
+
+#include "disk.h"
+#include "log.h"
+#include "process.h"
+#include "snapshot.h"
+
+static bool heap_has(const struct attachment *attachment, const struct extent *block)
+{
+    return memcmp(file_base(&attachment->heap) + block->offset, block + 1, block->size) == 0;
+}
+
+eh_status recovery_survey(struct attachment *attachment, const struct position *from,
+                          struct survey *survey)
+{
+    uint64_t log_length;
+    TRY(file_length(&attachment->log, &log_length));
+    TRY(attachment_view_log(attachment, log_length, &survey->log));
+    TRY(file_length(&attachment->heap, &survey->heap_length));
+    TRY(file_map(&attachment->heap, smaller(survey->heap_length, HEAP_MAX)));
+
+    survey->head = *from;
+    survey->heap_is_whole = true;
+    for (struct record record; record_next(survey->log, &survey->head, true, &record);) {
+        survey->heap_is_whole &= survey->head.heap_size <= survey->heap_length;
+        for (const struct extent *block;
+             survey->heap_is_whole && (block = record_take_block(&record));)
+            survey->heap_is_whole = heap_has(attachment, block);
+    }
+    return EH_OK;
+}
+
+/* Writes the logged blocks back as they were when new. A checkpoint that was cut short may have
+ * changed words in them since, but every snapshot has those in its overlay. With `dirty`, blocks
+ * that look right are marked for writing too. */
+static eh_status restore_blocks(struct attachment *attachment, struct log_view log,
+                                struct position at, uint64_t head, bool dirty)
+{
+    while (at.commit < head) {
+        struct record record;
+        TRY(snapshot_next_record(log, &at, &record));
+        for (const struct extent *block; (block = record_take_block(&record));) {
+            if (!heap_has(attachment, block)) {
+                uint64_t start = round_down(block->offset, CHUNK);
+                TRY(disk_reserve(&attachment->heap, start,
+                                 round_up(block->offset + block->size, CHUNK) - start));
+                disk_write(&attachment->heap, block->offset, block + 1, block->size);
+            } else if (dirty) {
+                disk_touch(&attachment->heap, block->offset, block->size);
+            }
+        }
+    }
+    return EH_OK;
+}
+
+static eh_status restore_heap(struct attachment *attachment, const struct checkpoint *checkpoint,
+                              struct survey *survey)
+{
+    uint64_t size = survey->head.heap_size;
+    if (size > survey->heap_length) {
+        TRY(disk_reserve(&attachment->heap, survey->heap_length, size - survey->heap_length));
+        TRY(file_map(&attachment->heap, size));
+        survey->heap_length = size;
+    }
+    return restore_blocks(attachment, survey->log, checkpoint->at, survey->head.commit, false);
+}
+
+eh_status recovery_run(struct attachment *attachment, struct control *control, bool *recovered)
+{
+    struct checkpoint checkpoint;
+    struct survey survey;
+    TRY(header_read_checkpoint(&attachment->heap, attachment->header.identity, &checkpoint));
+    TRY(recovery_survey(attachment, &checkpoint.at, &survey));
+    *recovered = survey.heap_is_whole || attachment->writable;
+    if (!*recovered)
+        return EH_OK;
+    if (!survey.heap_is_whole)
+        TRY(restore_heap(attachment, &checkpoint, &survey));
+
+    control_wipe(control);
+    TRY(file_length(&attachment->index, &control->index_length));
+    control->heap_length = survey.heap_length;
+    control->trimmed_at = checkpoint.at.freed;
+    atomic_store(&control->unsettled, true);
+    atomic_store(&control->session, attachment->token);
+    atomic_store(&control->log_length, survey.log.length);
+    atomic_store(&control->head, survey.head.commit);
+    control_publish_checkpoint(control, &checkpoint);
+    atomic_store(&control->magic, CONTROL_MAGIC);
+    return EH_OK;
+}
+
+/*
+ * In this order:
+ *  1. Void whatever follows the head. An unpublished record must not come back after a power cut,
+ *     when the space of its blocks has gone to others.
+ *  2. Write the published checkpoint again. The file may show one that never reached the disk, or
+ *     hold a later one that was never published.
+ *  3. Only then restore blocks, since that can undo the work of such a later checkpoint.
+ * A failed flush marks pages clean without writing them, so each step dirties its pages anew.
+ */
+eh_status recovery_settle(struct txn *txn)
+{
+    struct attachment *attachment = txn->attachment;
+    struct control *control = attachment->control;
+    TRY(log_void(txn));
+
+    header_write_checkpoint(&attachment->heap, attachment->header.identity, CHECKPOINT_FIRST,
+                            txn->checkpoint);
+    TRY(disk_flush(&attachment->heap, CHECKPOINT_FIRST, sizeof txn->checkpoint));
+    header_write_checkpoint(&attachment->heap, attachment->header.identity, CHECKPOINT_SECOND,
+                            txn->checkpoint);
+
+    struct log_view log;
+    TRY(attachment_view_log(attachment, atomic_load(&control->log_length), &log));
+    TRY(restore_blocks(attachment, log, txn->checkpoint.at, txn->position.commit, true));
+
+    /* A writer may also have died between publishing and waking. */
+    control_wake_sleepers(control);
+    atomic_store(&control->unsettled, false);
+    return EH_OK;
+}

@@ -1,0 +1,31 @@
+/*
+ * Putting things right after a crash.
+ *
+ * The first opener finds the end of the log and restores the logged blocks; that is enough for
+ * readers, and flushes nothing. Before anything is allocated, the next writer settles the store:
+ * it makes the disk agree with what was published. It does the same after a writer died in a commit
+ * or a checkpoint, and after a flush failed.
+ */
+#ifndef STORE_RECOVERY_H
+#define STORE_RECOVERY_H
+
+#include "txn.h"
+
+struct survey {
+    struct log_view log;
+    struct position head; /* after the last whole record */
+    uint64_t heap_length;
+    bool heap_is_whole; /* it is long enough, and has every block that was logged */
+};
+
+eh_status recovery_survey(struct attachment *attachment, const struct position *from,
+                          struct survey *survey);
+
+/* Rebuilds `control`, with nobody else attached. A reader that would have to write to the heap
+ * leaves it invalid, and sets `*recovered` to false. */
+eh_status recovery_run(struct attachment *attachment, struct control *control, bool *recovered);
+
+/* With the writer lock held and the view up to date. */
+eh_status recovery_settle(struct txn *txn);
+
+#endif

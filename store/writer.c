@@ -1,0 +1,105 @@
+#include "writer.h"
+
+#include "arithmetic.h"
+#include "process.h"
+#include "slots.h"
+
+#include <inttypes.h>
+
+#define WAITERS (UINT32_C(1) << 31)
+#define HUNGRY_AFTER (2 * MILLISECOND)
+#define YIELD_FOR (5 * MILLISECOND) /* a hungry waiter may have been stopped or killed */
+#define DEATH_NOTICED_WITHIN (20 * MILLISECOND)
+
+static uint32_t number_of(const struct control *control, const struct slot *slot)
+{
+    return (uint32_t)(slot - control->slots) + 1;
+}
+
+bool writer_is(const struct control *control, const struct slot *slot)
+{
+    return (atomic_load(&control->writer) & ~WAITERS) == number_of(control, slot);
+}
+
+void writer_unlock(struct control *control)
+{
+    if (atomic_exchange(&control->writer, 0) & WAITERS)
+        futex_wake_all(&control->writer);
+}
+
+void writer_disown(struct control *control, const struct slot *slot)
+{
+    if (writer_is(control, slot))
+        writer_unlock(control);
+}
+
+static void stop_being_hungry(struct control *control, uint32_t number)
+{
+    if (atomic_compare_exchange_strong(&control->hungry, &number, 0))
+        futex_wake_all(&control->hungry);
+}
+
+/* Without this, a writer in a tight loop would take the lock back before any waiter woke. */
+static void yield_to_hungry(struct control *control, uint32_t me)
+{
+    uint32_t hungry = atomic_load(&control->hungry);
+    if (hungry != 0 && hungry != me) {
+        futex_wait(&control->hungry, hungry, YIELD_FOR);
+        stop_being_hungry(control, hungry);
+    }
+}
+
+static eh_status contend(struct attachment *attachment, uint32_t me,
+                         const struct patience *patience)
+{
+    struct control *control = attachment->control;
+    uint64_t began = process_clock(), deadline = process_deadline(patience->seconds);
+    for (;;) {
+        uint32_t word = atomic_load(&control->writer);
+        if (word == 0) {
+            yield_to_hungry(control, me);
+            if (atomic_compare_exchange_strong(&control->writer, &word, me))
+                return EH_OK;
+            continue;
+        }
+
+        struct slot *holder = &control->slots[((word & ~WAITERS) - 1) % SLOTS];
+        if (!slot_is_live(attachment, holder))
+            continue;
+        if (deadline == UINT64_MAX && atomic_load(&holder->thread) == patience->thread &&
+            writer_is(control, holder))
+            return fail(EH_INVALID, "this thread already has a write transaction on the store, "
+                                    "and would wait for itself");
+        if (patience->cancelled(patience->context))
+            return fail(EH_CLOSED, "the store was closed");
+        uint64_t now = process_clock();
+        if (now >= deadline)
+            return fail(EH_BUSY,
+                        "timed out waiting for the writer lock, which process %" PRId64 " holds",
+                        holder->pid);
+
+        if (now - began > HUNGRY_AFTER)
+            atomic_compare_exchange_strong(&control->hungry, &(uint32_t){0}, me);
+        if (!atomic_compare_exchange_strong(&control->writer, &word, word | WAITERS))
+            continue;
+        if (!futex_wait(&control->writer, word | WAITERS,
+                        smaller(deadline - now, DEATH_NOTICED_WITHIN)) &&
+            patience->interruptible)
+            return fail(EH_INTERRUPTED, "a signal came while waiting for the writer lock");
+    }
+}
+
+eh_status writer_lock(struct attachment *attachment, struct slot *slot,
+                      const struct patience *patience)
+{
+    struct control *control = attachment->control;
+    uint32_t me = number_of(control, slot);
+    atomic_store_explicit(&slot->thread, patience->thread, memory_order_relaxed);
+    if (likely(atomic_load_explicit(&control->hungry, memory_order_relaxed) == 0 &&
+               atomic_compare_exchange_strong(&control->writer, &(uint32_t){0}, me)))
+        return EH_OK;
+
+    eh_status status = contend(attachment, me, patience);
+    stop_being_hungry(control, me);
+    return status;
+}
