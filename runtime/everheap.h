@@ -299,7 +299,10 @@ EH_API eh_status eh_previous(eh_txn *txn, eh_ref container, uint64_t *cursor, eh
 enum {
     EH_TYPE_NO_DICT = 1 << 0,   /* no attributes but the slots, unless a base allows them */
     EH_TYPE_REF_ITEMS = 1 << 1, /* variable-sized, and each item is a reference */
-    EH_TYPE_FINALIZER = 1 << 2  /* an instance is not freed until its finalizer has run */
+    EH_TYPE_FINALIZER = 1 << 2, /* an instance is not freed until its finalizer has run */
+    /* A tuple of two or more items that begins with such a type hashes and compares as its second
+     * item. With it a language binding can store, say, a decimal that is the same key as an int. */
+    EH_TYPE_ALIAS = 1 << 3
 };
 
 /* Zero means none, or whatever the bases have. */
@@ -453,7 +456,8 @@ typedef struct eh_collection {
 
 /* Frees the unreachable cycles of `generation` and the younger ones, as part of a write
  * transaction; readers go on. It begins with eh_sweep, so references to objects that no name
- * reaches are void afterwards. Not inside a savepoint or a finalizer. `result` may be NULL. */
+ * reaches are void afterwards. Not inside a savepoint or a finalizer. Being interrupted spoils the
+ * transaction. `result` may be NULL. */
 EH_API eh_status eh_collect(eh_txn *txn, int generation, unsigned flags,
                             const eh_progress *progress, eh_collection *result);
 

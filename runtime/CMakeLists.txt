@@ -1,0 +1,76 @@
+find_package(Threads REQUIRED)
+include(CheckIPOSupported)
+include(CMakePackageConfigHelpers)
+
+file(GLOB runtime_sources CONFIGURE_DEPENDS *.c)
+set(dependencies ${lmdb_LIBRARY} ${pmem_LIBRARY} Threads::Threads)
+
+# Users of the library see this directory, which holds the public header alone.
+set(public_include ${PROJECT_BINARY_DIR}/include)
+file(MAKE_DIRECTORY ${public_include})
+file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/everheap.h ${public_include}/everheap.h SYMBOLIC)
+
+add_library(everheap_objects OBJECT ${store_sources} ${runtime_sources})
+target_include_directories(everheap_objects PRIVATE . ../store INTERFACE ${public_include})
+target_link_libraries(everheap_objects PUBLIC ${dependencies}
+                      PRIVATE system::lmdb system::pmem system::xxhash)
+target_compile_options(everheap_objects PRIVATE -fno-strict-aliasing -fno-semantic-interposition)
+
+# The libraries are made from one object file, optimized as a whole, in which every name but eh_*
+# is local. So not even the static library can clash with a program's own names.
+set(whole_flags "")
+if(CMAKE_C_COMPILER_ID STREQUAL "GNU" AND NOT EVERHEAP_SANITIZE AND CMAKE_BUILD_TYPE MATCHES "Rel")
+  check_ipo_supported(RESULT has_lto)
+  if(has_lto)
+    target_compile_options(everheap_objects PRIVATE -flto)
+    target_link_options(everheap_objects INTERFACE -flto=auto)
+    set(whole_flags -flto=auto -flinker-output=nolto-rel -fPIC)
+  endif()
+endif()
+set(whole ${CMAKE_CURRENT_BINARY_DIR}/everheap.o)
+add_custom_command(
+  OUTPUT ${whole}
+  COMMAND ${CMAKE_C_COMPILER} -r -nostdlib ${whole_flags} -o ${whole}.open
+          $<TARGET_OBJECTS:everheap_objects>
+  COMMAND ${CMAKE_OBJCOPY} --wildcard --keep-global-symbol=eh_* ${whole}.open ${whole}
+  DEPENDS everheap_objects $<TARGET_OBJECTS:everheap_objects>
+  COMMENT "Joining the library's objects"
+  COMMAND_EXPAND_LISTS VERBATIM)
+add_custom_target(everheap_whole DEPENDS ${whole})
+
+add_library(everheap SHARED ${whole})
+add_library(everheap_static STATIC ${whole})
+foreach(library everheap everheap_static)
+  add_library(everheap::${library} ALIAS ${library})
+  add_dependencies(${library} everheap_whole)
+  set_target_properties(${library} PROPERTIES OUTPUT_NAME everheap LINKER_LANGUAGE C
+                        LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib
+                        ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+  target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${public_include}>
+                             $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  target_link_libraries(${library} PRIVATE ${dependencies})
+endforeach()
+set_target_properties(everheap PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
+# Never unloaded, since its fork handlers and its handles' memory last as long as the process.
+target_link_options(everheap PRIVATE LINKER:-z,nodelete
+                    LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/everheap.map)
+
+if(SKBUILD)
+  return()
+endif()
+
+set(package_directory ${CMAKE_INSTALL_LIBDIR}/cmake/everheap)
+file(RELATIVE_PATH pkgconfig_to_prefix ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_PREFIX})
+file(RELATIVE_PATH prefix_to_include ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+file(RELATIVE_PATH prefix_to_lib ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_LIBDIR})
+string(REGEX REPLACE "/$" "" pkgconfig_to_prefix ${pkgconfig_to_prefix})
+configure_file(everheap.pc.in everheap.pc @ONLY)
+write_basic_package_version_file(everheap-config-version.cmake COMPATIBILITY AnyNewerVersion)
+
+install(TARGETS everheap everheap_static EXPORT everheap)
+install(FILES everheap.h TYPE INCLUDE)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/everheap.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+install(EXPORT everheap NAMESPACE everheap:: FILE everheap-targets.cmake
+        DESTINATION ${package_directory})
+install(FILES everheap-config.cmake ${CMAKE_CURRENT_BINARY_DIR}/everheap-config-version.cmake
+        DESTINATION ${package_directory})

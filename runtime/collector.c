@@ -1,0 +1,257 @@
+#include "collector.h"
+
+#include "entry.h"
+#include "finalizers.h"
+#include "garbage.h"
+#include "generations.h"
+#include "keep.h"
+#include "lifecycle.h"
+#include "object.h"
+#include "sweep.h"
+#include "weakref.h"
+
+static uint64_t threshold_of(struct txn *txn, int generation)
+{
+    return word_read(txn, GENERATION(generation) + GENERATION_THRESHOLD);
+}
+
+static bool is_due(struct txn *txn, int generation)
+{
+    uint64_t threshold = threshold_of(txn, generation);
+    if (threshold == 0 || word_read(txn, GENERATION(generation) + GENERATION_COUNT) <= threshold)
+        return false;
+    /* Waiting for a quarter more keeps the total work linear in the objects ever made. */
+    return generation < EH_GENERATION_ALL ||
+           word_read(txn, LONG_LIVED_PENDING) >= word_read(txn, LONG_LIVED_TOTAL) / 4;
+}
+
+int collector_due_generation(struct txn *txn)
+{
+    int due = runtime_of(txn)->finalizers.count ? waiting_needs_generation(txn) : -1;
+    for (int generation = due + 1; generation < EH_GENERATIONS; generation++)
+        if (is_due(txn, generation))
+            due = generation;
+    return due;
+}
+
+static void update(struct txn *txn, uint64_t at, uint64_t value)
+{
+    if (word_read(txn, at) != value)
+        word_write(txn, at, value);
+}
+
+/* CPython would have collected many times in a run that made many objects. One collection here
+ * counts for as many, or a few large runs could leave much garbage in the older generations. */
+static void count_collection(struct txn *txn, int oldest, uint64_t examined)
+{
+    uint64_t weight = examined;
+    for (int generation = 0; generation <= oldest; generation++) {
+        update(txn, GENERATION(generation) + GENERATION_COUNT, 0);
+        weight /= threshold_of(txn, generation) ? threshold_of(txn, generation) : UINT64_MAX;
+    }
+    uint64_t next = GENERATION(oldest + 1) + GENERATION_COUNT;
+    if (oldest < EH_GENERATION_ALL)
+        word_write(txn, next, word_read(txn, next) + larger(weight, 1));
+}
+
+static void count_survivors(struct txn *txn, int oldest, uint64_t survivors)
+{
+    if (oldest == EH_GENERATION_ALL) {
+        update(txn, LONG_LIVED_TOTAL, survivors);
+        update(txn, LONG_LIVED_PENDING, 0);
+    } else if (oldest + 1 == EH_GENERATION_ALL) {
+        update(txn, LONG_LIVED_PENDING, word_read(txn, LONG_LIVED_PENDING) + survivors);
+    }
+}
+
+static void promote(struct txn *txn, int oldest)
+{
+    int target = oldest < EH_GENERATION_ALL ? oldest + 1 : oldest;
+    for (int generation = target - 1; generation >= 0; generation--)
+        generation_merge(txn, generation, target);
+}
+
+#define FOR_EACH_GARBAGE(object, garbage)                                                          \
+    for (uint64_t index_ = 0, object;                                                              \
+         index_ < (garbage)->objects.count && !(garbage)->txn->failure &&                          \
+         ((object) = (garbage)->objects.items[index_], true);                                      \
+         index_++)
+
+static void rescue_wanted(struct garbage *garbage)
+{
+    FOR_EACH_GARBAGE (object, garbage)
+        if (is_garbage(garbage, object) && keep_if_wanted(garbage->txn, object))
+            garbage_rescue(garbage, object);
+    garbage_drop_rescued(garbage);
+}
+
+/* Returns whether any of the garbage has yet to be finalized. */
+static bool clear_weak_references(struct garbage *garbage)
+{
+    bool finalizers = false;
+    FOR_EACH_GARBAGE (object, garbage) {
+        if (kind_of(garbage->txn, object) == EH_KIND_INSTANCE) {
+            weak_list_clear(garbage->txn, object);
+            finalizers = finalizers || needs_finalizing(garbage->txn, object);
+        }
+    }
+    return finalizers;
+}
+
+/* Returns whether any finalizer is left to run. */
+static bool put_aside_unfinalizable(struct garbage *garbage)
+{
+    struct txn *txn = garbage->txn;
+    FOR_EACH_GARBAGE (object, garbage) {
+        if (needs_finalizing(txn, object) && !can_finalize(txn, object)) {
+            waiting_add(txn, object);
+            garbage_rescue(garbage, object);
+        }
+    }
+    garbage_drop_rescued(garbage);
+    FOR_EACH_GARBAGE (object, garbage)
+        if (needs_finalizing(txn, object))
+            return true;
+    return false;
+}
+
+/* The collector holds a count of each, so whatever the finalizers unlink, all are there after. */
+static void run_finalizers(struct garbage *garbage)
+{
+    struct txn *txn = garbage->txn;
+    FOR_EACH_GARBAGE (object, garbage) {
+        incref(txn, object);
+        gc_set_flag(txn, object, GC_COLLECTING, true);
+    }
+    FOR_EACH_GARBAGE (object, garbage)
+        if (needs_finalizing(txn, object))
+            finalize(txn, object);
+    sweep(txn);
+
+    garbage_find_again(garbage);
+    FOR_EACH_GARBAGE (object, garbage) {
+        if (!is_garbage(garbage, object)) {
+            gc_set_flag(txn, object, GC_COLLECTING, false);
+            decref(txn, object);
+        }
+    }
+    garbage_drop_rescued(garbage);
+}
+
+/* Each run of garbage in a list is cut out with one splice. */
+static void untrack_garbage(struct garbage *garbage)
+{
+    struct txn *txn = garbage->txn;
+    uint64_t untracked = 0;
+    FOR_EACH_GARBAGE (object, garbage) {
+        eh_ref before = gc_prev(txn, object), after = object;
+        if (is_garbage(garbage, before))
+            continue;
+        for (; is_garbage(garbage, after) && untracked <= garbage->objects.count; untracked++)
+            after = gc_next(txn, after);
+        generation_link(txn, before, after);
+    }
+    if (untracked != garbage->objects.count)
+        txn_damaged(txn, "a generation's list is broken", GENERATION(0));
+    counter_add(txn, COUNTER_TRACKED, -(int64_t)untracked);
+}
+
+/* Nothing is allocated or swept meanwhile, so a type or a keys object can still be read after it
+ * has been freed or released. */
+static void delete_garbage(struct garbage *garbage)
+{
+    struct txn *txn = garbage->txn;
+    meter_start(&garbage->meter, "freeing", garbage->objects.count);
+    FOR_EACH_GARBAGE (object, garbage) {
+        struct shape shape;
+        if (!shape_of(txn, object, &shape))
+            return;
+        FOR_EACH_REFERENCE (at, &shape) {
+            eh_ref referent = word_read(txn, at);
+            if (is_counted(referent) && !is_garbage(garbage, referent))
+                decref(txn, referent);
+        }
+        object_del(txn, object, &shape);
+        meter_step(&garbage->meter, txn);
+    }
+}
+
+static void collect(struct txn *txn, int oldest, const eh_progress *progress, eh_collection *result)
+{
+    waiting_retry(txn, oldest);
+    sweep(txn);
+
+    struct garbage garbage = {.txn = txn, .meter.progress = progress};
+    garbage_find(&garbage, oldest);
+    promote(txn, oldest);
+    count_collection(txn, oldest, garbage.examined);
+    if (runtime_of(txn)->wanted)
+        rescue_wanted(&garbage);
+    if (clear_weak_references(&garbage) && put_aside_unfinalizable(&garbage))
+        run_finalizers(&garbage);
+    untrack_garbage(&garbage);
+    delete_garbage(&garbage);
+
+    result->examined = garbage.examined;
+    result->collected = garbage.objects.count;
+    result->promoted = garbage.examined_young - garbage.young;
+    count_survivors(txn, oldest, result->examined - result->collected);
+    garbage_free(&garbage);
+    sweep(txn);
+}
+
+static void collect_and_report(struct txn *txn, int generation, const eh_progress *progress,
+                               eh_collection *result)
+{
+    uint64_t objects = counter_get(txn, COUNTER_OBJECTS),
+             bytes = counter_get(txn, COUNTER_LIVE_BYTES);
+    uint64_t finalized = writing_of(txn)->finalized;
+    keep_prune(txn);
+    sweep(txn);
+    result->generation =
+        generation == EH_GENERATION_AUTO ? collector_due_generation(txn) : generation;
+    if (result->generation >= 0) {
+        collect(txn, result->generation, progress, result);
+        note_change(txn);
+    }
+    result->objects_freed = objects - smaller(objects, counter_get(txn, COUNTER_OBJECTS));
+    result->bytes_freed = bytes - smaller(bytes, counter_get(txn, COUNTER_LIVE_BYTES));
+    result->finalized = writing_of(txn)->finalized - finalized;
+    result->waiting = waiting_count(txn);
+}
+
+eh_status eh_collect(eh_txn *handle, int generation, unsigned flags, const eh_progress *progress,
+                     eh_collection *result)
+{
+    if (generation < EH_GENERATION_AUTO || generation >= EH_GENERATIONS)
+        return fail(EH_RANGE, "the generations are 0, 1 and 2, not %d", generation);
+    if (flags & ~(unsigned)(EH_COLLECT_DRY_RUN | EH_COLLECT_DISCARD_WAITING))
+        return fail(EH_INVALID, "eh_collect has flags that this version does not know: %#x", flags);
+    struct txn *txn = enter_swept(handle);
+    if (!txn)
+        return failed();
+    if (flags & EH_COLLECT_DRY_RUN)
+        TRY(savepoint_make(txn));
+
+    eh_collection report = {0};
+    writing_of(txn)->collect_flags = flags;
+    collect_and_report(txn, generation, progress, &report);
+    writing_of(txn)->collect_flags = 0;
+    eh_status status = leave(txn, EH_OK);
+    if (flags & EH_COLLECT_DRY_RUN)
+        savepoint_roll_back(txn);
+    if (result && status == EH_OK)
+        *result = report;
+    return status;
+}
+
+eh_status eh_set_threshold(eh_txn *handle, int generation, uint64_t threshold)
+{
+    struct txn *txn = enter_to_build(handle);
+    if (!txn)
+        return failed();
+    if (generation < 0 || generation >= EH_GENERATIONS)
+        return fail(EH_RANGE, "the generations are 0, 1 and 2, not %d", generation);
+    update(txn, GENERATION(generation) + GENERATION_THRESHOLD, threshold);
+    return leave_changed(txn, EH_OK);
+}

@@ -1,0 +1,60 @@
+#include "marks.h"
+
+bool marks_begin(struct marks *marks, const struct txn *txn, uint64_t count)
+{
+    uint64_t granules = txn->tally.heap_size / GRANULE, entries = count + count / 2 + 1;
+    *marks = (struct marks){0};
+    if (granules <= entries * sizeof *marks->sparse) {
+        marks->size = granules;
+        marks->dense = calloc(granules, 1);
+    } else {
+        marks->size = entries;
+        marks->sparse = calloc(entries, sizeof *marks->sparse);
+    }
+    return marks->dense || marks->sparse;
+}
+
+void marks_free(struct marks *marks)
+{
+    free(marks->dense);
+    free(marks->sparse);
+    wordmap_free(&marks->overflow);
+    *marks = (struct marks){0};
+}
+
+void marks_set(struct marks *marks, struct txn *txn, eh_ref object, uint8_t mark)
+{
+    uint8_t *place = is_counted(object) ? marks_find(marks, object) : NULL;
+    if (unlikely(!place))
+        txn_damaged(txn, "a reference points outside the heap", object);
+    else if (marks->dense)
+        *place = mark;
+    else
+        *(uint64_t *)place = object / GRANULE << 8 | mark;
+}
+
+void marks_set_count(struct marks *marks, struct txn *txn, eh_ref object, uint64_t count)
+{
+    marks_set(marks, txn, object, (uint8_t)smaller(MARK_ZERO + count, MARK_OVERFLOW));
+    if (likely(MARK_ZERO + count < MARK_OVERFLOW) || txn->failure)
+        return;
+    struct word_entry *entry = wordmap_enter(&marks->overflow, object);
+    if (entry)
+        entry->value = count;
+    else
+        txn_out_of_memory(txn);
+}
+
+uint64_t marks_count(const struct marks *marks, eh_ref object)
+{
+    uint8_t mark = marks_get(marks, object);
+    return mark == MARK_OVERFLOW ? wordmap_get(&marks->overflow, object)
+                                 : (uint64_t)mark - MARK_ZERO;
+}
+
+void marks_decrement_overflow(struct marks *marks, eh_ref object, uint8_t *mark)
+{
+    struct word_entry *entry = wordmap_find(&marks->overflow, object);
+    if (entry && MARK_ZERO + --entry->value < MARK_OVERFLOW)
+        *mark = (uint8_t)(MARK_ZERO + entry->value);
+}

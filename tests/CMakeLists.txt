@@ -1,0 +1,6 @@
+everheap_require(cmocka cmocka.h libcmocka-dev cmocka)
+foreach(directory cli programs faults)
+  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${directory}/CMakeLists.txt)
+    add_subdirectory(${directory})
+  endif()
+endforeach()

@@ -1,0 +1,8 @@
+foreach(directory cli wordnet benchmarks)
+  if(directory STREQUAL "benchmarks" AND NOT EVERHEAP_BENCH OR directory STREQUAL "wordnet" AND SKBUILD)
+    continue()
+  endif()
+  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${directory}/CMakeLists.txt)
+    add_subdirectory(${directory})
+  endif()
+endforeach()
