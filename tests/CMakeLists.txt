@@ -1,4 +1,26 @@
 everheap_require(cmocka cmocka.h libcmocka-dev cmocka)
+
+add_library(test_support OBJECT support/children.c support/fixture.c)
+target_include_directories(test_support PUBLIC support ${PROJECT_BINARY_DIR}/include)
+target_link_libraries(test_support PUBLIC system::cmocka m)
+
+# The library again, with its inner names visible, for tests that watch the disk or call below the
+# public interface.
+file(GLOB library_sources CONFIGURE_DEPENDS ../store/*.c ../runtime/*.c)
+add_library(everheap_inside STATIC ${library_sources})
+target_include_directories(everheap_inside PUBLIC ../store ../runtime)
+target_compile_options(everheap_inside PUBLIC -fno-strict-aliasing)
+target_link_libraries(everheap_inside PUBLIC system::lmdb system::pmem system::xxhash pthread)
+
+file(GLOB test_sources CONFIGURE_DEPENDS store/test_*.c runtime/test_*.c)
+foreach(source ${test_sources})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE test_support everheap_inside)
+  add_test(NAME ${name} COMMAND ${name})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600)
+endforeach()
+
 foreach(directory cli programs faults)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${directory}/CMakeLists.txt)
     add_subdirectory(${directory})
