@@ -17,9 +17,11 @@ def scramble(number: int) -> int:
 
 
 def new_ring(first: int, size: int) -> Any:
-    nodes: list[Any] = [
-        {"next": None, "other": None} if i % 2 else [None, None] for i in range(size)
-    ]
+    # A dict of atoms is not tracked until it changes. Holding a list from the start puts it in the
+    # collector's list in the order of the ring, where CPython's collections are fastest by far.
+    nodes: list[Any] = []
+    for i in range(size):
+        nodes.append({"next": nodes, "other": None} if i % 2 else [None, None])
     for i, node in enumerate(nodes):
         node["next" if i % 2 else 0] = nodes[(i + 1) % size]
         node["other" if i % 2 else 1] = nodes[scramble(first + i) % size]
