@@ -17,6 +17,7 @@ if(SKBUILD)
   install(TARGETS everheap_cli RUNTIME DESTINATION ${SKBUILD_SCRIPTS_DIR})
 else()
   install(TARGETS everheap_cli RUNTIME DESTINATION ${CMAKE_INSTALL_BINDIR})
+  install(FILES everheap.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
   install(FILES everheap.bash RENAME everheap
           DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 endif()

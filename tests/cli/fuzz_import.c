@@ -1,0 +1,49 @@
+/* Whatever the importer accepts must print as JSON that reads back and prints the same. */
+#include <stdlib.h>
+
+#include "fuzz_store.h"
+#include "json_reader.h"
+#include "json_writer.h"
+#include "text.h"
+
+static bool reprint(eh_txn *txn, const char *text, size_t size, enum json_form form,
+                    struct draft *result)
+{
+    static struct input input;
+    if (!input_from_text(&input, "input", text, size))
+        return false;
+    eh_ref value = json_read(txn, &input, form);
+    input_close(&input);
+    if (value) {
+        json_write_value(draft_begin(result), txn, value, size % 2);
+        draft_end(result);
+    }
+    return value;
+}
+
+static void strip_space(struct draft *draft)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < draft->size; i++)
+        if (draft->text[i] != ' ' && draft->text[i] != '\n')
+            draft->text[kept++] = draft->text[i];
+    draft->text[kept] = '\0';
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    eh_txn *txn = fuzz_begin();
+    struct draft first, second;
+    if (reprint(txn, (const char *)data, size, (enum json_form)(size % 3), &first)) {
+        if (!reprint(txn, first.text, first.size, JSON_DOCUMENT, &second))
+            abort();
+        strip_space(&first);
+        strip_space(&second);
+        if (strcmp(first.text, second.text) != 0)
+            abort();
+        free(first.text);
+        free(second.text);
+    }
+    eh_abort(txn);
+    return 0;
+}

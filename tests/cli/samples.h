@@ -1,0 +1,22 @@
+/* Stores for the command's tests. Calls are not checked one by one: a 0 fails every call that it is
+ * passed to, and each result that matters goes through must(). */
+#ifndef SAMPLES_H
+#define SAMPLES_H
+
+#include <everheap.h>
+
+void must(eh_status status);
+
+/* One of each kind of object, and each way to tie them together. */
+void fill_everything(eh_txn *txn);
+/* Markup and control characters wherever text can be. */
+void fill_hostile(eh_txn *txn);
+void fill_random(eh_txn *txn, uint64_t seed, size_t count);
+/* "chain" is lists within lists, "tuples" the same of tuples, and "ring" instances. */
+void fill_deep(eh_txn *txn, const char *shape, size_t links);
+/* `cycles` unreachable pairs of lists, and one dead instance that needs a finalizer. */
+void fill_garbage(eh_txn *txn, size_t cycles);
+/* The shop of docs/finding-a-leak.md. */
+void fill_shop(eh_txn *txn);
+
+#endif
