@@ -61,6 +61,9 @@ static void put_containers(eh_txn *txn)
                   eh_str(txn, "none"), eh_float(txn, 2.5), eh_str(txn, "float")));
     named(txn, "set", EH_SET(txn, eh_str(txn, "zebra"), one, eh_frozenset(txn, &pair, 1)));
     named(txn, "pair", pair);
+    eh_ref member =
+        EH_TUPLE(txn, DEFINE(txn, .name = "Enum", .flags = EH_TYPE_ALIAS), eh_str(txn, "red"));
+    named(txn, "by_enum", EH_DICT(txn, member, one));
 }
 
 static void put_instances(eh_txn *txn)

@@ -30,8 +30,9 @@ def test_restore_keeps_everything(everything, store):
     assert report("inspect", copy, "place")["words"]["dict_or_values"] == offset(copy, "vars")
     assert 0xFFF8000000000123 in [w["value"] for w in report("inspect", copy, "atoms", 7)["layout"]]
     assert [report("inspect", copy, name)["finalized"] for name in ("open", "closed")] == [0, 1]
+    assert get(copy, "by_enum", "red") == 1
     assert get(copy, "place", "colour") == "red"
-    assert "Point" in refused("set", copy, "point", "w", "1")
+    assert "no room" in refused("set", copy, "point", "w", "1")
     before, after = report("stat", everything), report("stat", copy)
     assert (after["types"], after["objects"]) == (before["types"], before["objects"])
     assert after["generations"][1]["threshold"] == 33
@@ -126,7 +127,9 @@ def test_restore_drops_nothing_unasked(everything, store):
         with company(how, store):
             assert "another process" in refused("restore", store, "-", "--replace", stdin=text)
     assert run("ls", store) == "mine\tint\t-\n"
-    for _ in range(2):
+    for waiting in range(2):
         run("restore", store, "-", "--replace", stdin=text)
+        assert report("stat", store)["waiting"] == waiting
+        run("gc", store, "--discard-waiting")
         assert run("export", store) == text
     run("check", store)

@@ -145,7 +145,7 @@ def test_compact_shrinks_a_store_that_nobody_has_open(store):
     run("rm", store, "data")
     size = (store / "heap").stat().st_size
     with company("idle", store):
-        assert "open" in refused("compact", store)
+        assert "attached" in refused("compact", store)
     assert report("compact", store)["objects"] == 2
     assert (store / "heap").stat().st_size < size / 2
     assert get(store, "kept") == ["text"]

@@ -118,6 +118,6 @@ def test_a_refused_change_changes_nothing(store):
     assert "0 to 1" in refused("set", store, "shared", 2, "1")
     assert "tuple" in refused("set", store, "pair", 0, "1")
     assert "tuple" in refused("rm", store, "pair", 0)
-    assert "Point" in refused("set", store, "point", "w", "1")
+    assert "no room" in refused("set", store, "point", "w", "1")
     assert "member" in refused("set", store, "set", "zebra", "1")
     assert run("export", store) == before

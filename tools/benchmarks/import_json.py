@@ -70,6 +70,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--program", type=Path, default=built, help="the everheap command")
     parser.add_argument("--directory", help="where to put the file and the store")
+    parser.add_argument("--samples", action="store_true", help="print each measurement as JSON")
     options = parser.parse_args()
     if not options.program.is_file():
         parser.error(f"{options.program} is not there; build it, or give --program")
@@ -93,6 +94,15 @@ def main() -> None:
             peaks.append(peak)
         size = path.stat().st_size
 
+    if options.samples:
+        for figure, contender, values in [
+            ("import", "json", parses),
+            ("import", "Everheap", imports),
+            ("import memory", "Everheap", peaks),
+        ]:
+            for value in values:
+                print(json.dumps({"figure": figure, "contender": contender, "value": value}))
+        return
     python, everheap = statistics.median(parses), statistics.median(imports)
     print(f"{size / 1e6:,.0f} MB of JSON Lines, {count:,} records; medians of {options.rounds}")
     print(f"json.loads, keeping nothing  {python:6.2f} s")

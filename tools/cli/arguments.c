@@ -7,9 +7,7 @@
 
 #include "suggest.h"
 
-enum {
-    EXIT_USAGE = 2
-};
+enum { EXIT_USAGE = 2 };
 
 static const char *const option_names[OPTION_COUNT] = {
     [OPTION_DEPTH] = "--depth",     [OPTION_DISCARD_WAITING] = "--discard-waiting",

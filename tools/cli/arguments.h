@@ -39,9 +39,7 @@ struct arguments {
     const char *options[OPTION_COUNT]; /* NULL if not given */
 };
 
-enum {
-    MOST_OPTIONS = 5
-};
+enum { MOST_OPTIONS = 5 };
 
 struct command {
     const char *name;

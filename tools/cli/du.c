@@ -8,9 +8,7 @@
 #include "show.h"
 #include "text.h"
 
-enum {
-    USUAL_ROWS = 20
-};
+enum { USUAL_ROWS = 20 };
 
 static void write_tally_fields(struct json *json, struct tally tally)
 {

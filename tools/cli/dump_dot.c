@@ -10,9 +10,7 @@
 #include "text.h"
 #include "words.h"
 
-enum {
-    NODES_THAT_RENDER = 2000
-};
+enum { NODES_THAT_RENDER = 2000 };
 
 struct visit {
     eh_ref object;

@@ -198,6 +198,7 @@ static void write_type(struct export *export, eh_ref type)
     write_flag(json, "no_dict", info.flags & EH_TYPE_NO_DICT);
     write_flag(json, "ref_items", info.flags & EH_TYPE_REF_ITEMS);
     write_flag(json, "finalizer", info.flags & EH_TYPE_FINALIZER);
+    write_flag(json, "alias", info.flags & EH_TYPE_ALIAS);
     write_attributes(export, type, 0);
 }
 

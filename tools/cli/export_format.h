@@ -6,9 +6,7 @@
 
 #define EXPORT_FORMAT "everheap-export"
 
-enum {
-    EXPORT_VERSION = 1
-};
+enum { EXPORT_VERSION = 1 };
 
 /* The "kind" of an object's line; NULL for kinds that never have one. */
 static inline const char *export_kind_name(eh_kind kind)

@@ -10,9 +10,7 @@
 #include "table.h"
 #include "text.h"
 
-enum {
-    STEPS_SHOWN = 12
-};
+enum { STEPS_SHOWN = 12 };
 
 struct frame {
     eh_ref container;

@@ -30,8 +30,6 @@ void input_close(struct input *input);
 /* `room` is at least INPUT_LEAST_ROOM. Returns 0 at the end, and after a problem. */
 size_t input_read(struct input *input, char *to, size_t room);
 
-enum {
-    INPUT_LEAST_ROOM = 16
-};
+enum { INPUT_LEAST_ROOM = 16 };
 
 #endif

@@ -5,9 +5,7 @@
 
 /* A container is made when it closes, at its exact size. One that outgrows this many references is
  * made early and then extended, so that its items do not pile up here. */
-enum {
-    BATCH = 1 << 16
-};
+enum { BATCH = 1 << 16 };
 
 struct level {
     size_t first;     /* its first item among the waiting ones */

@@ -6,9 +6,7 @@
 
 #include "input.h"
 
-enum {
-    DEEPEST_NESTING = 100000
-};
+enum { DEEPEST_NESTING = 100000 };
 
 enum json_form {
     JSON_DOCUMENT,

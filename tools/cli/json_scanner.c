@@ -15,9 +15,7 @@
 _Static_assert(SCANNER_BLOCK >= INPUT_LEAST_ROOM, "a block must hold any character");
 
 /* Enough to see a surrogate pair, or -Infinity, whole. */
-enum {
-    LOOKAHEAD = 16
-};
+enum { LOOKAHEAD = 16 };
 
 /* Drops what is before `at`, and reads at least as much again as is left, so that scanning a long
  * token over and over takes linear time in all. */

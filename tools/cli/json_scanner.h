@@ -8,10 +8,7 @@
 #include "message.h"
 #include "scratch.h"
 
-enum {
-    LONGEST_TOKEN = 256 << 20,
-    SCANNER_END = -1
-};
+enum { LONGEST_TOKEN = 256 << 20, SCANNER_END = -1 };
 
 struct scanner {
     struct input *input;

@@ -8,9 +8,7 @@
 #include "text.h"
 
 /* Deeper levels go on one line, or the indentation of a chain would grow quadratically. */
-enum {
-    DEEPEST_INDENT = 32
-};
+enum { DEEPEST_INDENT = 32 };
 
 struct frame {
     eh_ref container;

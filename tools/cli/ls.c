@@ -7,10 +7,7 @@
 #include "show.h"
 #include "text.h"
 
-enum {
-    NAMES_MEASURED = 1000,
-    WIDEST_COLUMN = 40
-};
+enum { NAMES_MEASURED = 1000, WIDEST_COLUMN = 40 };
 
 static void list_as_json(eh_txn *txn, const char *prefix)
 {

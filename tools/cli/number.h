@@ -8,9 +8,7 @@
 #include "scratch.h"
 
 /* Converting an int between decimal and binary takes quadratic time, hence a limit. */
-enum {
-    MOST_DIGITS = 100000
-};
+enum { MOST_DIGITS = 100000 };
 
 /* `digits` are 1 to MOST_DIGITS decimal digits. Returns 0 if the library fails. */
 eh_ref number_from_digits(eh_txn *txn, bool negative, const char *digits, size_t count);

@@ -9,10 +9,7 @@
 #include "suggest.h"
 #include "text.h"
 
-enum {
-    EXAMPLES_SHOWN = 8,
-    CANDIDATES_TRIED = 100000
-};
+enum { EXAMPLES_SHOWN = 8, CANDIDATES_TRIED = 100000 };
 
 uint64_t offset_parse(const struct arguments *arguments, const char *text)
 {

@@ -10,7 +10,7 @@
 struct line {
     char kind[24];
     uint64_t id, version, names, objects, data_size, item_size;
-    bool negative, builtin, forgotten, no_dict, ref_items, finalizer, finalized;
+    bool negative, builtin, forgotten, no_dict, ref_items, finalizer, alias, finalized;
     struct cell value, type, dict, target;
     struct span items, entries, attributes, bases, slots, thresholds, bytes;
     bool has_bytes;
@@ -196,6 +196,7 @@ static const struct field {
     {"no_dict", AT(no_dict), read_flag, " type "},
     {"ref_items", AT(ref_items), read_flag, " type "},
     {"finalizer", AT(finalizer), read_flag, " type "},
+    {"alias", AT(alias), read_flag, " type "},
     {"version", AT(version), read_count, " " EXPORT_FORMAT " "},
     {"thresholds", AT(thresholds), read_cells, " " EXPORT_FORMAT " "},
     {"names", AT(names), read_count, " end "},
@@ -203,9 +204,7 @@ static const struct field {
 #undef AT
 };
 
-enum {
-    FIELD_COUNT = sizeof fields / sizeof *fields
-};
+enum { FIELD_COUNT = sizeof fields / sizeof *fields };
 
 static bool fail_as_foreign(struct scanner *scanner)
 {
@@ -341,7 +340,7 @@ static bool take_type(struct parser *parser, struct planned_object *object)
         .data_size = line->data_size,
         .item_size = line->item_size,
         .flags = (line->no_dict ? EH_TYPE_NO_DICT : 0) | (line->ref_items ? EH_TYPE_REF_ITEMS : 0) |
-                 (line->finalizer ? EH_TYPE_FINALIZER : 0),
+                 (line->finalizer ? EH_TYPE_FINALIZER : 0) | (line->alias ? EH_TYPE_ALIAS : 0),
         .builtin = line->builtin,
         .forgotten = line->forgotten};
     if (line->forgotten)

@@ -6,10 +6,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum {
-    FIRST_AFTER_MS = 400,
-    EVERY_MS = 100
-};
+enum { FIRST_AFTER_MS = 400, EVERY_MS = 100 };
 
 static volatile sig_atomic_t caught;
 static int64_t next_due_ms;

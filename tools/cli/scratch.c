@@ -10,10 +10,7 @@
 
 #include "message.h"
 
-enum {
-    SMALLEST = 256,
-    LARGEST_IN_MEMORY = 16 << 20
-};
+enum { SMALLEST = 256, LARGEST_IN_MEMORY = 16 << 20 };
 
 int scratch_file(void)
 {

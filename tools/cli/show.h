@@ -6,22 +6,13 @@
 
 #include "graph.h"
 
-enum colour {
-    PLAIN = 0,
-    BOLD = 1,
-    FAINT = 2,
-    GREEN = 32,
-    YELLOW = 33,
-    CYAN = 36
-};
+enum colour { PLAIN = 0, BOLD = 1, FAINT = 2, GREEN = 32, YELLOW = 33, CYAN = 36 };
 
 void paint(FILE *out, enum colour colour);
 void show_heading(const char *heading);
 
 /* Bytes of text that fit in a message or a label. */
-enum {
-    BRIEFLY = 60
-};
+enum { BRIEFLY = 60 };
 
 /* An atom's value, cut to about `most` bytes; for any other object, `list @20480`. */
 void show_object(FILE *out, eh_txn *txn, eh_ref object, size_t most);

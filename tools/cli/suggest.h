@@ -4,9 +4,7 @@
 
 #include <stddef.h>
 
-enum {
-    LONGEST_SUGGESTION = 63
-};
+enum { LONGEST_SUGGESTION = 63 };
 
 struct suggestion {
     const char *typed;

@@ -5,11 +5,7 @@ struct slot {
     uint64_t value;
 };
 
-enum {
-    FIRST_SLOTS = 64,
-    OBJECT_ALIGNMENT = 16,
-    BYTES_PER_WORD = 64 * OBJECT_ALIGNMENT
-};
+enum { FIRST_SLOTS = 64, OBJECT_ALIGNMENT = 16, BYTES_PER_WORD = 64 * OBJECT_ALIGNMENT };
 
 static struct slot *probe(const struct scratch *slots, uint64_t key)
 {

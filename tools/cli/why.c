@@ -189,7 +189,7 @@ bool run_why(const struct arguments *arguments)
     const struct reason *reason = find_reason(&search);
     struct scratch path = trace_back(&search);
     eh_name name = {0};
-    while (reason == &named && more(eh_next_name(search.txn, "", &name)) &&
+    while (reason == &named && path.size && more(eh_next_name(search.txn, "", &name)) &&
            name.value != SCRATCH_TOP(&path, struct child).object)
         continue;
     progress_clear();

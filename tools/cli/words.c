@@ -1,15 +1,14 @@
 #include "words.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "message.h"
 #include "show.h"
 #include "text.h"
 
 /* ob_refcnt and ob_type */
-enum {
-    HEADER_BYTES = 16
-};
+enum { HEADER_BYTES = 16 };
 
 static bool is_in_header(const struct words *words)
 {
@@ -48,9 +47,14 @@ int show_word_name(FILE *out, const eh_word *word)
 
 void show_word_meaning(FILE *out, eh_txn *txn, const eh_word *word)
 {
-    text_write_plain(out, word->meaning, strlen(word->meaning));
+    const char *meaning = word->meaning;
+    /* A link's meaning starts with its target's offset, which is about to be shown anyway. */
+    char *rest;
+    if (word->target && strtoull(meaning, &rest, 10) == word->target)
+        meaning = rest + strspn(rest, ", ");
+    text_write_plain(out, meaning, strlen(meaning));
     if (word->target) {
-        fputs(*word->meaning ? " -> " : "-> ", out);
+        fputs(*meaning ? " -> " : "-> ", out);
         show_object(out, txn, word->target, BRIEFLY);
     }
 }
