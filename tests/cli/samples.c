@@ -221,4 +221,6 @@ void fill_shop(eh_txn *txn)
         if (i < 50)
             must(eh_put(txn, sessions, numbered(txn, "token", i), session));
     }
+    /* As after a long run, everything is in the oldest generation. */
+    must(eh_collect(txn, EH_GENERATION_ALL, 0, NULL, NULL));
 }
