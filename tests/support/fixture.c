@@ -29,6 +29,11 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
     return remove(path);
 }
 
+void remove_tree(const char *path)
+{
+    REQUIRE(nftw(path, remove_entry, 16, FTW_DEPTH | FTW_PHYS) == 0);
+}
+
 int fixture_tear_down(void **state)
 {
     (void)state;
@@ -36,7 +41,8 @@ int fixture_tear_down(void **state)
     eh_close(store);
     store = NULL;
     txn = NULL;
-    return chdir("/") == 0 ? nftw(directory, remove_entry, 16, FTW_DEPTH | FTW_PHYS) : -1;
+    remove_tree(directory);
+    return chdir("/");
 }
 
 void stop_test(const char *file, int line, const char *format, ...)

@@ -10,6 +10,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#undef fail /* a test may have included the library's inner headers first */
 #include <cmocka.h>
 #include <everheap.h>
 #include <stdio.h>
@@ -79,6 +80,7 @@ eh_ref plain_type(const char *name);
 eh_ref filled_bytes(size_t size, int fill);
 bool is_filled(const void *data, size_t size, int fill);
 
+void remove_tree(const char *path);
 uint64_t file_size(const char *path);
 uint64_t disk_use(const char *path);
 
