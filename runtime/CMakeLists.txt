@@ -32,7 +32,8 @@ add_custom_command(
   OUTPUT ${whole}
   COMMAND ${CMAKE_C_COMPILER} -r -nostdlib ${whole_flags} -o ${whole}.open
           $<TARGET_OBJECTS:everheap_objects>
-  COMMAND ${CMAKE_OBJCOPY} --wildcard --keep-global-symbol=eh_* ${whole}.open ${whole}
+  COMMAND ${CMAKE_OBJCOPY} --wildcard --keep-global-symbol=eh_* --localize-symbol=eh_*.*
+          ${whole}.open ${whole}
   DEPENDS everheap_objects $<TARGET_OBJECTS:everheap_objects>
   COMMENT "Joining the library's objects"
   COMMAND_EXPAND_LISTS VERBATIM)

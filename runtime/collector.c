@@ -15,10 +15,22 @@ static uint64_t threshold_of(struct txn *txn, int generation)
     return word_read(txn, GENERATION(generation) + GENERATION_THRESHOLD);
 }
 
+/* A few containers can hold many bytes. Once the heap has grown by 4 MiB since the last collection,
+ * that counts as the objects that so many bytes would usually be. */
+static uint64_t growth_in_objects(struct txn *txn)
+{
+    uint64_t live = counter_get(txn, COUNTER_LIVE_BYTES);
+    uint64_t growth = live - smaller(live, word_read(txn, BYTES_AFTER_COLLECTION));
+    return growth >= 4 * MIB ? growth / 128 : 0;
+}
+
 static bool is_due(struct txn *txn, int generation)
 {
     uint64_t threshold = threshold_of(txn, generation);
-    if (threshold == 0 || word_read(txn, GENERATION(generation) + GENERATION_COUNT) <= threshold)
+    uint64_t count = word_read(txn, GENERATION(generation) + GENERATION_COUNT);
+    if (generation == 0 && count > 0)
+        count = larger(count, growth_in_objects(txn));
+    if (threshold == 0 || count <= threshold)
         return false;
     /* Waiting for a quarter more keeps the total work linear in the objects ever made. */
     return generation < EH_GENERATION_ALL ||
@@ -44,7 +56,7 @@ static void update(struct txn *txn, uint64_t at, uint64_t value)
  * counts for as many, or a few large runs could leave much garbage in the older generations. */
 static void count_collection(struct txn *txn, int oldest, uint64_t examined)
 {
-    uint64_t weight = examined;
+    uint64_t weight = larger(examined, growth_in_objects(txn));
     for (int generation = 0; generation <= oldest; generation++) {
         update(txn, GENERATION(generation) + GENERATION_COUNT, 0);
         weight /= threshold_of(txn, generation) ? threshold_of(txn, generation) : UINT64_MAX;
@@ -198,6 +210,7 @@ static void collect(struct txn *txn, int oldest, const eh_progress *progress, eh
     count_survivors(txn, oldest, result->examined - result->collected);
     garbage_free(&garbage);
     sweep(txn);
+    update(txn, BYTES_AFTER_COLLECTION, counter_get(txn, COUNTER_LIVE_BYTES));
 }
 
 static void collect_and_report(struct txn *txn, int generation, const eh_progress *progress,

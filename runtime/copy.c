@@ -209,6 +209,7 @@ static void copy_everything(struct copier *copier)
         word_write(to, threshold, word_read(from, threshold));
     }
     word_write(to, LONG_LIVED_TOTAL, counter_get(to, COUNTER_TRACKED));
+    word_write(to, BYTES_AFTER_COLLECTION, counter_get(to, COUNTER_LIVE_BYTES));
     note_change(to);
 }
 

@@ -102,6 +102,7 @@ enum { GENERATION_COUNT = 0, GENERATION_THRESHOLD = 8 };
 #define GENERATION(number) (CLIENT_ROOTS_AT + 16 + 32 * (uint64_t)(number))
 #define LONG_LIVED_TOTAL UINT64_C(0x1260)
 #define LONG_LIVED_PENDING UINT64_C(0x1268)
+#define BYTES_AFTER_COLLECTION UINT64_C(0x1270)
 #define ROOT(which) (UINT64_C(0x1280) + WORD * (uint64_t)(which))
 enum { ROOTS = EH_ROOT_KEPT + 1 };
 
