@@ -11,11 +11,6 @@
 #include <stdio.h>
 #include <unistd.h>
 
-/* The main database holds the database "names", and this under the key "origin". */
-struct origin {
-    uint64_t identity, commit;
-};
-
 static const MDB_val origin_key = {6, "origin"};
 
 static eh_status failed(int code)
@@ -82,7 +77,7 @@ static eh_status open_environment(const struct directory *directory, const struc
     return EH_OK;
 }
 
-static int put_origin(MDB_txn *txn, struct origin origin)
+static int put_origin(MDB_txn *txn, struct index_origin origin)
 {
     MDB_dbi main;
     MDB_val key = origin_key, value = {sizeof origin, &origin};
@@ -97,7 +92,7 @@ static eh_status start_writing(struct index_writer *writer, unsigned flags)
     return EH_OK;
 }
 
-static eh_status finish_writing(struct index_writer *writer, struct origin origin)
+static eh_status finish_writing(struct index_writer *writer, struct index_origin origin)
 {
     TRY_LMDB(put_origin(writer->txn, origin));
     MDB_txn *txn = writer->txn;
@@ -110,7 +105,7 @@ static eh_status finish_writing(struct index_writer *writer, struct origin origi
  * than twice the tree; and new names fill their pages by a third at least. */
 static uint64_t length_for(uint64_t used, uint64_t page, uint64_t names, uint64_t bytes)
 {
-    const uint64_t depth = 4, overhead = 20, spare_names = 4, bookkeeping_pages = 16;
+    const uint64_t depth = 4, overhead = 28, spare_names = 4, bookkeeping_pages = 16;
     return used + 2 * smaller((names + spare_names) * depth * page, used) +
            round_up(3 * (bytes + names * overhead), page) + bookkeeping_pages * page;
 }
@@ -122,7 +117,7 @@ eh_status index_create(const struct directory *directory, const struct file *fil
     TRY(open_environment(directory, file, 0, MIB, &writer.environment));
     eh_status status = start_writing(&writer, MDB_CREATE);
     if (status == EH_OK)
-        status = finish_writing(&writer, (struct origin){identity, 0});
+        status = finish_writing(&writer, (struct index_origin){identity, 0});
     if (status == EH_OK)
         status = disk_fill(
             file, length_for(used_bytes(writer.environment), page_size(writer.environment), 0, 0));
@@ -146,22 +141,33 @@ void index_close(struct index_reader *reader)
     if (reader->environment)
         mdb_env_close(reader->environment);
     reader->environment = NULL;
+    index_guard_end(&reader->guard);
 }
 
+/* The guard's own mapping, which the contexts share, grows by doubling. */
+static eh_status open_for_reading(struct txn *txn)
+{
+    struct attachment *attachment = txn->attachment;
+    struct index_meta meta;
+    uint64_t length;
+    TRY(index_read_meta(&attachment->index, &meta));
+    TRY(index_check_meta(&attachment->index, &meta));
+    TRY(file_length(&attachment->index, &length));
+    uint64_t map_size = UINT64_C(2) << floor_log2(larger(length, MIB / 2));
+    TRY(file_map(&attachment->index, map_size));
+    txn->index.page_size = meta.free.page_size;
+    return open_environment(&attachment->directory, &attachment->index, MDB_RDONLY, map_size,
+                            &txn->index.environment);
+}
+
+/* So far LMDB reads the meta pages and no more. */
 static eh_status begin_reading(struct txn *txn)
 {
     struct index_reader *reader = &txn->index;
-    const struct attachment *attachment = txn->attachment;
     end_reading(reader);
     for (;;) {
-        if (!reader->environment) {
-            uint64_t length;
-            TRY(file_length(&attachment->index, &length));
-            if (length < 2 * PAGE)
-                return fail(EH_CORRUPT, "the file 'index' is truncated");
-            TRY(open_environment(&attachment->directory, &attachment->index, MDB_RDONLY, 2 * length,
-                                 &reader->environment));
-        }
+        if (!reader->environment)
+            TRY(open_for_reading(txn));
         int code = mdb_txn_begin(reader->environment, NULL, MDB_RDONLY, &reader->txn);
         if (code != MDB_MAP_RESIZED)
             return code ? failed(code) : EH_OK;
@@ -186,40 +192,43 @@ static void unpin(struct txn *txn)
         atomic_store_explicit(&txn->slot->index_pin, 0, memory_order_release);
 }
 
-/* LMDB trusts its file, and would fault on a page past the end. */
-static eh_status check_origin(struct txn *txn)
+/* Pins the newest transaction, and gives the meta page that LMDB began it from. That page reads
+ * the same before and after, so it was not being written. */
+static eh_status pin_newest(struct txn *txn, struct index_meta *meta)
 {
     struct index_reader *reader = &txn->index;
-    uint64_t used = used_bytes(reader->environment), length;
-    TRY(file_length(&txn->attachment->index, &length));
-    if (length < used)
-        return fail(EH_CORRUPT, "the file 'index' is truncated");
-
-    MDB_dbi main;
-    MDB_val key = origin_key, value;
-    struct origin origin = {0};
-    TRY_LMDB(mdb_dbi_open(reader->txn, NULL, 0, &main));
-    if (mdb_get(reader->txn, main, &key, &value) == 0 && value.mv_size == sizeof origin)
-        memcpy(&origin, value.mv_data, sizeof origin);
-    if (origin.identity != txn->attachment->header.identity)
-        return fail(EH_CORRUPT, "the file 'index' belongs to another store");
-    if (origin.commit < txn->checkpoint.index_commit)
-        return fail(EH_CORRUPT, "the file 'index' is older than the heap");
-    return EH_OK;
-}
-
-static eh_status renew(struct txn *txn)
-{
-    struct index_reader *reader = &txn->index;
+    const struct file *file = &txn->attachment->index;
+    struct index_meta again;
     TRY(begin_reading(txn));
     do {
         reader->epoch = txn->guest ? 0 : atomic_load(&txn->attachment->control->index_epoch);
         reader->id = mdb_txn_id(reader->txn);
         TRY(pin(txn));
+        *meta = index_meta_of(file_base(file), reader->page_size, reader->id);
         TRY(begin_reading(txn));
-    } while (mdb_txn_id(reader->txn) != reader->id);
+        again = index_meta_of(file_base(file), reader->page_size, reader->id);
+    } while (mdb_txn_id(reader->txn) != reader->id || memcmp(meta, &again, sizeof again) != 0);
 
-    TRY(check_origin(txn));
+    if (meta->id != reader->id || meta->free.page_size != reader->page_size)
+        return index_page_damaged(reader->id % 2, "is no meta page");
+    return index_check_meta(file, meta);
+}
+
+static eh_status renew(struct txn *txn)
+{
+    struct index_reader *reader = &txn->index;
+    struct attachment *attachment = txn->attachment;
+    struct index_image image = {.identity = attachment->header.identity};
+    TRY(pin_newest(txn, &image.meta));
+    TRY(file_map(&attachment->index, (image.meta.last_page + 1) * reader->page_size));
+    image.base = file_base(&attachment->index);
+    TRY(index_guard_begin(&reader->guard, &image));
+
+    /* A checkpoint stops at the oldest snapshot, and flushes the log before it writes here. */
+    if (reader->guard.origin.commit < txn->checkpoint.index_commit)
+        return fail(EH_CORRUPT, "the file 'index' is older than the heap");
+    if (reader->guard.origin.commit > txn->position.commit)
+        return fail(EH_CORRUPT, "the file 'index' is newer than the heap and the log");
     TRY_LMDB(mdb_dbi_open(reader->txn, "names", 0, &reader->names));
     TRY_LMDB(mdb_cursor_open(reader->txn, reader->names, &reader->cursor));
     reader->serial = txn->checkpoint.serial;
@@ -248,24 +257,17 @@ static eh_status leave(struct txn *txn, eh_status status)
     return txn_spoil(txn, status);
 }
 
-static eh_status read_value(const MDB_val *stored, uint64_t *value)
-{
-    if (stored->mv_size == sizeof *value)
-        memcpy(value, stored->mv_data, sizeof *value);
-    if (stored->mv_size != sizeof *value || *value == 0)
-        return fail(EH_CORRUPT, "the file 'index' is damaged: a name has no value");
-    return EH_OK;
-}
-
 static eh_status get(struct txn *txn, MDB_val key, uint64_t *value)
 {
+    *value = 0;
     TRY(enter(txn));
+    TRY(index_guard_name(&txn->index.guard, key));
     MDB_val stored;
     int code = mdb_get(txn->index.txn, txn->index.names, &key, &stored);
-    *value = 0;
     if (code)
         return code == MDB_NOTFOUND ? EH_OK : failed(code);
-    return read_value(&stored, value);
+    *value = unaligned_word(stored.mv_data);
+    return EH_OK;
 }
 
 eh_status index_get(struct txn *txn, const char *text, size_t size, uint64_t *value)
@@ -283,6 +285,7 @@ static eh_status seek(struct txn *txn, eh_name *name, bool inclusive)
     TRY(enter(txn));
     MDB_cursor *cursor = txn->index.cursor;
     MDB_val key = {name->size, name->text}, stored;
+    TRY(index_guard_name(&txn->index.guard, key));
     int code = mdb_cursor_get(cursor, &key, &stored, name->size ? MDB_SET_RANGE : MDB_FIRST);
     if (code == 0 && !inclusive && order_of(&key, name) == 0)
         code = mdb_cursor_get(cursor, &key, &stored, MDB_NEXT);
@@ -294,7 +297,8 @@ static eh_status seek(struct txn *txn, eh_name *name, bool inclusive)
     memmove(name->text, key.mv_data, key.mv_size);
     name->text[key.mv_size] = '\0';
     name->size = key.mv_size;
-    return read_value(&stored, &name->value);
+    name->value = unaligned_word(stored.mv_data);
+    return EH_OK;
 }
 
 eh_status index_seek(struct txn *txn, eh_name *name, bool inclusive)
@@ -307,9 +311,17 @@ eh_status index_verify(struct txn *txn)
     return leave(txn, enter(txn));
 }
 
+eh_status index_audit(struct txn *txn)
+{
+    eh_status status = enter(txn);
+    if (status == EH_OK)
+        status = index_guard_file(&txn->index.guard, INDEX_EVERYTHING);
+    return leave(txn, status);
+}
+
 static eh_status wanted_length(struct txn *txn, uint64_t *length)
 {
-    if (!txn->index.environment)
+    if (!txn->index.cursor)
         TRY(index_verify(txn));
     MDB_env *environment = txn->index.environment;
     *length = length_for(used_bytes(environment), page_size(environment), txn->names.count,
@@ -345,31 +357,46 @@ void index_trim(struct txn *txn)
     disk_truncate(&txn->attachment->index, length);
 }
 
+/* With the writer lock held, the transaction found newest stays so, and needs no pin. */
 eh_status index_begin(struct txn *txn, struct index_writer *writer)
 {
     struct attachment *attachment = txn->attachment;
     uint64_t length;
-    TRY(index_verify(txn));
+    TRY(leave(txn, renew(txn)));
     TRY(wanted_length(txn, &length));
 
     atomic_fetch_add(&attachment->control->index_epoch, 1);
-    uint64_t newest = information(txn->index.environment).me_last_txnid;
-    if (slots_oldest_lookup(attachment, newest) < newest)
+    if (slots_oldest_lookup(attachment, txn->index.id) < txn->index.id)
         return EH_BUSY;
+    writer->guard = &txn->index.guard;
+    TRY(index_guard_file(writer->guard, INDEX_ALLOCATION));
     TRY(open_environment(&attachment->directory, &attachment->index, 0, 2 * length,
                          &writer->environment));
     return start_writing(writer, 0);
+}
+
+/* A put comes only to pages that this transaction wrote, or that are on the name's old path. */
+static eh_status put_name(struct index_writer *writer, MDB_val key, uint64_t value)
+{
+    TRY(index_guard_name(writer->guard, key));
+    struct index_value sealed = index_value_for(writer->guard->image.identity, key, value);
+    TRY_LMDB(mdb_put(writer->txn, writer->names, &key, &(MDB_val){sizeof sealed, &sealed}, 0));
+    return EH_OK;
+}
+
+static eh_status remove_name(struct index_writer *writer, MDB_val key)
+{
+    if (!writer->guard->complete)
+        TRY(index_guard_file(writer->guard, INDEX_LEAVES));
+    int code = mdb_del(writer->txn, writer->names, &key, NULL);
+    return code && code != MDB_NOTFOUND ? failed(code) : EH_OK;
 }
 
 eh_status index_apply(struct index_writer *writer, struct record record)
 {
     for (const struct name_header *name; (name = record_take_name(&record));) {
         MDB_val key = {name->size, (void *)(name + 1)};
-        MDB_val value = {sizeof name->value, (void *)&name->value};
-        int code = name->value ? mdb_put(writer->txn, writer->names, &key, &value, 0)
-                               : mdb_del(writer->txn, writer->names, &key, NULL);
-        if (code && code != MDB_NOTFOUND)
-            return failed(code);
+        TRY(name->value ? put_name(writer, key, name->value) : remove_name(writer, key));
     }
     return EH_OK;
 }
@@ -377,7 +404,7 @@ eh_status index_apply(struct index_writer *writer, struct record record)
 eh_status index_commit(struct txn *txn, struct index_writer *writer, uint64_t commit)
 {
     struct attachment *attachment = txn->attachment;
-    TRY(finish_writing(writer, (struct origin){attachment->header.identity, commit}));
+    TRY(finish_writing(writer, (struct index_origin){attachment->header.identity, commit}));
     /* LMDB does not write a last page that it freed again, but the file must reach that far. */
     uint64_t used = used_bytes(writer->environment);
     if (used <= attachment->control->index_length)

@@ -5,11 +5,14 @@
  * second open. So its readers are ours to protect. Writing transaction t + 1 leaves t intact. Each
  * lookup therefore pins the transaction that it reads and checks that this is still the newest, and
  * a checkpoint is put off while an older one is pinned.
+ *
+ * LMDB also trusts its file, so it is shown no page that index_guard.h has not passed.
  */
 #ifndef STORE_INDEX_H
 #define STORE_INDEX_H
 
 #include "directory.h"
+#include "index_guard.h"
 #include "record.h"
 
 #include <lmdb.h>
@@ -21,12 +24,15 @@ struct index_reader {
     MDB_cursor *cursor;
     MDB_dbi names;
     uint64_t id, epoch, serial; /* of `txn`, and of the index and the checkpoint when it began */
+    uint64_t page_size;
+    struct index_guard guard;
 };
 
 struct index_writer {
     MDB_env *environment;
     MDB_txn *txn;
     MDB_dbi names;
+    struct index_guard *guard; /* of the transaction that this one follows */
 };
 
 struct txn;
@@ -39,6 +45,8 @@ eh_status index_get(struct txn *txn, const char *text, size_t size, uint64_t *va
 eh_status index_seek(struct txn *txn, eh_name *name, bool inclusive);
 /* Fails unless the index opens and belongs to this heap. */
 eh_status index_verify(struct txn *txn);
+/* Fails unless every page of it is sound, and accounted for. */
+eh_status index_audit(struct txn *txn);
 void index_close(struct index_reader *reader);
 
 /* The rest need the writer lock. */
