@@ -134,7 +134,7 @@ static bool explain_header(eh_ref object, eh_word *word)
 /* Padding and unused room have no name, and are passed over. */
 eh_status eh_next_word(eh_txn *handle, eh_ref object, uint64_t *cursor, eh_word *word)
 {
-    struct shape shape;
+    struct shape shape = {0};
     TRY(enter_shape(handle, object, cursor, word, &shape));
     struct txn *txn = txn_of(handle);
     const struct kind_row *row = kind_rows[shape.kind];

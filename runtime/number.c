@@ -273,15 +273,14 @@ eh_status eh_as_bigint(eh_txn *handle, eh_ref object, bool *negative, void *magn
         return refuse_null("the place for the result");
     struct number number;
     from_integer(txn, object, &number);
-    const uint8_t *bytes = (const uint8_t *)number.limbs;
     *negative = number.negative;
-    for (*size = number.count * WORD; *size > 0 && bytes[*size - 1] == 0;)
-        --*size;
+    uint64_t top = number.count ? number.limbs[number.count - 1] : 0;
+    *size = number.count ? (number.count - 1) * WORD + floor_log2(top | 1) / 8 + 1 : 0;
     if (*size > capacity)
         return fail(EH_RANGE, "the int needs %zu bytes, and there is room for %zu", *size,
                     capacity);
     if (*size)
-        memcpy(magnitude, bytes, *size);
+        memcpy(magnitude, number.limbs, *size);
     return leave(txn, EH_OK);
 }
 

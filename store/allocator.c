@@ -42,7 +42,8 @@ void allocator_note_written(struct txn *txn, uint64_t offset, uint64_t size)
 {
     struct allocator *allocator = &txn->allocator;
     size_t fixed = txn->savepoints.count ? array_last(&txn->savepoints)->written_count : 0;
-    struct extent *last = allocator->written.count > fixed ? array_last(&allocator->written) : NULL;
+    bool extensible = allocator->written.items && allocator->written.count > fixed;
+    struct extent *last = extensible ? array_last(&allocator->written) : NULL;
     if (last && last->offset + last->size == offset)
         last->size += size;
     else if (!array_push(&allocator->written, (struct extent){offset, size}))

@@ -3,6 +3,7 @@
 #include "chunks.h"
 #include "disk.h"
 #include "log.h"
+#include "recovery.h"
 #include "slots.h"
 #include "snapshot.h"
 #include "words.h"
@@ -157,7 +158,7 @@ static uint64_t untrimmed(const struct txn *txn)
     return txn->checkpoint.at.freed - txn->attachment->control->trimmed_at;
 }
 
-eh_status checkpoint_fully(struct txn *txn)
+static eh_status run_fully(struct txn *txn)
 {
     struct control *control = txn->attachment->control;
     TRY(attachment_verify(txn->attachment));
@@ -172,6 +173,13 @@ eh_status checkpoint_fully(struct txn *txn)
     cut_heap_file(txn);
     index_trim(txn);
     return EH_OK;
+}
+
+eh_status checkpoint_fully(struct txn *txn)
+{
+    eh_status status = run_fully(txn);
+    recovery_after_failure(txn);
+    return status;
 }
 
 bool checkpoint_has_work(const struct txn *txn)
@@ -221,5 +229,6 @@ void checkpoint_if_due(struct txn *txn, uint64_t logged, uint64_t freed)
     control->next_attempt = logged + freed + 64 * KIB;
     struct error before = *error_last();
     run_due(txn);
+    recovery_after_failure(txn);
     *error_last() = before;
 }

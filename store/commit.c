@@ -6,8 +6,6 @@
 #include "log.h"
 #include "recovery.h"
 
-#include <errno.h>
-
 static void write_counters(struct txn *txn)
 {
     for (unsigned counter = 0; counter < COUNTERS; counter++)
@@ -170,21 +168,6 @@ static eh_status publish(struct txn *txn)
     return EH_OK;
 }
 
-/* Voids the record at once: if we left that to the next writer and none came, the next opener would
- * recover a commit that we have reported as failed. */
-static void clear_up(struct txn *txn)
-{
-    struct error cause = *error_last();
-    int code = errno;
-    txn->allocator.search = (struct search){0};
-    if (cause.status == EH_FULL)
-        txn->attachment->control->tight = true;
-    if (atomic_load(&txn->attachment->control->unsettled) && txn->checkpoint.serial)
-        recovery_settle(txn);
-    *error_last() = cause;
-    errno = code;
-}
-
 eh_status commit_changes(struct txn *txn)
 {
     eh_status status = prepare(txn);
@@ -192,7 +175,10 @@ eh_status commit_changes(struct txn *txn)
     if (status == EH_OK && txn->record.count)
         status = publish(txn);
     array_reset(&txn->record);
-    if (status != EH_OK)
-        clear_up(txn);
+    if (likely(status == EH_OK))
+        return EH_OK;
+    txn->allocator.search = (struct search){0};
+    txn->attachment->control->tight |= status == EH_FULL;
+    recovery_after_failure(txn);
     return status;
 }

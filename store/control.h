@@ -24,6 +24,8 @@ struct slot {
 
 enum { CHECKPOINT_WORDS = sizeof(struct checkpoint) / sizeof(uint64_t) };
 
+/* What readers look at and what writers change are on separate cache lines.
+ * NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding) */
 struct control {
     /* Set last and cleared first. It names this layout, which is no part of the format. */
     _Atomic uint64_t magic;
@@ -43,6 +45,7 @@ struct control {
     /* The rest belongs to the holder of the writer lock. */
     _Atomic bool unsettled; /* a commit or a checkpoint may have been left half done */
     bool tight;             /* the disk was full when last we asked */
+    bool index_in_doubt;    /* the disk may hold an LMDB meta page that the file does not show */
     uint64_t heap_length, index_length;
     uint64_t unflushed_low, unflushed_high; /* of the log */
     uint64_t log_written;                   /* blocks before this are written, not just reserved */

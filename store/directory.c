@@ -143,10 +143,10 @@ static eh_status clear_next(const struct directory *self)
 {
     if (!has(self->fd, "next"))
         return EH_OK;
-    if (unlinkat(self->fd, PENDING_INDEX, 0) == 0)
-        TRY(sync_directory(self, "next"));
-    else if (errno != ENOENT)
+    if (unlinkat(self->fd, PENDING_INDEX, 0) != 0 && errno != ENOENT)
         return fail_system(errno, "cannot remove '%s'", PENDING_INDEX);
+    if (has(self->fd, "next/heap"))
+        TRY(sync_directory(self, "next"));
 
     static const char *const files[] = {"next/next/index", "next/next/heap", "next/heap",
                                         "next/log", "next/lock"};
@@ -185,9 +185,11 @@ eh_status directory_adopt(const struct directory *self)
     copy_permissions(self, "index", PENDING_INDEX);
     TRY(sync_directory(self, "next"));
     TRY(disk_sync(self->fd, "."));
+    /* Now, since whoever finds the heap in place takes the directory to be durable. */
+    if (!directory_has_store(self))
+        TRY(sync_directory(self, ".."));
     TRY(disk_rename(self->fd, "next/heap", "heap"));
-    TRY(finish_adoption(self));
-    return sync_directory(self, "..");
+    return finish_adoption(self);
 }
 
 static eh_status write_heap(struct file *heap, uint64_t identity, const struct seed *seed)
@@ -207,7 +209,6 @@ static eh_status write_heap(struct file *heap, uint64_t identity, const struct s
     header_format(chunk, identity, secret, &first);
     chunks_format(chunk);
     seed->format(chunk, secret);
-    TRY(disk_flush(heap, 0, CHUNK));
     return disk_sync(heap->fd, heap->name);
 }
 
@@ -215,6 +216,7 @@ static eh_status build_next(const struct directory *self, const struct seed *see
 {
     uint64_t identity;
     TRY(process_random(&identity, sizeof identity));
+    TRY(disk_sync(self->fd, ".")); /* `log` first: see require_vacant */
     if (mkdirat(self->fd, "next", 0777) != 0 && errno != EEXIST)
         return fail_system(errno, "cannot make the directory 'next'");
 

@@ -48,10 +48,11 @@ static struct name_node *enter(struct names *names, const char *text, size_t siz
         return NULL;
     *node = (struct name_node){.size = (uint16_t)size, .levels = levels};
     memcpy(&node->next[levels], text, size);
-    for (uint8_t level = 0; level < levels; level++) {
+    unsigned level = 0;
+    do {
         node->next[level] = *links[level];
         *links[level] = node;
-    }
+    } while (++level < levels);
     names->count++;
     names->unknown++;
     names->bytes += size;

@@ -42,10 +42,10 @@ static struct timespec duration(uint64_t nanoseconds)
     return (struct timespec){(time_t)(nanoseconds / SECOND), (long)(nanoseconds % SECOND)};
 }
 
-void process_sleep(uint64_t nanoseconds)
+bool process_sleep(uint64_t nanoseconds)
 {
     struct timespec length = duration(nanoseconds);
-    nanosleep(&length, NULL);
+    return nanosleep(&length, NULL) == 0;
 }
 
 uint64_t process_identity(uint64_t candidate)

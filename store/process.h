@@ -17,7 +17,8 @@ void process_unlock(void);
 uint64_t process_clock(void);
 /* The clock `seconds` from now; UINT64_MAX if they are negative. */
 uint64_t process_deadline(double seconds);
-void process_sleep(uint64_t nanoseconds);
+/* False if a signal handler ran. */
+bool process_sleep(uint64_t nanoseconds);
 
 /* The first `candidate` that this process, and not its parent, ever offered. */
 uint64_t process_identity(uint64_t candidate);

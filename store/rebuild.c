@@ -31,7 +31,8 @@ eh_status rebuild_as_new(struct rebuild *rebuild, const char *destination)
     if (status == EH_BUSY || (status == EH_OK && directory_has_store(directory)))
         return fail(EH_EXISTS, "another process is making a store at '%s'", destination);
     TRY(status);
-    return begin(rebuild, directory);
+    TRY(begin(rebuild, directory));
+    return disk_sync(directory->fd, "."); /* `log` must not be lost while `next` stays */
 }
 
 eh_status rebuild_in_place(struct rebuild *rebuild, struct txn *txn)

@@ -5,6 +5,8 @@
 #include "process.h"
 #include "snapshot.h"
 
+#include <errno.h>
+
 static bool heap_has(const struct attachment *attachment, const struct extent *block)
 {
     return memcmp(file_base(&attachment->heap) + block->offset, block + 1, block->size) == 0;
@@ -53,10 +55,22 @@ static eh_status restore_blocks(struct attachment *attachment, struct log_view l
     return EH_OK;
 }
 
+/* The file may show a checkpoint that never reached the disk, while the disk holds a later one that
+ * was never published. Restoring blocks can undo that one's work, so this must come first. */
+static eh_status affirm_checkpoint(struct attachment *attachment, const struct checkpoint *checkpoint)
+{
+    const struct file *heap = &attachment->heap;
+    header_write_checkpoint(heap, attachment->header.identity, CHECKPOINT_FIRST, *checkpoint);
+    TRY(disk_flush(heap, CHECKPOINT_FIRST, sizeof *checkpoint));
+    header_write_checkpoint(heap, attachment->header.identity, CHECKPOINT_SECOND, *checkpoint);
+    return EH_OK;
+}
+
 static eh_status restore_heap(struct attachment *attachment, const struct checkpoint *checkpoint,
                               struct survey *survey)
 {
     uint64_t size = survey->head.heap_size;
+    TRY(affirm_checkpoint(attachment, checkpoint));
     if (size > survey->heap_length) {
         TRY(disk_reserve(&attachment->heap, survey->heap_length, size - survey->heap_length));
         TRY(file_map(&attachment->heap, size));
@@ -81,6 +95,7 @@ eh_status recovery_run(struct attachment *attachment, struct control *control, b
     TRY(file_length(&attachment->index, &control->index_length));
     control->heap_length = survey.heap_length;
     control->trimmed_at = checkpoint.at.freed;
+    control->index_in_doubt = true;
     atomic_store(&control->unsettled, true);
     atomic_store(&control->session, attachment->token);
     atomic_store(&control->log_length, survey.log.length);
@@ -90,27 +105,15 @@ eh_status recovery_run(struct attachment *attachment, struct control *control, b
     return EH_OK;
 }
 
-/*
- * In this order:
- *  1. Void whatever follows the head. An unpublished record must not come back after a power cut,
- *     when the space of its blocks has gone to others.
- *  2. Write the published checkpoint again. The file may show one that never reached the disk, or
- *     hold a later one that was never published.
- *  3. Only then restore blocks, since that can undo the work of such a later checkpoint.
- * A failed flush marks pages clean without writing them, so each step dirties its pages anew.
- */
+/* An unpublished record is voided, lest it come back after a power cut, when the space of its blocks
+ * has gone to others. A failed flush marks pages clean without writing them, so each step dirties
+ * its pages anew. */
 eh_status recovery_settle(struct txn *txn)
 {
     struct attachment *attachment = txn->attachment;
     struct control *control = attachment->control;
     TRY(log_void(txn));
-
-    header_write_checkpoint(&attachment->heap, attachment->header.identity, CHECKPOINT_FIRST,
-                            txn->checkpoint);
-    TRY(disk_flush(&attachment->heap, CHECKPOINT_FIRST, sizeof txn->checkpoint));
-    header_write_checkpoint(&attachment->heap, attachment->header.identity, CHECKPOINT_SECOND,
-                            txn->checkpoint);
-
+    TRY(affirm_checkpoint(attachment, &txn->checkpoint));
     struct log_view log;
     TRY(attachment_view_log(attachment, atomic_load(&control->log_length), &log));
     TRY(restore_blocks(attachment, log, txn->checkpoint.at, txn->position.commit, true));
@@ -119,4 +122,16 @@ eh_status recovery_settle(struct txn *txn)
     control_wake_sleepers(control);
     atomic_store(&control->unsettled, false);
     return EH_OK;
+}
+
+void recovery_after_failure(struct txn *txn)
+{
+    if (!atomic_load(&txn->attachment->control->unsettled))
+        return;
+    struct error cause = *error_last();
+    int code = errno;
+    if (snapshot_refresh(txn) == EH_OK)
+        recovery_settle(txn);
+    *error_last() = cause;
+    errno = code;
 }

@@ -27,5 +27,9 @@ eh_status recovery_run(struct attachment *attachment, struct control *control, b
 
 /* With the writer lock held and the view up to date. */
 eh_status recovery_settle(struct txn *txn);
+/* Tries to settle at once, and leaves the last error as it is. Were that left to the next writer,
+ * the kernel might drop the unwritten pages first, or the next opener recover a commit that was
+ * reported as failed. */
+void recovery_after_failure(struct txn *txn);
 
 #endif

@@ -379,8 +379,7 @@ static eh_status wait_in(struct txn *txn, uint64_t seen, uint64_t deadline)
         if (now >= deadline)
             return fail(EH_BUSY, "timed out waiting for a commit");
         bool slept = control ? control_sleep(control, ticket, smaller(deadline - now, 5 * SECOND))
-                             : futex_wait(&(_Atomic uint32_t){0}, 0,
-                                          smaller(deadline - now, 20 * MILLISECOND));
+                             : process_sleep(smaller(deadline - now, 20 * MILLISECOND));
         if (!slept)
             return fail(EH_INTERRUPTED, "a signal came while waiting for a commit");
     }
