@@ -130,6 +130,8 @@ static void check_names(struct checker *checker)
 {
     struct txn *txn = checker->txn;
     uint64_t count = 0;
+    if (!going(checker) || index_audit(txn) != EH_OK)
+        return;
     for (eh_name name = {0}; going(checker) && name_seek(txn, &name, false) == EH_OK; count++) {
         eh_ref found = 0;
         if (name_get(txn, name.text, name.size, &found) == EH_OK && found != name.value) {

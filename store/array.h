@@ -18,7 +18,7 @@ typedef ARRAY(uint64_t) word_array;
 bool array_grow(void *items, size_t *capacity, size_t wanted, size_t item_size);
 
 #define array_reserve(array, wanted)                                                               \
-    (likely((array)->items && (wanted) <= (array)->capacity) ||                                                      \
+    (likely((array)->items && (wanted) <= (array)->capacity) ||                                    \
      array_grow(&(array)->items, &(array)->capacity, wanted, sizeof *(array)->items))
 
 #define array_push(array, ...)                                                                     \

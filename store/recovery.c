@@ -57,7 +57,8 @@ static eh_status restore_blocks(struct attachment *attachment, struct log_view l
 
 /* The file may show a checkpoint that never reached the disk, while the disk holds a later one that
  * was never published. Restoring blocks can undo that one's work, so this must come first. */
-static eh_status affirm_checkpoint(struct attachment *attachment, const struct checkpoint *checkpoint)
+static eh_status affirm_checkpoint(struct attachment *attachment,
+                                   const struct checkpoint *checkpoint)
 {
     const struct file *heap = &attachment->heap;
     header_write_checkpoint(heap, attachment->header.identity, CHECKPOINT_FIRST, *checkpoint);
@@ -105,9 +106,9 @@ eh_status recovery_run(struct attachment *attachment, struct control *control, b
     return EH_OK;
 }
 
-/* An unpublished record is voided, lest it come back after a power cut, when the space of its blocks
- * has gone to others. A failed flush marks pages clean without writing them, so each step dirties
- * its pages anew. */
+/* An unpublished record is voided, lest it come back after a power cut, when the space of its
+ * blocks has gone to others. A failed flush marks pages clean without writing them, so each step
+ * dirties its pages anew. */
 eh_status recovery_settle(struct txn *txn)
 {
     struct attachment *attachment = txn->attachment;
