@@ -7,7 +7,7 @@ import struct
 import subprocess
 
 import pytest
-from command_line import ISO_CODES, get, put, refused, report, run, start
+from command_line import ISO_CODES, attempt, get, put, refused, report, run, start
 
 RECORDS = [{"city": "Zürich", "sign": "€😀", "size": 1.5}, [1, None], "text"]
 LINES = "".join(json.dumps(record, ensure_ascii=False) + "\n" for record in RECORDS)
@@ -64,7 +64,11 @@ def test_one_line_is_a_list_when_the_name_or_the_option_says_lines(store, tmp_pa
     assert get(store, "data") == {"a": 1}
     assert imported(store, "7\n") == 7
     assert imported(store, "7\n", "--format=jsonl") == [7]
-    assert imported(store, "\n", "--format=jsonl") == []
+    path.write_text(DOCUMENT)
+    assert "give --format json" in refused("import", store, "data", path)
+    path.write_text("\n")
+    assert b"no lines" in attempt("import", store, "data", path, status=0).stderr
+    assert get(store, "data") == []
 
 
 def test_numbers_are_exact(store):

@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
-"""Times `everheap import` on a JSON Lines file against Python's json, which only parses it."""
+"""Times `everheap import` on a JSON Lines file against Python's json."""
 
 import argparse
+import collections
 import json
 import random
 import shutil
@@ -35,14 +36,12 @@ def write_events(path: Path, size: int) -> int:
     return count
 
 
-def time_python(path: Path) -> tuple[float, object]:
-    """Each record is dropped as soon as it is parsed, which is the fastest use of json."""
-    record = None
+def time_python(path: Path, keep: int | None) -> tuple[float, object]:
+    """Keeping one record is the fastest use of json. Keeping all is what an import does."""
     start = time.perf_counter()
     with path.open(encoding="utf-8") as file:
-        for line in file:
-            record = json.loads(line)
-    return time.perf_counter() - start, record
+        records = collections.deque(map(json.loads, file), maxlen=keep)
+    return time.perf_counter() - start, records[-1]
 
 
 def private_bytes(pid: int) -> int:
@@ -81,14 +80,15 @@ def main() -> None:
         path, store = Path(folder, "events.jsonl"), Path(folder, "events.heap")
         count = write_events(path, int(options.megabytes * 1e6))
         subprocess.run(["sync", path], check=True)
-        parses, imports, peaks = [], [], []
+        parses, loads, imports, peaks = [], [], [], []
         for _ in range(options.rounds):
-            parse_seconds, last = time_python(path)
+            parse_seconds, last = time_python(path, keep=1)
             import_seconds, peak = time_import(options.program, store, path)
             get = [options.program, "get", store, "events", str(count - 1)]
             if json.loads(subprocess.check_output(get)) != last:
                 raise SystemExit("the two disagree about the last record")
             shutil.rmtree(store)
+            loads.append(time_python(path, keep=None)[0])
             parses.append(parse_seconds)
             imports.append(import_seconds)
             peaks.append(peak)
@@ -97,16 +97,19 @@ def main() -> None:
     if options.samples:
         for figure, contender, values in [
             ("import", "json", parses),
+            ("import", "json, keeping all", loads),
             ("import", "Everheap", imports),
             ("import memory", "Everheap", peaks),
         ]:
             for value in values:
                 print(json.dumps({"figure": figure, "contender": contender, "value": value}))
         return
-    python, everheap = statistics.median(parses), statistics.median(imports)
+    python, keeping, everheap = map(statistics.median, (parses, loads, imports))
     print(f"{size / 1e6:,.0f} MB of JSON Lines, {count:,} records; medians of {options.rounds}")
     print(f"json.loads, keeping nothing  {python:6.2f} s")
-    print(f"everheap import, durable     {everheap:6.2f} s, {python / everheap:.2f} times as fast")
+    print(f"json.loads, keeping all      {keeping:6.2f} s")
+    ratios = f"{python / everheap:.2f} and {keeping / everheap:.2f} times as fast"
+    print(f"everheap import, durable     {everheap:6.2f} s, {ratios}")
     print(f"its peak private memory      {max(peaks) / 1e6:6.0f} MB")
 
 

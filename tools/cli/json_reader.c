@@ -126,11 +126,15 @@ static eh_ref read_input(struct reader *reader, enum json_form form)
 {
     struct scanner *scanner = &reader->scanner;
     bool empty = scanner_peek(scanner) == SCANNER_END;
-    if (empty && form == JSON_LINES)
+    if (empty && form == JSON_LINES) {
+        note("%s has no lines, so the list is empty", scanner->input->label);
         return scanner_made(scanner, eh_list(scanner->txn, NULL, 0));
+    }
     uint64_t first_line = scanner->line;
     scanner->within_line = form == JSON_LINES;
     eh_ref value = read_value(reader);
+    if (!value && form == JSON_LINES && (*scanner->at == '\n' || *scanner->at == '\r'))
+        note("JSON Lines hold one value on each line; for one document, give --format json");
     if (!value || form == JSON_DOCUMENT || scanner->line > first_line)
         return value;
     if (!scanner_next_line(scanner))

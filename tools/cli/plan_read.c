@@ -212,15 +212,28 @@ static bool fail_as_foreign(struct scanner *scanner)
                                  "`everheap import`");
 }
 
+static eh_kind kind_called(const char *name)
+{
+    eh_kind kind = EH_KIND_INSTANCE;
+    while (kind && !(export_kind_name(kind) && strcmp(name, export_kind_name(kind)) == 0))
+        kind--;
+    return kind;
+}
+
 /* A field that would be ignored is refused, since its data would be lost without a word. */
 static bool fields_fit_kind(struct parser *parser, const bool *given)
 {
+    const char *kind = parser->line.kind;
+    if (!*kind)
+        return scanner_fail(&parser->scanner, "this line lacks its \"kind\"");
+    if (!kind_called(kind) && strcmp(kind, "name") != 0 && strcmp(kind, "end") != 0)
+        return scanner_fail(&parser->scanner, "unknown kind \"%s\"", kind);
     char word[sizeof parser->line.kind + 2];
-    snprintf(word, sizeof word, " %s ", parser->line.kind);
+    snprintf(word, sizeof word, " %s ", kind);
     for (size_t i = 0; i < FIELD_COUNT; i++)
         if (given[i] && fields[i].kinds && !strstr(fields[i].kinds, word))
-            return scanner_fail(&parser->scanner, "a line of kind \"%s\" cannot have \"%s\"",
-                                parser->line.kind, fields[i].name);
+            return scanner_fail(&parser->scanner, "a line of kind \"%s\" cannot have \"%s\"", kind,
+                                fields[i].name);
     return true;
 }
 
@@ -352,11 +365,7 @@ static bool take_object(struct parser *parser)
 {
     const struct line *line = &parser->line;
     struct scanner *scanner = &parser->scanner;
-    eh_kind kind = EH_KIND_INSTANCE;
-    while (kind && !(export_kind_name(kind) && strcmp(line->kind, export_kind_name(kind)) == 0))
-        kind--;
-    if (!kind)
-        return scanner_fail(scanner, "unknown kind \"%s\"", line->kind);
+    eh_kind kind = kind_called(line->kind);
     uint64_t id = SCRATCH_COUNT(&parser->plan->objects, struct planned_object) + 1;
     if (line->id != id)
         return scanner_fail(scanner, "expected id %" PRIu64 "; a line is missing or out of order",
@@ -382,6 +391,8 @@ static bool take_object(struct parser *parser)
 static bool take_name(struct parser *parser)
 {
     const struct line *line = &parser->line;
+    if (!line->bytes.count || line->bytes.count > EH_NAME_MAX)
+        return scanner_fail(&parser->scanner, "a \"name\" of 1 to %d bytes is needed", EH_NAME_MAX);
     SCRATCH_PUSH(&parser->plan->names, struct planned_name) =
         (struct planned_name){line->bytes, line->value};
     return line->value.atom || line->value.id ||
