@@ -6,6 +6,7 @@
 #include "entry.h"
 #include "instance.h"
 #include "object.h"
+#include "quick.h"
 #include "tuple.h"
 #include "type.h"
 #include "values.h"
@@ -65,7 +66,7 @@ static eh_status refuse_missing(struct txn *txn, struct text name)
     return leave(txn, fail_quoting(EH_NOT_FOUND, "no attribute ", name.bytes, name.size));
 }
 
-eh_ref eh_attr_get_n(eh_txn *handle, eh_ref object, const char *name, size_t size)
+eh_ref general_attr_get_n(eh_txn *handle, eh_ref object, const char *name, size_t size)
 {
     struct txn *txn = enter(handle);
     eh_kind kind = txn ? expect(txn, object, HOLDERS, holder) : EH_KIND_ERROR;

@@ -23,7 +23,7 @@ struct checker {
     void (*report)(void *context, const char *message);
     void *context;
     struct meter meter;
-    struct marks counts; /* what each object's count has yet to account for */
+    struct marks counts; /* of the references found to each object */
     struct audit audit;
     uint64_t objects, tracked;
     unsigned faults;
@@ -84,8 +84,9 @@ static bool account_for(struct checker *checker, eh_ref referent, uint64_t holde
         fault(checker, "a reference leads to no object", holder);
         return false;
     }
-    if (!marks_decrement(&checker->counts, referent))
-        fault(checker, "a reference count is too low", referent);
+    if (is_counted(referent))
+        marks_tally(&checker->counts, checker->txn, referent,
+                    marks_find(&checker->counts, referent));
     return true;
 }
 
@@ -205,6 +206,18 @@ static uint64_t check_generation(struct checker *checker, int generation)
     }
 }
 
+static void check_count(struct checker *checker, eh_ref object)
+{
+    uint64_t found = marks_tally_of(&checker->counts, object, marks_get(&checker->counts, object));
+    uint64_t count = count_of(checker->txn, object);
+    if (count != found)
+        fault(checker,
+              count < found ? "a reference count is too low" : "a reference count is too high",
+              object);
+    else if (count == 0)
+        fault(checker, "an object has no references", object);
+}
+
 static void check_totals(struct checker *checker)
 {
     struct txn *txn = checker->txn;
@@ -230,11 +243,8 @@ static void check_all(struct checker *checker)
         audit_begin(&checker->audit) != EH_OK)
         txn_out_of_memory(txn);
 
-    FOR_EACH_OBJECT (object, checker) {
-        if (count_of(txn, object) == 0)
-            fault(checker, "an object has no references", object);
-        marks_set_count(&checker->counts, txn, object, count_of(txn, object));
-    }
+    FOR_EACH_OBJECT (object, checker)
+        marks_set(&checker->counts, txn, object, MARK_ZERO);
     meter_start(&checker->meter, "checking", checker->objects);
     FOR_EACH_OBJECT (object, checker) {
         check_object(checker, object);
@@ -243,8 +253,7 @@ static void check_all(struct checker *checker)
     check_names(checker);
     check_roots(checker);
     FOR_EACH_OBJECT (object, checker)
-        if (marks_count(&checker->counts, object) != 0)
-            fault(checker, "a reference count is too high", object);
+        check_count(checker, object);
     check_totals(checker);
     going(checker);
 }

@@ -199,7 +199,7 @@ static void collect(struct txn *txn, int oldest, const eh_progress *progress, eh
     count_collection(txn, oldest, garbage.examined);
     if (runtime_of(txn)->wanted)
         rescue_wanted(&garbage);
-    if (clear_weak_references(&garbage) && put_aside_unfinalizable(&garbage))
+    if (garbage.instances && clear_weak_references(&garbage) && put_aside_unfinalizable(&garbage))
         run_finalizers(&garbage);
     untrack_garbage(&garbage);
     delete_garbage(&garbage);

@@ -4,6 +4,7 @@
 #include "list.h"
 #include "number.h"
 #include "object.h"
+#include "quick.h"
 #include "table.h"
 #include "tuple.h"
 
@@ -43,12 +44,28 @@ static eh_ref read_item(struct txn *txn, uint64_t at)
     return item;
 }
 
-eh_ref eh_at(eh_txn *handle, eh_ref sequence, int64_t index)
+eh_ref general_at(eh_txn *handle, eh_ref sequence, int64_t index)
 {
     struct txn *txn = enter(handle);
     uint64_t at =
         txn ? locate(txn, sequence, expect(txn, sequence, SEQUENCES, "a sequence"), index) : 0;
     return at ? leave_with(txn, read_item(txn, at)) : 0;
+}
+
+eh_status general_items(eh_txn *handle, eh_ref sequence, size_t start, eh_ref *items,
+                        size_t capacity, size_t *count)
+{
+    struct txn *txn = enter(handle);
+    eh_kind kind = txn ? expect(txn, sequence, SEQUENCES, "a sequence") : EH_KIND_ERROR;
+    struct span all;
+    if (!kind || !items_of(txn, sequence, kind, &all))
+        return failed();
+    if (!count || (capacity && !items))
+        return refuse_null("the place for the result");
+    *count = smaller(all.count - smaller(start, all.count), capacity);
+    for (size_t i = 0; i < *count; i++)
+        items[i] = read_item(txn, all.at + (start + i) * WORD);
+    return leave(txn, EH_OK);
 }
 
 eh_status eh_put_at(eh_txn *handle, eh_ref sequence, int64_t index, eh_ref value)
@@ -91,7 +108,7 @@ eh_ref eh_get(eh_txn *handle, eh_ref container, eh_ref key)
     return get(txn, container, kind, &probe);
 }
 
-eh_ref eh_get_str_n(eh_txn *handle, eh_ref container, const char *key, size_t size)
+eh_ref general_get_str_n(eh_txn *handle, eh_ref container, const char *key, size_t size)
 {
     struct txn *txn = enter(handle);
     eh_kind kind = txn ? expect(txn, container, TABLES, "a dict or a set") : EH_KIND_ERROR;
@@ -133,7 +150,7 @@ eh_status eh_clear(eh_txn *handle, eh_ref container)
     return leave_changed(txn, EH_OK);
 }
 
-eh_status eh_length(eh_txn *handle, eh_ref object, size_t *length)
+eh_status general_length(eh_txn *handle, eh_ref object, size_t *length)
 {
     struct txn *txn = enter(handle);
     const char *wanted = "an object with a length";

@@ -21,7 +21,7 @@ void refuse_kind(struct txn *txn, eh_ref object, const char *wanted) __attribute
 eh_status refuse_null(const char *what) __attribute__((cold));
 
 /* These give NULL, with the error recorded, if the transaction cannot do that. */
-static inline struct txn *enter(eh_txn *handle)
+INLINE struct txn *enter(eh_txn *handle)
 {
     struct txn *txn = txn_of(handle);
     if (likely(txn && !txn->failure))
@@ -31,7 +31,7 @@ static inline struct txn *enter(eh_txn *handle)
 }
 
 /* To make a mutable object, which is no change worth a commit until something links it. */
-static inline struct txn *enter_to_build(eh_txn *handle)
+INLINE struct txn *enter_to_build(eh_txn *handle)
 {
     struct txn *txn = txn_of(handle);
     if (likely(txn && !txn->failure && txn->writable))
@@ -45,7 +45,7 @@ static inline void note_change(struct txn *txn)
     writing_of(txn)->changed = true;
 }
 
-static inline eh_status leave(const struct txn *txn, eh_status status)
+INLINE eh_status leave(const struct txn *txn, eh_status status)
 {
     return unlikely(txn->failure) ? error_certain(txn_repeat_failure(txn)) : status;
 }
@@ -57,7 +57,7 @@ static inline eh_status leave_changed(struct txn *txn, eh_status status)
     return leave(txn, status);
 }
 
-static inline eh_ref leave_with(const struct txn *txn, eh_ref result)
+INLINE eh_ref leave_with(const struct txn *txn, eh_ref result)
 {
     return leave(txn, EH_OK) == EH_OK ? result : 0;
 }
@@ -65,7 +65,7 @@ static inline eh_ref leave_with(const struct txn *txn, eh_ref result)
 #define ANY_KIND (~KIND(ERROR))
 
 /* The object's kind, if that is among `kinds`. Else EH_KIND_ERROR, with the error recorded. */
-static inline eh_kind expect(struct txn *txn, eh_ref object, unsigned kinds, const char *wanted)
+INLINE eh_kind expect(struct txn *txn, eh_ref object, unsigned kinds, const char *wanted)
 {
     eh_kind kind = likely(object) ? kind_of(txn, object) : EH_KIND_ERROR;
     if (likely(kinds >> kind & 1))

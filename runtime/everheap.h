@@ -264,6 +264,11 @@ EH_API eh_ref eh_dict(eh_txn *txn, const eh_ref *pairs, size_t count);
 /* Item `index` of a list, a tuple, or an instance with EH_TYPE_REF_ITEMS. A negative index counts
  * from the end. Errors: EH_RANGE. */
 EH_API eh_ref eh_at(eh_txn *txn, eh_ref sequence, int64_t index);
+/* Copies out its items from `start` on, as many as there are and `capacity` allows, and sets
+ * `*count`. This is the quickest way through a sequence. */
+EH_API eh_status eh_items(eh_txn *txn, eh_ref sequence, size_t start, eh_ref *items,
+                          size_t capacity, size_t *count);
+/* Errors: EH_RANGE. */
 EH_API eh_status eh_put_at(eh_txn *txn, eh_ref sequence, int64_t index, eh_ref value);
 EH_API eh_status eh_append(eh_txn *txn, eh_ref list, eh_ref value);
 /* Replaces `remove` items from `start` with `count` new ones. Work at either end of a list does

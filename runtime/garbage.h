@@ -1,7 +1,7 @@
 /*
- * Finding what is unreachable among a set of tracked objects, as CPython does: copy their counts,
- * subtract the references that they hold to each other, and keep all that can be reached from those
- * with a count to spare. It reads the heap and writes none of it.
+ * Finding what is unreachable among a set of tracked objects, as CPython does: tally the
+ * references that they hold to each other, and keep all that can be reached from those whose counts
+ * are more than their tallies. It reads the heap and writes none of it.
  *
  * Afterwards an object's mark is MARK_PASSED if and only if it is garbage.
  */
@@ -20,6 +20,7 @@ struct garbage {
     size_t young;       /* so many of them, at the front, are of generations 0 and 1 */
     uint64_t examined, examined_young;
     uint64_t passed;
+    bool instances; /* some were examined */
 };
 
 /* Among generations 0 to `oldest`. */

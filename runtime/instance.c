@@ -3,6 +3,7 @@
 #include "entry.h"
 #include "keys.h"
 #include "object.h"
+#include "quick.h"
 #include "type.h"
 #include "values.h"
 #include "weakref.h"
@@ -205,7 +206,7 @@ static eh_status transfer_opaque(struct txn *txn, eh_ref object, uint64_t offset
     return EH_OK;
 }
 
-eh_status eh_data_read(eh_txn *handle, eh_ref object, size_t offset, void *buffer, size_t size)
+eh_status general_data_read(eh_txn *handle, eh_ref object, size_t offset, void *buffer, size_t size)
 {
     struct txn *txn = enter(handle);
     if (!txn || !expect(txn, object, KIND(INSTANCE), "an instance") || !accept_bytes(buffer, size))

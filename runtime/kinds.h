@@ -76,7 +76,7 @@ extern const struct kind_row none_row, not_implemented_row, ellipsis_row, bool_r
 eh_kind kind_of_instance(struct txn *txn, eh_ref object, eh_ref type);
 
 /* EH_KIND_ERROR, with the transaction spoiled, if no object is there. */
-static inline eh_kind kind_of(struct txn *txn, eh_ref object)
+INLINE eh_kind kind_of(struct txn *txn, eh_ref object)
 {
     if (is_immediate(object))
         return EH_KIND_INT;

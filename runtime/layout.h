@@ -176,7 +176,7 @@ static inline uint32_t refcnt_stamp(uint64_t word)
     return (uint32_t)(word >> 32);
 }
 
-static inline uint32_t count_of(struct txn *txn, eh_ref object)
+INLINE uint32_t count_of(struct txn *txn, eh_ref object)
 {
     return refcnt_count(word_read(txn, object + OB_REFCNT));
 }
@@ -186,7 +186,7 @@ static inline uint32_t stamp_of(struct txn *txn, eh_ref object)
     return refcnt_stamp(word_read(txn, object + OB_REFCNT));
 }
 
-static inline uint64_t size_of(struct txn *txn, eh_ref object)
+INLINE uint64_t size_of(struct txn *txn, eh_ref object)
 {
     return word_read(txn, object + OB_SIZE);
 }
@@ -201,7 +201,7 @@ static inline eh_ref gc_link_in(uint64_t word)
     return word & ~(GC_FINALIZED | GC_COLLECTING);
 }
 
-static inline eh_ref gc_next(struct txn *txn, eh_ref object)
+INLINE eh_ref gc_next(struct txn *txn, eh_ref object)
 {
     return word_read(txn, object + GC_NEXT);
 }

@@ -33,28 +33,13 @@ void marks_set(struct marks *marks, struct txn *txn, eh_ref object, uint8_t mark
         *(uint64_t *)place = object / GRANULE << 8 | mark;
 }
 
-void marks_set_count(struct marks *marks, struct txn *txn, eh_ref object, uint64_t count)
+void marks_tally_aside(struct marks *marks, struct txn *txn, eh_ref object, uint8_t *mark)
 {
-    marks_set(marks, txn, object, (uint8_t)smaller(MARK_ZERO + count, MARK_OVERFLOW));
-    if (likely(MARK_ZERO + count < MARK_OVERFLOW) || txn->failure)
-        return;
     struct word_entry *entry = wordmap_enter(&marks->overflow, object);
-    if (entry)
-        entry->value = count;
-    else
+    if (!entry) {
         txn_out_of_memory(txn);
-}
-
-uint64_t marks_count(const struct marks *marks, eh_ref object)
-{
-    uint8_t mark = marks_get(marks, object);
-    return mark == MARK_OVERFLOW ? wordmap_get(&marks->overflow, object)
-                                 : (uint64_t)mark - MARK_ZERO;
-}
-
-void marks_decrement_overflow(struct marks *marks, eh_ref object, uint8_t *mark)
-{
-    struct word_entry *entry = wordmap_find(&marks->overflow, object);
-    if (entry && MARK_ZERO + --entry->value < MARK_OVERFLOW)
-        *mark = (uint8_t)(MARK_ZERO + entry->value);
+        return;
+    }
+    entry->value = (*mark == MARK_OVERFLOW ? entry->value : (uint64_t)*mark - MARK_ZERO) + 1;
+    *mark = MARK_OVERFLOW;
 }

@@ -1,7 +1,8 @@
 /*
  * A byte of private memory for each of a set of objects, so that walking the heap rewrites none of
- * it. A mark is a count, or one of two states. Where the objects are dense the bytes are an array
- * over the heap's granules, and otherwise a hash table: at most 12 bytes for each, either way.
+ * it. A mark is a tally of references found, or one of three states. Where the objects are dense
+ * the bytes are an array over the heap's granules, and otherwise a hash table: at most 12 bytes for
+ * each, either way.
  */
 #ifndef RUNTIME_MARKS_H
 #define RUNTIME_MARKS_H
@@ -10,8 +11,9 @@
 
 enum {
     MARK_ABSENT = 0,
-    MARK_ZERO = 1,       /* a count is MARK_ZERO more than its value... */
-    MARK_OVERFLOW = 253, /* ...or is kept aside */
+    MARK_ZERO = 1,       /* a tally is MARK_ZERO more than its value... */
+    MARK_OVERFLOW = 252, /* ...or is kept aside */
+    MARK_WANTED = 253,
     MARK_PASSED = 254,
     MARK_REACHED = 255
 };
@@ -37,7 +39,7 @@ static inline uint64_t *marks_probe(const struct marks *marks, uint64_t granule)
 }
 
 /* Takes any word. NULL, or a pointer to MARK_ABSENT, if it has no mark. */
-static inline uint8_t *marks_find(const struct marks *marks, eh_ref object)
+INLINE uint8_t *marks_find(const struct marks *marks, eh_ref object)
 {
     uint64_t granule = object >> 4 | object << 60; /* huge, unless it is aligned */
     if (likely(marks->dense))
@@ -45,32 +47,32 @@ static inline uint8_t *marks_find(const struct marks *marks, eh_ref object)
     return granule < HEAP_MAX / GRANULE ? (uint8_t *)marks_probe(marks, granule) : NULL;
 }
 
-static inline uint8_t marks_get(const struct marks *marks, eh_ref object)
+INLINE uint8_t marks_get(const struct marks *marks, eh_ref object)
 {
     const uint8_t *mark = marks_find(marks, object);
     return mark ? *mark : MARK_ABSENT;
 }
 
-/* Both spoil the transaction if the object is not in the heap. */
+/* Spoils the transaction if the object is not in the heap. */
 void marks_set(struct marks *marks, struct txn *txn, eh_ref object, uint8_t mark);
-void marks_set_count(struct marks *marks, struct txn *txn, eh_ref object, uint64_t count);
 
-uint64_t marks_count(const struct marks *marks, eh_ref object);
-void marks_decrement_overflow(struct marks *marks, eh_ref object, uint8_t *mark);
+void marks_tally_aside(struct marks *marks, struct txn *txn, eh_ref object, uint8_t *mark);
 
-/* Takes one from the object's count, if it has one. False if that was already zero. */
-static inline bool marks_decrement(struct marks *marks, eh_ref object)
+/* Adds one to a tally. An absent mark counts as zero, but only an array has room for it. */
+INLINE void marks_tally(struct marks *marks, struct txn *txn, eh_ref object, uint8_t *mark)
 {
-    uint8_t *mark = marks_find(marks, object);
-    if (!mark)
-        return true;
-    if (*mark > MARK_ZERO && *mark < MARK_OVERFLOW)
-        --*mark;
-    else if (unlikely(*mark == MARK_OVERFLOW))
-        marks_decrement_overflow(marks, object, mark);
-    else if (unlikely(*mark == MARK_ZERO))
-        return false;
-    return true;
+    if (likely(*mark < MARK_OVERFLOW - 1))
+        *mark += *mark || !marks->dense ? *mark != MARK_ABSENT : MARK_ZERO + 1;
+    else if (*mark <= MARK_OVERFLOW)
+        marks_tally_aside(marks, txn, object, mark);
+}
+
+/* Of a mark that is a tally, or absent. */
+INLINE uint64_t marks_tally_of(const struct marks *marks, eh_ref object, uint8_t mark)
+{
+    if (unlikely(mark == MARK_OVERFLOW))
+        return wordmap_get(&marks->overflow, object);
+    return mark - (mark != MARK_ABSENT);
 }
 
 #endif

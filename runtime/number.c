@@ -3,6 +3,7 @@
 #include "compare.h"
 #include "entry.h"
 #include "object.h"
+#include "quick.h"
 
 #include <math.h>
 
@@ -246,17 +247,13 @@ eh_ref eh_complex(eh_txn *txn, double real, double imaginary)
     return from_parts(txn, EH_KIND_COMPLEX, real, imaginary);
 }
 
-eh_status eh_as_int(eh_txn *handle, eh_ref object, int64_t *value)
+eh_status general_as_int(eh_txn *handle, eh_ref object, int64_t *value)
 {
     struct txn *txn = enter(handle);
     if (!txn || !expect(txn, object, INTEGERS, "an int"))
         return failed();
     if (!value)
         return refuse_null("the place for the result");
-    if (likely(is_immediate(object))) {
-        *value = immediate_value(object);
-        return EH_OK;
-    }
     struct number number;
     from_integer(txn, object, &number);
     return leave(txn, to_int64(&number, value) ? EH_OK

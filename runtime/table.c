@@ -134,7 +134,7 @@ static void add_slot(struct txn *txn, const struct table *table, uint64_t hash, 
         uint64_t slot = (hash + steps) & table->mask;
         if (slot_read(txn, table, slot))
             continue;
-        uint64_t at = table->block + TABLE_INDEX + slot / 2 * WORD;
+        uint64_t at = slot_word(table, slot);
         uint64_t value = slot_tag(table, hash) | (index + 1);
         word_write(txn, at, word_read(txn, at) | (slot % 2 ? halves(0, value) : halves(value, 0)));
         return;

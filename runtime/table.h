@@ -98,10 +98,19 @@ static inline uint64_t value_at(const struct table *table, uint64_t index)
     return entry_at(table, index) + table->stride - WORD;
 }
 
+static inline uint64_t slot_word(const struct table *table, uint64_t slot)
+{
+    return table->block + TABLE_INDEX + slot / 2 * WORD;
+}
+
+static inline uint64_t slot_in(uint64_t word, uint64_t slot)
+{
+    return low_half(word >> slot % 2 * 32);
+}
+
 static inline uint64_t slot_read(struct txn *txn, const struct table *table, uint64_t slot)
 {
-    uint64_t word = word_read(txn, table->block + TABLE_INDEX + slot / 2 * WORD);
-    return slot % 2 ? high_half(word) : low_half(word);
+    return slot_in(word_read(txn, slot_word(table, slot)), slot);
 }
 
 static inline uint64_t slot_tag(const struct table *table, uint64_t hash)

@@ -4,6 +4,7 @@
 #include "intern.h"
 #include "object.h"
 #include "pin.h"
+#include "quick.h"
 
 #define HIGH_BITS UINT64_C(0x8080808080808080)
 
@@ -175,9 +176,9 @@ static const char *contents(eh_txn *handle, eh_ref object, unsigned kind, const 
     return text.bytes;
 }
 
-const char *eh_as_str(eh_txn *txn, eh_ref object, size_t *size)
+const char *general_as_str(eh_txn *handle, eh_ref object, size_t *size)
 {
-    return contents(txn, object, KIND(STR), "a str", size);
+    return contents(handle, object, KIND(STR), "a str", size);
 }
 
 const void *eh_as_bytes(eh_txn *txn, eh_ref object, size_t *size)

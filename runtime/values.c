@@ -3,16 +3,9 @@
 #include "keys.h"
 #include "object.h"
 
-enum { CAPACITY_BYTE, COUNT_BYTE, ORDER_BYTES };
-
-static uint64_t prefix_for(uint64_t capacity)
-{
-    return round_up(ORDER_BYTES + capacity, WORD);
-}
-
 static uint64_t size_for(uint64_t capacity)
 {
-    return round_up(prefix_for(capacity) + capacity * WORD, GRANULE);
+    return round_up(values_prefix(capacity) + capacity * WORD, GRANULE);
 }
 
 static uint64_t byte_read(struct txn *txn, uint64_t at)
@@ -28,9 +21,9 @@ static void byte_write(struct txn *txn, uint64_t at, uint64_t value)
 
 struct values values_of(struct txn *txn, uint64_t word)
 {
-    uint64_t block = storage_in(word), capacity = byte_read(txn, block + CAPACITY_BYTE);
+    uint64_t block = storage_in(word), capacity = values_capacity_in(word_read(txn, block));
     struct values values = {block, size_for(capacity), capacity, byte_read(txn, block + COUNT_BYTE),
-                            block + prefix_for(capacity)};
+                            block + values_prefix(capacity)};
     if (likely(capacity <= KEYS_MAX && values.count <= capacity))
         return values;
     txn_damaged(txn, "a values array is malformed", block);
@@ -48,7 +41,7 @@ struct values values_new(struct txn *txn, uint64_t wanted)
         return (struct values){0};
     memset(bytes, 0, size);
     bytes[CAPACITY_BYTE] = (uint8_t)capacity;
-    return (struct values){block, size, capacity, 0, block + prefix_for(capacity)};
+    return (struct values){block, size, capacity, 0, block + values_prefix(capacity)};
 }
 
 uint64_t values_place(struct txn *txn, const struct values *values, uint64_t index)

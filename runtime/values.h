@@ -9,6 +9,18 @@
 
 #include "kinds.h"
 
+enum { CAPACITY_BYTE, COUNT_BYTE, ORDER_BYTES };
+
+static inline uint64_t values_prefix(uint64_t capacity)
+{
+    return round_up(ORDER_BYTES + capacity, WORD);
+}
+
+static inline uint64_t values_capacity_in(uint64_t first_word)
+{
+    return first_word & 0xff;
+}
+
 struct values {
     uint64_t block, size, capacity;
     uint64_t count;

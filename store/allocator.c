@@ -65,7 +65,7 @@ static void settle(struct txn *txn)
             note_new(txn, granules_key(at), granule_bits(at, end));
 }
 
-static void finish_freeing(struct txn *txn)
+static void apply_masks(struct txn *txn)
 {
     struct allocator *allocator = &txn->allocator;
     uint64_t slab = allocator->freeing.slab, words = allocator->freeing.words;
@@ -76,7 +76,41 @@ static void finish_freeing(struct txn *txn)
     bool in_use = slab == allocator->last_slab;
     if (in_use)
         settle(txn);
+    allocator->known_slabs[slab / CHUNK % KNOWN_SLABS] = 0;
     slab_free(txn, slab, words, allocator->freeing.masks, in_use);
+}
+
+static void add_run_to_masks(struct txn *txn)
+{
+    struct allocator *allocator = &txn->allocator;
+    uint64_t start = allocator->freeing.start, end = allocator->freeing.end;
+    if (start == end)
+        return;
+    allocator->freeing.start = allocator->freeing.end = 0;
+    if (allocator->freeing.slab != round_down(start, CHUNK)) {
+        apply_masks(txn);
+        allocator->freeing.slab = round_down(start, CHUNK);
+    }
+    for (uint64_t at = start; at < end; at = next_map_word(at)) {
+        uint64_t i = at % CHUNK / WORD_SPAN, bits = granule_bits(at, end);
+        if (unlikely(allocator->freeing.masks[i] & bits))
+            txn_damaged(txn, "a block was to be freed twice", at);
+        allocator->freeing.masks[i] |= bits;
+        allocator->freeing.words |= UINT64_C(1) << i;
+    }
+    words_discard(txn, start, end - start);
+    txn->tally.freed_bytes += end - start;
+}
+
+static bool is_freeing(const struct allocator *allocator)
+{
+    return allocator->freeing.words | allocator->freeing.end;
+}
+
+static void finish_freeing(struct txn *txn)
+{
+    add_run_to_masks(txn);
+    apply_masks(txn);
 }
 
 static unsigned size_class(uint64_t units)
@@ -177,22 +211,19 @@ uint64_t block_allocate_slowly(struct txn *txn, uint64_t size, uint64_t anchor)
     return block;
 }
 
+/* A slab's header parts its blocks from the slab before, so a run never spans two. */
 static void free_small(struct txn *txn, uint64_t block, uint64_t size)
 {
     struct allocator *allocator = &txn->allocator;
-    uint64_t slab = round_down(block, CHUNK), end = block + size;
-    if (allocator->freeing.slab != slab) {
-        finish_freeing(txn);
-        allocator->freeing.slab = slab;
+    if (block == allocator->freeing.end) {
+        allocator->freeing.end += size;
+    } else if (block + size == allocator->freeing.start) {
+        allocator->freeing.start = block;
+    } else {
+        add_run_to_masks(txn);
+        allocator->freeing.start = block;
+        allocator->freeing.end = block + size;
     }
-    for (uint64_t at = block; at < end; at = next_map_word(at)) {
-        uint64_t i = at % CHUNK / WORD_SPAN, bits = granule_bits(at, end);
-        if (unlikely(allocator->freeing.masks[i] & bits))
-            txn_damaged(txn, "a block was to be freed twice", block);
-        allocator->freeing.masks[i] |= bits;
-        allocator->freeing.words |= UINT64_C(1) << i;
-    }
-    txn->tally.freed_bytes += size;
 }
 
 /* New pages can be reused at once, unless the record may yet carry their bytes: recovery would
@@ -200,6 +231,7 @@ static void free_small(struct txn *txn, uint64_t block, uint64_t size)
 static void free_large(struct txn *txn, uint64_t start, uint64_t size)
 {
     bool hold = !block_is_new(txn, start) || txn->tally.written_bytes <= LOGGED_BLOCKS_MAX;
+    words_discard(txn, start, size);
     pages_free(txn, start, size / PAGE, hold);
     txn->tally.freed_bytes += size;
     if (hold)
@@ -237,7 +269,6 @@ void block_free(struct txn *txn, uint64_t block, uint64_t size, bool anchored)
         txn->allocator.binned++;
         return;
     }
-    words_discard(txn, block, size);
     if (size <= SMALL_MAX)
         free_small(txn, block, size);
     else
@@ -261,23 +292,30 @@ void allocator_forget_new(struct txn *txn)
     allocator->new_from = txn->writable ? txn->tally.heap_size : UINT64_MAX;
     allocator->window = (struct extent){0};
     wordmap_clear(&allocator->new_masks);
+    memset(allocator->known_slabs, 0, sizeof allocator->known_slabs);
     if (allocator->binned)
         memset(allocator->bins, 0, sizeof allocator->bins);
     allocator->binned = 0;
-    if (allocator->freeing.words)
+    if (is_freeing(allocator))
         memset(&allocator->freeing, 0, sizeof allocator->freeing);
 }
 
 bool is_anchor(struct txn *txn, uint64_t offset)
 {
+    struct allocator *allocator = &txn->allocator;
     if (offset < CHUNK || offset >= txn->tally.heap_size || offset % GRANULE)
         return false;
-    if (unlikely(txn->allocator.freeing.words))
+    if (unlikely(is_freeing(allocator)))
         finish_freeing(txn);
-    if (!in_window(txn, offset)) {
-        struct chunk chunk = chunk_read(txn, round_down(offset, CHUNK));
+    uint64_t at = round_down(offset, CHUNK);
+    uint32_t *known = &allocator->known_slabs[at / CHUNK % KNOWN_SLABS];
+    if (unlikely(*known != at / CHUNK)) {
+        struct chunk chunk = chunk_read(txn, at);
         if (chunk.use != CHUNK_SLAB)
             return offset % PAGE == LARGE_ANCHOR && chunk.anchors >> (offset % CHUNK / PAGE) & 1;
+        /* Only a writer sees every way in which a slab can stop being one. */
+        if (txn->writable)
+            *known = (uint32_t)(at / CHUNK);
     }
     return word_read(txn, anchor_word_of(offset)) & granule_bit(offset);
 }

@@ -10,6 +10,9 @@
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
 
+/* For the few lines of a fast path, which the compiler would rather call in a large program. */
+#define INLINE static inline __attribute__((always_inline))
+
 #define TRY(call)                                                                                  \
     do {                                                                                           \
         eh_status tried = (call);                                                                  \

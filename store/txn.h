@@ -15,7 +15,7 @@
 #include "names.h"
 #include "scratch.h"
 
-enum { SIZE_CLASSES = 12, BINS = 32, SLAB_WORDS = 64, UNDO_MEMORY = 64 };
+enum { SIZE_CLASSES = 12, BINS = 32, SLAB_WORDS = 64, UNDO_MEMORY = 64, KNOWN_SLABS = 64 };
 
 /* Where each size class goes on looking. Space is freed for reuse only by a checkpoint, so between
  * two of them there is no need to look back. */
@@ -27,6 +27,7 @@ struct allocator {
     /* The hole being filled. From `settled` to `cursor` it is handed out but not yet marked. */
     uint64_t cursor, limit, settled;
     uint64_t last_slab;
+    uint32_t known_slabs[KNOWN_SLABS]; /* by number, to spare asking the chunk table again */
     /* New blocks, which no snapshot or savepoint can see: all from `new_from` on, all in `window`,
      * and those that `new_masks` marks. */
     uint64_t new_from;
@@ -36,6 +37,7 @@ struct allocator {
     uint64_t binned;
     /* Frees in one slab, gathered so that its maps are rewritten once. */
     struct {
+        uint64_t start, end; /* the latest, side by side, and not yet in the masks */
         uint64_t slab, words, masks[SLAB_WORDS];
     } freeing;
     struct search search, search_at_begin;
@@ -68,12 +70,12 @@ struct txn {
     bool locked; /* it holds the writer lock, if only to finish a commit */
     uint8_t *heap;
     uint64_t word_limit; /* the heap's size, in words */
-    const uint8_t *filter;
+    const uint64_t *filter;
     uint64_t filter_mask;
     uint64_t secret;
     void *client;
     struct wordmap changes, committed;
-    uint8_t *filter_bits;
+    uint64_t *filter_bits;
 
     struct store *store;
     uint64_t idle_state;

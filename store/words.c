@@ -2,11 +2,11 @@
 
 #include "allocator.h"
 
-#define FILTER_BYTES (128 * KIB)
-#define FILTER_STRIDE UINT64_C(32)
+#define FILTER_WORDS (32 * KIB)
+#define FILTER_SPAN (64 * WORD) /* the bytes that one of them covers */
 #define UNDO_ABSENT UINT64_C(2) /* in an undo entry's key: the table had no such word */
 
-static const uint8_t empty_filter;
+static const uint64_t empty_filter;
 
 void *block_outside_heap(struct txn *txn, uint64_t offset, uint64_t size)
 {
@@ -16,16 +16,20 @@ void *block_outside_heap(struct txn *txn, uint64_t offset, uint64_t size)
     return bytes;
 }
 
-uint64_t word_read_slowly(struct txn *txn, uint64_t offset)
+uint64_t word_through_overlay(const struct txn *txn, uint64_t offset)
 {
-    if (unlikely(!word_in_heap(txn, offset))) {
-        const uint64_t *word = block_outside_heap(txn, offset, WORD);
-        return word ? *word : 0;
-    }
-    const struct word_entry *entry = offset ? wordmap_find(&txn->changes, offset) : NULL;
-    if (!entry && offset)
+    const struct word_entry *entry = wordmap_find(&txn->changes, offset);
+    if (!entry)
         entry = wordmap_find(&txn->committed, offset);
     return entry ? entry->value : word_load(txn->heap, offset);
+}
+
+uint64_t word_read_slowly(struct txn *txn, uint64_t offset)
+{
+    if (likely(word_in_heap(txn, offset)))
+        return word_through_overlay(txn, offset);
+    const uint64_t *word = block_outside_heap(txn, offset, WORD);
+    return word ? *word : 0;
 }
 
 void words_copy_out(struct txn *txn, uint64_t *to, uint64_t offset, uint64_t count)
@@ -42,16 +46,16 @@ void words_copy_out(struct txn *txn, uint64_t *to, uint64_t offset, uint64_t cou
 
 static bool start_filter(struct txn *txn)
 {
-    if (!txn->filter_bits && !(txn->filter_bits = calloc(FILTER_BYTES, 1)))
+    if (!txn->filter_bits && !(txn->filter_bits = calloc(FILTER_WORDS, WORD)))
         return false;
     txn->filter = txn->filter_bits;
-    txn->filter_mask = FILTER_BYTES - 1;
+    txn->filter_mask = FILTER_WORDS - 1;
     return true;
 }
 
 static void mark_filter(struct txn *txn, uint64_t offset)
 {
-    txn->filter_bits[offset >> 8 & (FILTER_BYTES - 1)] |= (uint8_t)(1 << (offset >> 5 & 7));
+    txn->filter_bits[offset / FILTER_SPAN % FILTER_WORDS] |= UINT64_C(1) << offset / WORD % 64;
 }
 
 /* A word that changes again and again, such as a list's tail, needs only its first undo entry. */
@@ -126,21 +130,17 @@ void words_discard(struct txn *txn, uint64_t offset, uint64_t size)
     if (txn->savepoints.count || changes->count == 0)
         return;
 
-    if (size / FILTER_STRIDE > changes->capacity) {
-        for (size_t i = 0; i < changes->capacity; i++)
-            while (changes->entries[i].key - offset < size)
-                wordmap_remove(changes, &changes->entries[i]);
-        return;
-    }
     bool is_slab_header = offset % CHUNK == 0 && size == SLAB_HEADER;
-    for (uint64_t at = offset; at < offset + size; at += WORD) {
-        if (!may_be_overlaid(txn, at)) {
-            at |= FILTER_STRIDE - WORD;
-            continue;
+    for (uint64_t at = offset, end = offset + size; at < end;) {
+        uint64_t span = round_down(at, FILTER_SPAN), stop = smaller(end, span + FILTER_SPAN);
+        uint64_t bits = txn->filter[at / FILTER_SPAN & txn->filter_mask] &
+                        bit_range(at / WORD % 64, (stop - at) / WORD);
+        for (; bits; bits &= bits - 1) {
+            discard_key(txn, span + lowest_bit(bits) * WORD);
+            if (is_slab_header)
+                discard_key(txn, (span + lowest_bit(bits) * WORD) | HELD_KEY);
         }
-        discard_key(txn, at);
-        if (is_slab_header)
-            discard_key(txn, at | HELD_KEY);
+        at = stop;
     }
 }
 
@@ -181,7 +181,7 @@ void words_forget_committed(struct txn *txn)
 {
     wordmap_clear(&txn->committed);
     if (txn->filter_mask)
-        memset(txn->filter_bits, 0, FILTER_BYTES);
+        memset(txn->filter_bits, 0, FILTER_WORDS * WORD);
     txn->filter = &empty_filter;
     txn->filter_mask = 0;
 }

@@ -13,47 +13,50 @@
 
 #include "txn.h"
 
-/* The filter has a bit for every 32 bytes, modulo its size, that is set if the overlay may have a
- * word there. While the overlay is empty the mask is 0, and all reads test one clear byte. */
-static inline bool may_be_overlaid(const struct txn *txn, uint64_t offset)
+/* The filter has a bit for every word, modulo its size, that is set if the overlay may have a
+ * word there. While the overlay is empty the mask is 0, and all reads test one clear word. */
+INLINE bool may_be_overlaid(const struct txn *txn, uint64_t offset)
 {
-    return txn->filter[offset >> 8 & txn->filter_mask] >> (offset >> 5 & 7) & 1;
+    return txn->filter[offset >> 9 & txn->filter_mask] >> (offset >> 3 & 63) & 1;
 }
 
 /* The rotation makes a misaligned offset huge. */
-static inline bool word_in_heap(const struct txn *txn, uint64_t offset)
+INLINE bool word_in_heap(const struct txn *txn, uint64_t offset)
 {
     return (offset >> 3 | offset << 61) < txn->word_limit;
 }
 
 /* Atomic only because a checkpoint may be storing words that this snapshot has in its overlay. */
-static inline uint64_t word_load(const uint8_t *heap, uint64_t offset)
+INLINE uint64_t word_load(const uint8_t *heap, uint64_t offset)
 {
     return atomic_load_explicit((const _Atomic uint64_t *)(heap + offset), memory_order_relaxed);
 }
 
-static inline void word_store(uint8_t *heap, uint64_t offset, uint64_t value)
+INLINE void word_store(uint8_t *heap, uint64_t offset, uint64_t value)
 {
     atomic_store_explicit((_Atomic uint64_t *)(heap + offset), value, memory_order_relaxed);
 }
 
-uint64_t word_read_slowly(struct txn *txn, uint64_t offset);
-void word_write_slowly(struct txn *txn, uint64_t offset, uint64_t value);
+/* For a word within the heap. */
+__attribute__((noinline, pure)) uint64_t word_through_overlay(const struct txn *txn,
+                                                              uint64_t offset);
+__attribute__((noinline)) uint64_t word_read_slowly(struct txn *txn, uint64_t offset);
+__attribute__((noinline)) void word_write_slowly(struct txn *txn, uint64_t offset, uint64_t value);
 void *block_outside_heap(struct txn *txn, uint64_t offset, uint64_t size);
 
-static inline uint64_t word_read(struct txn *txn, uint64_t offset)
+INLINE uint64_t word_read(struct txn *txn, uint64_t offset)
 {
     if (likely(word_in_heap(txn, offset) && !may_be_overlaid(txn, offset)))
         return word_load(txn->heap, offset);
     return word_read_slowly(txn, offset);
 }
 
-static inline bool in_window(const struct txn *txn, uint64_t offset)
+INLINE bool in_window(const struct txn *txn, uint64_t offset)
 {
     return offset - txn->allocator.window.offset < txn->allocator.window.size;
 }
 
-static inline void word_write(struct txn *txn, uint64_t offset, uint64_t value)
+INLINE void word_write(struct txn *txn, uint64_t offset, uint64_t value)
 {
     if (word_in_heap(txn, offset) && (in_window(txn, offset) || offset >= txn->allocator.new_from))
         word_store(txn->heap, offset, value);
@@ -63,7 +66,7 @@ static inline void word_write(struct txn *txn, uint64_t offset, uint64_t value)
 
 /* The bytes themselves: to read if they never change, or to write if they are new. NULL if the
  * range is bad. */
-static inline void *block_bytes(struct txn *txn, uint64_t offset, uint64_t size)
+INLINE void *block_bytes(struct txn *txn, uint64_t offset, uint64_t size)
 {
     if (likely(offset % WORD == 0 && range_fits(offset, size, txn->tally.heap_size)))
         return txn->heap + offset;

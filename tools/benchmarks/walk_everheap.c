@@ -35,8 +35,13 @@ static eh_txn *begin_walk(eh_store *store, frontier *found)
 
 static inline void add_items(eh_txn *txn, eh_ref sequence, frontier *found)
 {
-    for (int64_t i = 0, count = must_length(txn, sequence); i < count; i++)
-        frontier_add(found, must_have(eh_at(txn, sequence, i)));
+    enum { BATCH = 32 };
+    eh_ref items[BATCH];
+    for (size_t start = 0, count = BATCH; count == BATCH; start += count) {
+        must(eh_items(txn, sequence, start, items, BATCH, &count));
+        for (size_t i = 0; i < count; i++)
+            frontier_add(found, items[i]);
+    }
 }
 
 static size_t build_instances(const database *wordnet)
