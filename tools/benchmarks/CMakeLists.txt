@@ -1,6 +1,6 @@
 # The programs behind tools/bench. They use the shared library, as they do each peer's.
 add_library(harness STATIC harness.c)
-target_link_libraries(harness PUBLIC wordnet everheap)
+target_link_libraries(harness PUBLIC wordnet)
 
 add_executable(bench-keys keys.c keys_everheap.c keys_lmdb.c keys_flush.c)
 add_executable(bench-walk walk.c walk_everheap.c walk_malloc.c)
