@@ -3,6 +3,7 @@
  * just before what it holds; its references are then replaced one by one. Hashes and stamps carry
  * over, so no table is rehashed. Counts are made anew, and every container joins generation 2.
  */
+#include "checkpoint.h"
 #include "entry.h"
 #include "finalizers.h"
 #include "generations.h"
@@ -238,6 +239,17 @@ static eh_status fill(struct txn *from, eh_store *store, const eh_progress *prog
     return status;
 }
 
+/* The copy will stand beside another log, of any length, so it must begin at the front. */
+static eh_status rewind_log(eh_store *store)
+{
+    struct txn *txn;
+    TRY(store_write(store, EH_FOREVER, false, &txn));
+    txn_drop_changes(txn, true);
+    eh_status status = checkpoint_empty_log(txn);
+    store_end(txn);
+    return status;
+}
+
 /* The copy's one commit takes the number of the snapshot. Closing it makes it durable. */
 static eh_status write_copy(struct txn *from, const char *path, const eh_progress *progress)
 {
@@ -246,6 +258,8 @@ static eh_status write_copy(struct txn *from, const char *path, const eh_progres
     TRY(open_seeded(path, EH_CREATE | EH_NO_SYNC | EH_NO_AUTO_COLLECT, from->secret, commit,
                     &store));
     eh_status status = fill(from, store, progress);
+    if (status == EH_OK)
+        status = rewind_log(store);
     if (status == EH_OK)
         status = eh_checkpoint(store);
     store_close(store);

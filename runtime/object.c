@@ -1,6 +1,7 @@
 #include "object.h"
 
 #include "generations.h"
+#include "type.h"
 
 enum { TRIM_EVERY = 512 };
 
@@ -77,8 +78,11 @@ eh_ref object_make(struct txn *txn, eh_kind kind, uint64_t size, uint64_t **word
 static eh_ref allocate_zeroed(struct txn *txn, eh_ref type, uint64_t count)
 {
     uint64_t preheader = preheader_for(word_read(txn, type + TYPE_FLAGS));
-    uint64_t basicsize = plausible_count(txn, type, word_read(txn, type + TYPE_BASICSIZE), 1);
+    uint64_t basicsize = word_read(txn, type + TYPE_BASICSIZE);
     uint64_t itemsize = word_read(txn, type + TYPE_ITEMSIZE);
+    /* The slots' names are in the heap, so the slots take no more than it does. */
+    if (unlikely(basicsize > DATA_MAX + txn->tally.heap_size || itemsize > DATA_MAX))
+        txn_damaged(txn, "a type is malformed", type);
     uint64_t items = plausible_count(txn, type, count, itemsize) * itemsize;
     uint64_t size = round_up(preheader + larger(basicsize, OB_BODY) + items, GRANULE);
 

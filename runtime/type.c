@@ -9,7 +9,6 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#define DATA_MAX MIB
 enum { SLOTS_MAX = 4096, ANCESTORS_MAX = 1024 };
 
 /* A definition with all that it inherits worked out. */

@@ -11,6 +11,8 @@
 
 #include "text.h"
 
+#define DATA_MAX MIB
+
 static inline uint64_t type_flags(struct txn *txn, eh_ref type)
 {
     return word_read(txn, type + TYPE_FLAGS);

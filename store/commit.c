@@ -17,7 +17,8 @@ static void write_counters(struct txn *txn)
 
 static bool logs_blocks(const struct txn *txn)
 {
-    return txn->tally.written_bytes <= LOGGED_BLOCKS_MAX;
+    return txn->tally.written_bytes <= LOGGED_BLOCKS_MAX &&
+           txn->tally.heap_size - txn->position.heap_size <= LOGGED_GROWTH_MAX;
 }
 
 static uint8_t *append(uint8_t *out, const void *data, size_t size)

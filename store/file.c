@@ -18,6 +18,8 @@ eh_status file_open(struct file *file, int directory, const char *name, int flag
     int fd = openat(directory, name, flags | O_CLOEXEC | O_NONBLOCK, 0666);
     if (fd < 0 && errno == ENOENT)
         return fail(EH_NOT_FOUND, "the file '%s' is missing", name);
+    if (fd < 0 && (errno == EISDIR || errno == ENXIO))
+        return fail(EH_CORRUPT, "'%s' is not a regular file", name);
     if (fd < 0)
         return fail_system(errno, "cannot open the file '%s'", name);
 

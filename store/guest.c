@@ -119,15 +119,18 @@ static eh_status follow_log(struct txn *txn)
     bool known = checkpoint.serial == txn->checkpoint.serial;
     struct position from = known ? txn->position : checkpoint.at;
 
-    struct survey survey, again;
-    TRY(recovery_survey(attachment, &from, &survey));
+    /* Only the second survey's lengths are sure to have been taken after the records were written.
+     */
+    struct survey first, survey;
+    TRY(recovery_survey(attachment, &from, &first));
     if (has_members(txn->guest))
         return EH_BUSY;
-    if (known && survey.head.commit == from.commit)
+    if (known && first.head.commit == from.commit)
         return EH_OK;
-    TRY(recovery_survey(attachment, &from, &again));
-    if (again.head.chain != survey.head.chain)
+    TRY(recovery_survey(attachment, &from, &survey));
+    if (survey.head.chain != first.head.chain)
         return EH_BUSY;
+    TRY(recovery_judge(&checkpoint, &survey));
 
     if (txn->guest->private_heap) {
         drop_private_heap(txn);

@@ -148,14 +148,14 @@ void index_close(struct index_reader *reader)
 static eh_status open_for_reading(struct txn *txn)
 {
     struct attachment *attachment = txn->attachment;
-    struct index_meta meta;
+    struct index_image image;
     uint64_t length;
-    TRY(index_read_meta(&attachment->index, &meta));
-    TRY(index_check_meta(&attachment->index, &meta));
+    TRY(index_read_meta(&attachment->index, &image.meta));
+    TRY(index_check_meta(&attachment->index, &image));
     TRY(file_length(&attachment->index, &length));
     uint64_t map_size = UINT64_C(2) << floor_log2(larger(length, MIB / 2));
     TRY(file_map(&attachment->index, map_size));
-    txn->index.page_size = meta.free.page_size;
+    txn->index.page_size = image.meta.free.page_size;
     return open_environment(&attachment->directory, &attachment->index, MDB_RDONLY, map_size,
                             &txn->index.environment);
 }
@@ -211,7 +211,7 @@ static eh_status pin_newest(struct txn *txn, struct index_meta *meta)
 
     if (meta->id != reader->id || meta->free.page_size != reader->page_size)
         return index_page_damaged(reader->id % 2, "is no meta page");
-    return index_check_meta(file, meta);
+    return EH_OK;
 }
 
 static eh_status renew(struct txn *txn)
@@ -220,7 +220,8 @@ static eh_status renew(struct txn *txn)
     struct attachment *attachment = txn->attachment;
     struct index_image image = {.identity = attachment->header.identity};
     TRY(pin_newest(txn, &image.meta));
-    TRY(file_map(&attachment->index, (image.meta.last_page + 1) * reader->page_size));
+    TRY(index_check_meta(&attachment->index, &image));
+    TRY(file_map(&attachment->index, image.present * reader->page_size));
     image.base = file_base(&attachment->index);
     TRY(index_guard_begin(&reader->guard, &image));
 
@@ -357,6 +358,18 @@ void index_trim(struct txn *txn)
     disk_truncate(&txn->attachment->index, length);
 }
 
+/* When the writing of a meta page fails, LMDB puts the old one back but does not flush it. The disk
+ * may then describe pages that the next transaction is about to overwrite. */
+static eh_status remove_doubt(struct txn *txn)
+{
+    const struct file *file = &txn->attachment->index;
+    for (uint64_t page = 0; page < FIRST_TREE_PAGE; page++)
+        disk_touch(file, page * txn->index.page_size, WORD);
+    TRY(disk_sync(file->fd, file->name));
+    txn->attachment->control->index_in_doubt = false;
+    return EH_OK;
+}
+
 /* With the writer lock held, the transaction found newest stays so, and needs no pin. */
 eh_status index_begin(struct txn *txn, struct index_writer *writer)
 {
@@ -370,6 +383,8 @@ eh_status index_begin(struct txn *txn, struct index_writer *writer)
         return EH_BUSY;
     writer->guard = &txn->index.guard;
     TRY(index_guard_file(writer->guard, INDEX_ALLOCATION));
+    if (attachment->control->index_in_doubt)
+        TRY(remove_doubt(txn));
     TRY(open_environment(&attachment->directory, &attachment->index, 0, 2 * length,
                          &writer->environment));
     return start_writing(writer, 0);
@@ -404,13 +419,10 @@ eh_status index_apply(struct index_writer *writer, struct record record)
 eh_status index_commit(struct txn *txn, struct index_writer *writer, uint64_t commit)
 {
     struct attachment *attachment = txn->attachment;
+    attachment->control->index_in_doubt = true;
     TRY(finish_writing(writer, (struct index_origin){attachment->header.identity, commit}));
-    /* LMDB does not write a last page that it freed again, but the file must reach that far. */
-    uint64_t used = used_bytes(writer->environment);
-    if (used <= attachment->control->index_length)
-        return EH_OK;
-    TRY(grow(txn, used));
-    return disk_sync(attachment->index.fd, attachment->index.name);
+    attachment->control->index_in_doubt = false;
+    return EH_OK;
 }
 
 void index_end(struct index_writer *writer)

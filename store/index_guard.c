@@ -85,7 +85,15 @@ eh_status index_guard_begin(struct index_guard *guard, const struct index_image 
     TRY(read_main(guard));
     guard->complete = guard->names.depth == 0;
     guard->checked = new_page_set(image);
-    return guard->checked ? EH_OK : fail_memory();
+    if (!guard->checked)
+        return fail_memory();
+
+    /* A file that ends before its last page is whole if all that it lacks is free. */
+    eh_status status =
+        image->present > image->meta.last_page ? EH_OK : index_guard_file(guard, INDEX_ALLOCATION);
+    if (status != EH_OK)
+        index_guard_end(guard);
+    return status;
 }
 
 void index_guard_end(struct index_guard *guard)
@@ -162,10 +170,9 @@ struct census {
     struct index_tree found; /* the totals of the tree being walked */
 };
 
-static eh_status claim(struct census *census, uint64_t number)
+static eh_status claim(struct census *census, uint64_t number, bool used)
 {
-    if (number < FIRST_TREE_PAGE || number > census->guard->image.meta.last_page)
-        return index_page_damaged(number, "is referred to, but is not there");
+    TRY(index_check_number(&census->guard->image, number, used));
     if (has_page(census->claimed, number))
         return index_page_damaged(number, "is in two places at once");
     add_page(census->claimed, number);
@@ -181,14 +188,14 @@ static eh_status claim_free_pages(struct census *census, const struct index_page
     TRY(index_find_data(&census->guard->image, page, index, &data));
     census->found.overflows += data.pages;
     for (uint64_t i = 0; i < data.pages; i++)
-        TRY(claim(census, data.first + i));
+        TRY(claim(census, data.first + i, true));
 
     uint64_t count = unaligned_word(data.bytes), previous = UINT64_MAX;
     if (count >= data.size / WORD)
         return index_page_damaged(page->number, "has a list of free pages that is too long");
     for (uint64_t i = 1; i <= count; i++) {
         uint64_t number = unaligned_word(data.bytes + i * WORD);
-        TRY(claim(census, number));
+        TRY(claim(census, number, false));
         if (number > previous)
             return index_page_damaged(page->number, "has a list of free pages out of order");
         previous = number;
@@ -200,7 +207,7 @@ static eh_status claim_free_pages(struct census *census, const struct index_page
 static eh_status walk(struct census *census, uint64_t number, unsigned height, struct bounds bounds)
 {
     bool leaf = height == 1;
-    TRY(claim(census, number));
+    TRY(claim(census, number, true));
     census->found.leaves += leaf;
     census->found.branches += !leaf;
     if (leaf && census->kind == TREE_NAMES && census->extent == INDEX_ALLOCATION)
@@ -238,7 +245,8 @@ static eh_status walk_file(struct census *census)
     TRY(walk_tree(census, TREE_MAIN, &meta->main));
     TRY(walk_tree(census, TREE_NAMES, &guard->names));
     TRY(walk_tree(census, TREE_FREE, &meta->free));
-    if (census->extent == INDEX_EVERYTHING && census->pages <= meta->last_page)
+    bool is_short = guard->image.present <= meta->last_page;
+    if ((census->extent == INDEX_EVERYTHING || is_short) && census->pages <= meta->last_page)
         return fail(EH_CORRUPT, "the file 'index' is damaged: a page is neither used nor free");
     guard->complete |= census->extent != INDEX_ALLOCATION;
     return EH_OK;

@@ -82,21 +82,30 @@ bool index_tree_is_sound(const struct index_tree *tree, unsigned flags)
            (tree->depth == 0) == (tree->root == NO_PAGE);
 }
 
-/* The length is taken after the meta page, since the file grows before a meta page says so. */
-eh_status index_check_meta(const struct file *file, const struct index_meta *meta)
+/* The length is taken after the meta page, since the file grows before a meta page says so. Each
+ * page past the end takes a word of the free list, which bounds what LMDB will map. */
+eh_status index_check_meta(const struct file *file, struct index_image *image)
 {
+    const struct index_meta *meta = &image->meta;
     if (!index_tree_is_sound(&meta->free, MDB_INTEGERKEY | MDB_NOSUBDIR) ||
         !index_tree_is_sound(&meta->main, 0) || meta->main.depth != 1)
         return index_page_damaged(meta->id % 2, "describes trees that cannot be");
     uint64_t length;
     TRY(file_length(file, &length));
-    return meta->last_page < length / meta->free.page_size ? EH_OK : truncated();
+    image->present = smaller(length / meta->free.page_size, meta->last_page + 1);
+    return image->present > FIRST_TREE_PAGE && meta->last_page < length / WORD ? EH_OK
+                                                                              : truncated();
+}
+
+eh_status index_check_number(const struct index_image *image, uint64_t number, bool in_file)
+{
+    if (number < FIRST_TREE_PAGE || number > image->meta.last_page)
+        return index_page_damaged(number, "is referred to, but is not there");
+    return number < image->present || !in_file ? EH_OK : truncated();
 }
 
 static const struct index_page *page_at(const struct index_image *image, uint64_t number)
 {
-    if (number < FIRST_TREE_PAGE || number > image->meta.last_page)
-        return NULL;
     return (const void *)(image->base + number * image->meta.free.page_size);
 }
 
@@ -104,9 +113,8 @@ static const struct index_page *page_at(const struct index_image *image, uint64_
 eh_status index_open_page(const struct index_image *image, uint64_t number, bool leaf,
                           const struct index_page **result)
 {
+    TRY(index_check_number(image, number, true));
     const struct index_page *page = *result = page_at(image, number);
-    if (!page)
-        return index_page_damaged(number, "is referred to, but is not there");
     if (page->number != number || page->flags != (leaf ? PAGE_LEAF : PAGE_BRANCH) ||
         page->gap_start < sizeof *page + (leaf ? 1 : 2) * sizeof *page->nodes ||
         page->gap_start > page->gap_end || page->gap_end > image->meta.free.page_size ||
@@ -214,13 +222,12 @@ eh_status index_find_data(const struct index_image *image, const struct index_pa
         return EH_OK;
 
     data->first = unaligned_word(data->bytes);
+    TRY(index_check_number(image, data->first, true));
     const struct index_page *run = page_at(image, data->first);
-    if (!run)
-        return index_page_damaged(data->first, "is referred to, but is not there");
     data->bytes = (const uint8_t *)run->nodes;
     data->pages = run->gap_start | (uint64_t)run->gap_end << 16;
     if (run->number != data->first || run->flags != PAGE_OVERFLOW ||
-        !range_fits(data->first, data->pages, image->meta.last_page + 1) ||
+        !range_fits(data->first, data->pages, image->present) ||
         sizeof *run + data->size > data->pages * image->meta.free.page_size)
         return index_page_damaged(data->first, "has a wrong header");
     return EH_OK;

@@ -53,6 +53,7 @@ struct index_image {
     const uint8_t *base;
     uint64_t identity; /* the store's */
     struct index_meta meta;
+    uint64_t present; /* pages that the file reaches to: LMDB does not write a last one that is free */
 };
 
 struct index_value index_value_for(uint64_t identity, MDB_val name, uint64_t value);
@@ -61,10 +62,14 @@ struct index_value index_value_for(uint64_t identity, MDB_val name, uint64_t val
 eh_status index_read_meta(const struct file *file, struct index_meta *meta);
 /* The meta page that transaction `id` wrote, unless a later one has replaced it. */
 struct index_meta index_meta_of(const uint8_t *base, uint64_t page_size, uint64_t id);
-eh_status index_check_meta(const struct file *file, const struct index_meta *meta);
+/* Checks `image->meta`, and sets `image->present`. */
+eh_status index_check_meta(const struct file *file, struct index_image *image);
 bool index_tree_is_sound(const struct index_tree *tree, unsigned flags);
 
 eh_status index_page_damaged(uint64_t number, const char *what) __attribute__((cold));
+
+/* Fails unless there is such a page of a tree, or with `in_file`, unless it can also be read. */
+eh_status index_check_number(const struct index_image *image, uint64_t number, bool in_file);
 
 /* Finds a page and checks its header. Its nodes may be used once index_check_nodes has passed. */
 eh_status index_open_page(const struct index_image *image, uint64_t number, bool leaf,

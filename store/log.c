@@ -4,7 +4,6 @@
 #include "slots.h"
 
 #define SEGMENT_MIN (256 * KIB)
-#define SEGMENT_MAX (8 * MIB)
 #define RESERVE_MAX (64 * MIB)
 
 void log_rewind(struct position *position)

@@ -12,6 +12,11 @@
 #include "header.h"
 #include "wordmap.h"
 
+/* A segment is no longer than this, unless one record fills it. */
+#define SEGMENT_MAX (8 * MIB)
+/* A commit that grows the heap by more than this flushes its blocks, and with them the length. */
+#define LOGGED_GROWTH_MAX (4 * MIB)
+
 struct record_header {
     uint64_t checksum;
     uint64_t size; /* of the whole record */

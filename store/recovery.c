@@ -6,6 +6,7 @@
 #include "snapshot.h"
 
 #include <errno.h>
+#include <inttypes.h>
 
 static bool heap_has(const struct attachment *attachment, const struct extent *block)
 {
@@ -23,12 +24,36 @@ eh_status recovery_survey(struct attachment *attachment, const struct position *
 
     survey->head = *from;
     survey->heap_is_whole = true;
-    for (struct record record; record_next(survey->log, &survey->head, true, &record);) {
-        survey->heap_is_whole &= survey->head.heap_size <= survey->heap_length;
+    survey->heap_was_cut = false;
+    struct record record;
+    for (uint64_t size = from->heap_size; record_next(survey->log, &survey->head, true, &record);
+         size = survey->head.heap_size) {
+        if (survey->head.heap_size > survey->heap_length) {
+            survey->heap_is_whole = false;
+            survey->heap_was_cut |= survey->head.heap_size - size >
+                                    (record.header->block_bytes ? LOGGED_GROWTH_MAX : 0);
+        }
         for (const struct extent *block;
              survey->heap_is_whole && (block = record_take_block(&record));)
             survey->heap_is_whole = heap_has(attachment, block);
     }
+    return EH_OK;
+}
+
+/* The log was flushed, and its length with it, before a checkpoint passed any record in it. */
+eh_status recovery_judge(const struct checkpoint *checkpoint, const struct survey *survey)
+{
+    if (survey->heap_was_cut)
+        return fail(EH_CORRUPT,
+                    "the file 'heap' is truncated: it has %" PRIu64 " of %" PRIu64 " bytes",
+                    survey->heap_length, survey->head.heap_size);
+    uint64_t length = survey->log.length;
+    uint64_t end = larger(checkpoint->at.segment_end, survey->head.segment_end);
+    if ((checkpoint->at.offset && length < checkpoint->at.segment_end) ||
+        length + SEGMENT_MAX < end)
+        return fail(EH_CORRUPT,
+                    "the file 'log' is truncated: it has %" PRIu64 " of %" PRIu64 " bytes", length,
+                    end);
     return EH_OK;
 }
 
@@ -86,6 +111,7 @@ eh_status recovery_run(struct attachment *attachment, struct control *control, b
     struct survey survey;
     TRY(header_read_checkpoint(&attachment->heap, attachment->header.identity, &checkpoint));
     TRY(recovery_survey(attachment, &checkpoint.at, &survey));
+    TRY(recovery_judge(&checkpoint, &survey));
     *recovered = survey.heap_is_whole || attachment->writable;
     if (!*recovered)
         return EH_OK;

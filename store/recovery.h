@@ -16,10 +16,13 @@ struct survey {
     struct position head; /* after the last whole record */
     uint64_t heap_length;
     bool heap_is_whole; /* it is long enough, and has every block that was logged */
+    bool heap_was_cut;  /* it is shorter than any power cut could have left it */
 };
 
 eh_status recovery_survey(struct attachment *attachment, const struct position *from,
                           struct survey *survey);
+/* Fails if a file has been truncated. Nobody was writing while the survey was made. */
+eh_status recovery_judge(const struct checkpoint *checkpoint, const struct survey *survey);
 
 /* Rebuilds `control`, with nobody else attached. A reader that would have to write to the heap
  * leaves it invalid, and sets `*recovered` to false. */
