@@ -1,0 +1,26 @@
+find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
+if(NOT Python_FOUND)
+  message(FATAL_ERROR "Everheap needs the headers of Python 3.11 or later. "
+                      "On Debian or Ubuntu: apt-get install python3-dev")
+endif()
+
+Python_add_library(_core MODULE WITH_SOABI
+                   core/atom.c core/buffer.c core/decode.c core/encode.c core/instance.c
+                   core/iterator.c core/list.c
+                   core/memo.c core/module.c core/object.c core/store.c core/table.c
+                   core/transaction.c core/view.c)
+target_link_libraries(_core PRIVATE everheap_objects)
+
+# Export the module's entry point alone. Calls into the library can then be inlined, and cannot
+# reach another copy of it in the same process.
+file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/exports.map "{ global: PyInit__core; local: *; };\n")
+target_link_options(_core PRIVATE LINKER:--version-script=${CMAKE_CURRENT_BINARY_DIR}/exports.map)
+target_compile_options(_core PRIVATE -fno-plt)
+
+include(CheckIPOSupported)
+check_ipo_supported(RESULT can_optimize_across_files)
+if(can_optimize_across_files AND CMAKE_BUILD_TYPE MATCHES "^Rel")
+  set_target_properties(_core everheap_objects PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON)
+endif()
+
+install(TARGETS _core DESTINATION everheap)

@@ -1,0 +1,20 @@
+/*
+ * From stored objects to Python ones, without recursion.
+ *
+ * Reading gives values for what is immutable and views for the rest. Detaching is the same walk,
+ * but it gives an empty plain object in place of each view, and then fills those in turn.
+ */
+#ifndef EVERHEAP_PYTHON_DECODE_H
+#define EVERHEAP_PYTHON_DECODE_H
+
+#include "view.h"
+
+extern PyMethodDef decode_functions[];
+
+/* Given the reference 0, raises the library's last error. */
+PyObject *decode(Operation *operation, eh_ref ref);
+
+/* Calls that are given one dict as `memos`, and see one snapshot, keep what they share. */
+PyObject *detach_view(View *view, PyObject *memos);
+
+#endif

@@ -1,0 +1,80 @@
+"""Object graphs that outlive their process and are shared by others.
+
+with everheap.open("app.heap") as store:
+    store["graph"] = {"nodes": [{"tags": []}]}  # copied in
+    node = store["graph"]["nodes"][0]           # a live view
+    node["tags"].append("seen")                 # durable, and visible to every process
+"""
+
+try:
+    from everheap import _core
+except ImportError as _error:
+    for _library, _package in (
+        ("liblmdb", "liblmdb0"),
+        ("libpmem", "libpmem1"),
+        ("libxxhash", "libxxhash0"),
+    ):
+        if f"{_library}.so" in str(_error):
+            raise ImportError(
+                f"Everheap needs {_library}. On Debian or Ubuntu: apt-get install {_package}"
+            ) from _error
+    raise
+
+from everheap import _collections, _object, _plans, _sharing, _store, _values
+from everheap._detach import detach
+from everheap._dict import Dict
+from everheap._errors import (
+    BusyError,
+    ClosedError,
+    CorruptError,
+    Error,
+    FullError,
+    ReadOnlyError,
+    StaleError,
+)
+from everheap._list import List
+from everheap._object import Object
+from everheap._plans import register
+from everheap._set import Set
+from everheap._store import Store, open
+
+__all__ = [
+    "BusyError",
+    "ClosedError",
+    "CorruptError",
+    "Dict",
+    "Error",
+    "FullError",
+    "List",
+    "Object",
+    "ReadOnlyError",
+    "Set",
+    "StaleError",
+    "Store",
+    "detach",
+    "open",
+    "register",
+]
+
+__version__: str = _core.VERSION
+
+_core.bind(
+    error=Error,
+    busy_error=BusyError,
+    closed_error=ClosedError,
+    corrupt_error=CorruptError,
+    full_error=FullError,
+    read_only_error=ReadOnlyError,
+    stale_error=StaleError,
+    dict_class=Dict,
+    list_class=List,
+    set_class=Set,
+    weakref_class=_object.Weakref,
+    view_class=_plans.view_class,
+    plan=_plans.plan,
+    revive=_values.revive,
+    blank=_plans.blank,
+    current_task=_store.current_task,
+)
+
+_sharing.send_by_reference(Dict, List, Set, _object.Weakref, *_collections.WRAPPERS.values())

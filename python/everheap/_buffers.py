@@ -1,0 +1,129 @@
+"""NumPy's arrays and scalars, and other buffers. NumPy is imported only to read one of its own."""
+
+import array
+import ast
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from everheap import _core
+
+Tagged = tuple[Any, ...]
+
+
+def _encode_buffer(buffer: Any) -> Tagged:
+    kind = type(buffer).__name__
+    form: str
+    with memoryview(buffer) as view:
+        if isinstance(buffer, array.array):
+            form = buffer.typecode
+        else:
+            form = view.format.removeprefix("@")
+            if isinstance(view.obj, _core.Pinned):
+                kind = view.obj.kind or kind
+        if len(form) != 1 or form not in "cbB?hHiIlLqQnNfd":
+            raise TypeError(f"cannot store a buffer whose items have the format {form!r}")
+        data = buffer if view.c_contiguous else view.tobytes()
+        return _core.BUFFER, data, kind, form, view.shape
+
+
+def _describe(dtype: Any) -> str:
+    """A dtype as the literal that .npy files use."""
+    if dtype.hasobject or dtype.metadata or dtype.kind not in "biufcmMSUV":
+        raise TypeError(f"cannot store NumPy data of the dtype {dtype}; tolist() may help")
+    return repr(sys.modules["numpy"].lib.format.dtype_to_descr(dtype))
+
+
+def _encode_array(values: Any) -> Tagged:
+    description = _describe(values.dtype)
+    order = "F" if values.flags.f_contiguous and not values.flags.c_contiguous else "C"
+    data = values.ravel(order).view("u1") if values.nbytes else b""
+    return _core.BUFFER, data, "numpy.ndarray", description, values.shape, order
+
+
+def _is_simple(item: object) -> bool:
+    return type(item) in (bool, int, float, complex, str, bytes)
+
+
+def _encode_scalar(scalar: Any) -> Tagged:
+    description = _describe(scalar.dtype)
+    if scalar.dtype.kind in "biufcSU" and _is_simple(scalar.item()):
+        return _core.VALUE, scalar.item(), "numpy.scalar", description
+    return _core.VALUE, scalar.tobytes(), "numpy.raw_scalar", description
+
+
+def _encode_scalar_key(scalar: Any) -> Tagged:
+    tagged = _encode_scalar(scalar)
+    return (_core.ALIAS, tagged[1], scalar) if tagged[2] == "numpy.scalar" else tagged
+
+
+def encoder_for(cls: type, as_key: bool) -> Callable[[Any], Tagged] | None:
+    """How to store instances of `cls`, if they are buffers."""
+    if cls is memoryview and as_key:
+        return lambda view: (_core.ALIAS, view.tobytes(), view)
+    if cls in (bytearray, memoryview, array.array):
+        return _encode_buffer
+    numpy = sys.modules.get("numpy")
+    if numpy and cls in (numpy.ndarray, numpy.memmap):
+        return _encode_array
+    if numpy and issubclass(cls, numpy.generic):
+        return _encode_scalar_key if as_key else _encode_scalar
+    return None
+
+
+def _dtype(description: str) -> Any:
+    from numpy.lib.format import descr_to_dtype
+
+    return descr_to_dtype(ast.literal_eval(description))
+
+
+def _decode_array(data: Any, description: str, shape: tuple[int, ...], order: Any) -> Any:
+    import numpy
+
+    dtype = _dtype(description)
+    if not len(memoryview(data)):
+        data = bytes(dtype.itemsize)
+        return numpy.broadcast_to(numpy.frombuffer(data, dtype, 1)[0, ...], shape)
+    # Unlike the ndarray constructor, frombuffer refuses to take stored bytes for pointers.
+    return numpy.frombuffer(data, dtype).reshape(shape, order=order)
+
+
+def _decode_scalar(item: object, description: str) -> Any:
+    try:
+        return _dtype(description).type(item)
+    except ImportError:
+        return item
+
+
+def decode_buffer(pinned: _core.Pinned, kind: str, *details: Any) -> Any:
+    """A read-only array or memoryview over the store's own bytes."""
+    if kind == "numpy.ndarray":
+        return _decode_array(pinned, *details)
+    form, shape = details
+    pinned.kind = kind
+    view = memoryview(pinned)
+    return view.cast(form, shape) if len(view) else view.cast(form)
+
+
+def thaw(value: Any) -> Any:
+    """For what decode_buffer made, a copy of the type that was stored. Else `value` itself."""
+    if type(value) is memoryview and isinstance(value.obj, _core.Pinned):
+        if value.obj.kind == "array":
+            return array.array(value.format, value.tobytes())
+        data = bytearray(value)
+        if value.obj.kind == "bytearray":
+            return data
+        form: Any = value.format
+        return (
+            memoryview(data).cast(form, value.shape or ()) if data else memoryview(data).cast(form)
+        )
+    numpy = sys.modules.get("numpy")
+    if numpy and type(value) is numpy.ndarray and not value.flags.writeable:
+        return value.copy("K")
+    return value
+
+
+DECODERS: dict[str, Callable[..., Any]] = {
+    "numpy.scalar": _decode_scalar,
+    "numpy.raw_scalar": lambda data, description: _decode_array(data, description, (1,), "C")[0],
+}

@@ -1,0 +1,79 @@
+"""Which classes have instances that can be stored attribute by attribute."""
+
+import datetime
+import enum
+import functools
+import struct
+from types import MemberDescriptorType, SimpleNamespace
+from typing import Any
+
+from everheap import _registry
+from everheap._view import MISSING
+
+_WORD = struct.calcsize("P")
+
+_registry.enter(SimpleNamespace)
+
+
+def class_attribute(cls: type, name: str) -> Any:
+    """What an instance would find in its class, before any binding; or MISSING."""
+    for base in cls.__mro__:
+        if name in vars(base):
+            return vars(base)[name]
+    return MISSING
+
+
+def slots_of(cls: type) -> tuple[MemberDescriptorType, ...]:
+    """The descriptors of a class's __slots__, its bases' first."""
+    return tuple(
+        {
+            member: None
+            for base in reversed(cls.__mro__)
+            if "__slots__" in vars(base)
+            for member in vars(base).values()
+            if isinstance(member, MemberDescriptorType) and member.__objclass__ is base
+        }
+    )
+
+
+def has_plain_state(cls: type) -> bool:
+    """Whether the __dict__ and slots of an instance leave no room in it for anything else."""
+    if issubclass(cls, enum.Enum | datetime.tzinfo):
+        # C code wants the one true member, or a real tzinfo; a view would not do.
+        return False
+    words = len(slots_of(cls)) + (cls.__dictoffset__ > 0) + (cls.__weakrefoffset__ > 0)
+    return cls.__itemsize__ == 0 and cls.__basicsize__ == object.__basicsize__ + words * _WORD
+
+
+def registered_class(name: str) -> type | None:
+    """The class of the instances stored under a name, if this process has one that fits."""
+    cls = _registry.by_name.get(name)
+    return cls if isinstance(cls, type) and has_plain_state(cls) else None
+
+
+def blank_instance(name: str) -> Any:
+    """An instance with no attributes, made without running its class's code."""
+    cls = registered_class(name) or _stand_in(name)
+    maker = next(
+        vars(base)["__new__"]
+        for base in cls.__mro__
+        if getattr(vars(base).get("__new__"), "__self__", None) is base
+    )
+    return maker(cls)
+
+
+class Unregistered:
+    """A detached instance of a class that this process lacks. It can be stored again."""
+
+    __everheap_name__: str
+
+    def __repr__(self) -> str:
+        return f"<unregistered {self.__everheap_name__} with {', '.join(vars(self)) or 'nothing'}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return blank_instance, (self.__everheap_name__,), (None, vars(self))
+
+
+@functools.cache
+def _stand_in(name: str) -> type:
+    return type("Unregistered", (Unregistered,), {"__everheap_name__": name})

@@ -1,0 +1,310 @@
+"""Views of instances and of weak references.
+
+Each stored type name has one class of views for good. Registering a class under the name lends it
+that class's special methods, so views that already exist gain them too.
+"""
+
+import functools
+from collections.abc import Iterator, Mapping, MutableMapping, Sequence
+from types import FunctionType, MemberDescriptorType, SimpleNamespace
+from typing import Any, ClassVar, SupportsIndex
+
+from everheap import _core
+from everheap._classes import blank_instance, class_attribute, registered_class, slots_of
+from everheap._dict import Dict
+from everheap._view import MISSING, View, reduce_to, shown
+
+
+class ObjectType(type):
+    """Lets `type(view)` stand in for the class, as methods expect of `type(self)`."""
+
+    __everheap_class__: type | None = None
+
+    def __getattr__(cls, name: str) -> Any:
+        if cls.__everheap_class__ is None:
+            raise AttributeError(f"type object {cls.__name__!r} has no attribute {name!r}")
+        return getattr(cls.__everheap_class__, name)
+
+    def __call__(cls, *args: Any, **keywords: Any) -> Any:
+        if cls.__everheap_class__ is None:
+            raise TypeError("a view comes only from reading a store")
+        return cls.__everheap_class__(*args, **keywords)
+
+    def __instancecheck__(cls, instance: object) -> bool:
+        if cls.__everheap_class__ is None:
+            return type.__instancecheck__(cls, instance)
+        return isinstance(instance, cls.__everheap_class__)
+
+
+class Object(_core.ObjectView, View, metaclass=ObjectType):
+    """A live view of a stored instance. With its class registered, it behaves as one."""
+
+    __slots__ = ()
+    __module__ = "everheap"
+    __everheap_name__: ClassVar[str]
+    __everheap_class__: ClassVar[type | None] = None
+    # The extension looks these up on the view's own class, and all others on the registered one.
+    __everheap_reserved__ = frozenset(
+        f"__{name}__"
+        for name in ("class", "copy", "deepcopy", "delattr", "dict", "dir", "reduce_ex", "setattr")
+    )
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(self).__everheap_class__ or type(self)
+
+    @property
+    def __dict__(self) -> "Attributes":  # type: ignore[override]
+        cls = type(self).__everheap_class__
+        if cls is not None and not cls.__dictoffset__:
+            raise AttributeError(f"{cls.__name__!r} object has no attribute '__dict__'")
+        return Attributes(self)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        _intercept(self, "__setattr__", name, value)
+
+    def __delattr__(self, name: str) -> None:
+        _intercept(self, "__delattr__", name)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*dir(self.__class__), *_core.attributes(self)})
+
+    def __copy__(self) -> Any:
+        plain = blank_instance(type(self).__everheap_name__)
+        for name, value in _core.attributes(self).items():
+            if isinstance(class_attribute(type(plain), name), MemberDescriptorType):
+                object.__setattr__(plain, name, value)
+            else:
+                vars(plain)[name] = value
+        return plain
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__everheap_name__} object at offset {_core.handle_of(self)[0]}>"
+
+
+def _intercept(view: Object, method: str, name: str, *value: object) -> None:
+    """Run the class's own __setattr__ or __delattr__, if it has one."""
+    cls = type(view).__everheap_class__
+    custom = class_attribute(cls, method) if cls else None
+    if isinstance(custom, FunctionType):
+        _expose(type(view), name)
+        custom(view, name, *value)
+    else:
+        _change(view, name, *value)
+
+
+def _change(view: Object, name: str, value: Any = MISSING) -> None:
+    """Set an attribute, or without a value delete it, as `object` would."""
+    if name == "__class__":
+        raise TypeError("a stored instance cannot change its class")
+    if name == "__dict__":
+        attributes = {} if value is MISSING else dict(value)
+        with _core.store_of(view).write():
+            vars(view).clear()
+            vars(view).update(attributes)
+        return
+    cls = type(view).__everheap_class__
+    found = class_attribute(cls, name) if cls else MISSING
+    if not isinstance(found, MemberDescriptorType):
+        if hasattr(type(found), "__set__") or hasattr(type(found), "__delete__"):
+            return found.__delete__(view) if value is MISSING else found.__set__(view, value)  # type: ignore[no-any-return]
+        if cls and not cls.__dictoffset__ and _core.get_attribute(view, name, MISSING) is MISSING:
+            raise _no_attribute(view, name)
+    if value is not MISSING:
+        _core.set_attribute(view, name, value)
+    elif not _core.remove_attribute(view, name):
+        raise _no_attribute(view, name)
+
+
+def _no_attribute(view: Object, name: str) -> AttributeError:
+    return AttributeError(f"{type(view).__name__!r} object has no attribute {name!r}")
+
+
+class _Field:
+    """Leads `object.__setattr__(view, name, value)` and its kin to the stored attribute."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __get__(self, view: Object | None, owner: ObjectType) -> Any:
+        if view is None:
+            return ObjectType.__getattr__(owner, self.name)
+        value = _core.get_attribute(view, self.name, MISSING)
+        if value is MISSING:
+            raise _no_attribute(view, self.name)
+        return value
+
+    def __set__(self, view: Object, value: object) -> None:
+        _change(view, self.name, value)
+
+    def __delete__(self, view: Object) -> None:
+        _change(view, self.name)
+
+
+def _is_special(name: str) -> bool:
+    return name.startswith("__") and name.endswith("__")
+
+
+def _expose(view_class: type, name: str) -> None:
+    if name not in vars(view_class) and not (_is_special(name) and hasattr(View, name)):
+        setattr(view_class, name, _Field(name))
+
+
+class Attributes(MutableMapping[str, Any]):
+    """The __dict__ of a stored instance. Using it does not give the instance a real dict."""
+
+    __slots__ = ("_owner",)
+
+    def __init__(self, owner: Object) -> None:
+        self._owner = owner
+
+    def _is_slot(self, name: str) -> bool:
+        cls = type(self._owner).__everheap_class__
+        return cls is not None and isinstance(class_attribute(cls, name), MemberDescriptorType)
+
+    def copy(self) -> dict[str, Any]:
+        """A plain, shallow copy: the containers in it are still views."""
+        attributes = _core.attributes(self._owner)
+        return {name: value for name, value in attributes.items() if not self._is_slot(name)}
+
+    def __getitem__(self, name: str) -> Any:
+        if isinstance(name, str) and not self._is_slot(name):
+            value = _core.get_attribute(self._owner, name, MISSING)
+            if value is not MISSING:
+                return value
+        raise KeyError(name)
+
+    def __setitem__(self, name: str, value: object) -> None:
+        _core.set_attribute(self._owner, name, value)
+
+    def __delitem__(self, name: str) -> None:
+        if name not in self or not _core.remove_attribute(self._owner, name):
+            raise KeyError(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.copy())
+
+    def __reversed__(self) -> Iterator[str]:
+        return reversed(self.copy())
+
+    def __len__(self) -> int:
+        return len(self.copy())
+
+    def setdefault(self, name: str, default: Any = None, /) -> Any:
+        """Store `default` if the attribute is missing, and return the stored value."""
+        if name not in self:
+            with _core.writing(self._owner):
+                super().setdefault(name, default)
+        return self[name]
+
+    def update(self, other: Any = (), /, **values: Any) -> None:
+        """Set several attributes: all of them or none."""
+        attributes = dict(other, **values)
+        with _core.store_of(self._owner).write():
+            super().update(attributes)
+
+    def __or__(self, other: Mapping[str, Any]) -> dict[str, Any]:
+        return self.copy() | dict(other)
+
+    def __ror__(self, other: Mapping[str, Any]) -> dict[str, Any]:
+        return dict(other) | self.copy()
+
+    def __ior__(self, other: Mapping[str, Any]) -> "Attributes":
+        self.update(other)
+        return self
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        return reduce_to(self.copy())
+
+    __copy__ = copy
+
+    def __repr__(self) -> str:
+        return repr(self.copy())
+
+
+Dict.register(Attributes)
+
+
+class Weakref(_core.WeakrefView, View):
+    """A stored weak reference. Calling it gives a view of its target, or None."""
+
+    __slots__ = ()
+
+    def __copy__(self) -> "Weakref":
+        return self
+
+    @shown("...")
+    def __repr__(self) -> str:
+        target = self()
+        return f"<stored weakref; {'dead' if target is None else f'to {Object.__repr__(target)}'}>"
+
+
+# What concerns making, destroying or looking into an instance stays the view's own.
+_NEVER_LENT = Object.__everheap_reserved__ | {
+    f"__{name}__"
+    for name in ("del", "getattr", "getattribute", "init", "init_subclass", "new", "reduce")
+}
+
+
+def _namespace_equal(self: Object, other: object) -> Any:
+    if not isinstance(other, SimpleNamespace):
+        return NotImplemented
+    return dict(vars(self)) == dict(vars(other))
+
+
+@shown("namespace(...)")
+def _namespace_repr(self: Object) -> str:
+    name = "namespace" if self.__class__ is SimpleNamespace else self.__class__.__name__
+    return f"{name}({', '.join(f'{key}={value!r}' for key, value in vars(self).items())})"
+
+
+def _special_methods(cls: type) -> dict[str, Any]:
+    methods: dict[str, Any] = {}
+    for base in reversed(cls.__mro__[:-1]):
+        if base is SimpleNamespace:
+            # Its own are written in C, for real namespaces only.
+            methods |= {"__eq__": _namespace_equal, "__repr__": _namespace_repr, "__hash__": None}
+            continue
+        for name, method in vars(base).items():
+            usable = callable(method) or isinstance(method, functools.partialmethod)
+            if _is_special(name) and name not in _NEVER_LENT and (usable or method is None):
+                methods[name] = method
+    return methods
+
+
+def _likely_attributes(cls: type) -> Iterator[str]:
+    """The names that a class's methods may give to `object.__setattr__`."""
+    yield from (slot.__name__ for slot in slots_of(cls))
+    for base in cls.__mro__:
+        yield from vars(base).get("__annotations__", ()) if base is not SimpleNamespace else ()
+        for member in vars(base).values():
+            function = member.fget if isinstance(member, property) else member
+            if isinstance(function, FunctionType) and "__setattr__" in function.__code__.co_names:
+                constants = function.__code__.co_consts
+                yield from (name for name in constants if type(name) is str and name.isidentifier())
+
+
+def new_view_class(name: str) -> ObjectType:
+    """The class for views of the instances stored under `name`."""
+    namespace = {"__slots__": (), "__module__": "everheap", "__everheap_name__": name}
+    view_class = ObjectType(name.rpartition(".")[2] or "Object", (Object,), namespace)
+    lend_class(view_class)
+    return view_class
+
+
+def lend_class(view_class: Any) -> None:
+    """Make views behave as the class that is now registered under their name."""
+    cls = registered_class(view_class.__everheap_name__)
+    for name in vars(view_class).keys() - {"__slots__", "__module__", "__doc__"}:
+        if not name.startswith("__everheap_"):
+            delattr(view_class, name)
+    view_class.__everheap_class__ = cls
+    if cls is None:
+        return
+    for name, method in _special_methods(cls).items():
+        setattr(view_class, name, method)
+    for name in _likely_attributes(cls):
+        _expose(view_class, name)
+    for kind in (Mapping, Sequence):
+        if issubclass(cls, kind):
+            kind.register(view_class)

@@ -1,0 +1,120 @@
+"""Answers the extension's questions about classes, and lets users register theirs."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, overload
+
+from everheap import _core, _registry, _sharing, _values
+from everheap._classes import Unregistered, blank_instance, has_plain_state, slots_of
+from everheap._collections import WRAPPERS, Wrapper
+from everheap._object import Attributes, Object, lend_class, new_view_class
+
+T = TypeVar("T", bound=Callable[..., Any])
+
+_view_classes: dict[str, type] = {}
+_WRAPPER_NAMES = {wrapper._plain: name for name, wrapper in WRAPPERS.items()}
+
+
+def view_class(name: str) -> type:
+    """The one class of views for instances of the stored type `name`."""
+    if name in WRAPPERS:
+        return WRAPPERS[name]
+    if name not in _view_classes:
+        _sharing.send_by_reference(_view_classes.setdefault(name, new_view_class(name)))
+    return _view_classes[name]
+
+
+def _refresh(name: str) -> None:
+    if name in _view_classes:
+        lend_class(_view_classes[name])
+
+
+_registry.listeners.append(_refresh)
+
+
+def plan(cls: type, as_key: bool) -> object:
+    """How to store instances of `cls`.
+
+    For a value, this is a function that gives a tagged tuple or a stand-in. For an instance, it is
+    the name of its type and where its state is. For a view that is only linked, it is None.
+    """
+    if issubclass(cls, _core.View):
+        mirrored = getattr(cls, "__everheap_class__", None)
+        return _values.dataclass_key_encoder(mirrored) if mirrored and as_key else None
+    if cls is Attributes:
+        return lambda attributes: _core.attribute_dict(attributes._owner)
+    if cls in _WRAPPER_NAMES:
+        return _WRAPPER_NAMES[cls], WRAPPERS[_WRAPPER_NAMES[cls]]._state
+    if encoder := _values.encoder_for(cls, as_key):
+        return encoder
+    if issubclass(cls, Unregistered):
+        return cls.__everheap_name__, ()
+    if not has_plain_state(cls):
+        raise TypeError(
+            f"cannot store a {_registry.natural_name(cls).removeprefix('builtins.')}, whose state "
+            "is not just its __dict__ and slots; convert it, or if it is an immutable value, "
+            "give everheap.register its encode= and decode="
+        )
+    encoder = _values.dataclass_key_encoder(cls) if as_key else None
+    return encoder or (_registry.enter(cls), slots_of(cls))
+
+
+def blank(view: Object | Wrapper) -> object:
+    """An empty plain object, for detach() to fill."""
+    if isinstance(view, Wrapper):
+        return view._blank()
+    return blank_instance(type(view).__everheap_name__)
+
+
+@overload
+def register(
+    cls: T,
+    /,
+    *,
+    name: str | None = None,
+    encode: Callable[[Any], Any] | None = None,
+    decode: Callable[[Any], Any] | None = None,
+) -> T: ...
+
+
+@overload
+def register(
+    *,
+    name: str | None = None,
+    encode: Callable[[Any], Any] | None = None,
+    decode: Callable[[Any], Any] | None = None,
+) -> Callable[[T], T]: ...
+
+
+def register(
+    cls: Any = None,
+    /,
+    *,
+    name: str | None = None,
+    encode: Callable[[Any], Any] | None = None,
+    decode: Callable[[Any], Any] | None = None,
+) -> Any:
+    """Let stored instances of a class have its methods. Use it as a decorator, or call it.
+
+    The class is stored under `name`, which is its module and qualified name by default. Give the
+    old name after moving or renaming a class.
+
+    For an immutable type that cannot be stored as it is, `encode` turns a value into something
+    that can, and `decode` turns that back.
+
+    A function that is a defaultdict's default_factory is registered in the same way.
+    """
+    if cls is None:
+        return functools.partial(register, name=name, encode=encode, decode=decode)
+    if not _registry.is_named(cls):
+        raise TypeError(f"expected a class, or a function made with def, not {cls!r}")
+    if name is not None and (not isinstance(name, str) or not name or "\0" in name):
+        raise ValueError(f"a name must be a str, not empty and without NUL; got {name!r}")
+    if name in WRAPPERS or (name or "").startswith("everheap."):
+        raise ValueError(f"the name {name!r} is reserved")
+    if encode is not None or decode is not None:
+        if not (callable(encode) and callable(decode)):
+            raise TypeError("encode= and decode= must both be given, and be callable")
+        _registry.hooks[cls] = _registry.Hook(encode, decode)
+    _registry.enter(cls, name)
+    return cls

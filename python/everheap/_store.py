@@ -1,0 +1,201 @@
+"""Stores and their transactions."""
+
+import operator
+import os
+import sys
+import time
+import weakref
+from collections.abc import Iterator, MutableMapping
+from types import TracebackType
+from typing import Any, Literal, Self, SupportsIndex
+
+from everheap import _core
+from everheap._dict import shallow
+from everheap._errors import BusyError
+from everheap._view import MISSING, reduce_to
+
+StrPath = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+
+# Every store of this process, by id.
+stores: "weakref.WeakValueDictionary[int, Store]" = weakref.WeakValueDictionary()
+
+_RETRY_SECONDS = 0.0005, 0.02
+
+
+def current_task() -> object:
+    """A weak reference to the running asyncio task, or None."""
+    asyncio = sys.modules.get("asyncio.tasks")
+    loop = sys.modules["asyncio.events"]._get_running_loop() if asyncio else None
+    task = asyncio.current_task(loop) if asyncio and loop else None
+    return None if task is None else weakref.ref(task)
+
+
+def _after_fork() -> None:
+    for store in list(stores.values()):
+        _core.forget_transactions(store)
+
+
+os.register_at_fork(after_in_child=_after_fork)
+
+
+class Transaction(_core.Transaction):
+    """What read() and write() return, for `with` or `async with`. Entering gives the store."""
+
+    __slots__ = ("_timeout",)
+
+    def __init__(self, store: "Store", writable: bool, timeout: float | None, /) -> None:
+        self._timeout = float("inf") if timeout is None else timeout
+
+    async def __aenter__(self) -> "Store":
+        import asyncio
+
+        # The other writer may be a task of this very thread, so this one must not block it.
+        deadline = time.monotonic() + self._timeout
+        pause, longest = _RETRY_SECONDS
+        while True:
+            try:
+                return self._try_enter()
+            except BusyError:
+                if time.monotonic() >= deadline:
+                    raise BusyError("timed out waiting for another writer") from None
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, longest)
+
+    async def __aexit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self.__exit__(kind, error, traceback)
+
+
+class Store(_core.Store, MutableMapping[str, Any]):
+    """An open store: a mapping from names to object graphs. Make one with everheap.open().
+
+    Outside read() and write(), each operation is a transaction of its own.
+    """
+
+    __slots__ = ("__weakref__", "_path", "_read_only", "_sync")
+    __module__ = "everheap"
+
+    def __init__(self, path: StrPath, flag: str = "c", *, sync: bool = True) -> None:
+        if flag not in ("r", "w", "c", "n"):
+            raise ValueError(f"flag must be 'r', 'w', 'c' or 'n', not {flag!r}")
+        if not os.fspath(path):
+            raise ValueError("the path is empty")
+        self._path = os.path.realpath(os.fsdecode(path))
+        self._read_only = flag == "r"
+        self._sync = bool(sync)
+        self._open(self._path, flag in "cn", self._read_only, self._sync)
+        directory = os.stat(self._path)
+        self._identity = directory.st_dev, directory.st_ino, self._fingerprint()
+        stores[id(self)] = self
+        if flag == "n":
+            with self.write():
+                self.clear()
+                self.collect()
+
+    @property
+    def path(self) -> str:
+        """The store's directory, as an absolute path."""
+        return self._path
+
+    @property
+    def closed(self) -> bool:
+        """Whether close() has been called."""
+        return not self._is_open
+
+    def close(self) -> None:
+        """Close the store. Its views raise ClosedError from now on; its arrays stay valid."""
+        self._close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._close()
+
+    def read(self) -> Transaction:
+        """A block that sees one snapshot. It never waits, and nobody waits for it."""
+        return Transaction(self, False, None)
+
+    def write(self, timeout: float | None = None) -> Transaction:
+        """A block whose changes all happen, or none if it raises. Blocks nest.
+
+        It waits for any other writer, and raises BusyError after `timeout` seconds.
+        """
+        return Transaction(self, True, timeout)
+
+    def wait(self, seen: int, timeout: float | None = None) -> bool:
+        """Sleep until `version` is past `seen`. Return False if `timeout` seconds pass first."""
+        seen = operator.index(seen)
+        if not 0 <= seen < 2**64:
+            raise ValueError(f"{seen} is not a version")
+        return self._wait(seen, timeout)
+
+    def collect(self, generation: int = 2) -> int:
+        """Free the unreachable cycles of `generation` and younger ones; return how many objects."""
+        if generation not in (0, 1, 2):
+            raise ValueError(f"generation must be 0, 1 or 2, not {generation!r}")
+        return self._collect(generation)
+
+    def copy_to(self, destination: StrPath) -> None:
+        """Write one snapshot as a new, compact store. Writers may go on meanwhile."""
+        self._copy_to(destination)
+
+    def __iter__(self) -> Iterator[str]:
+        name = None
+        while (name := self._name_after(name)) is not None:
+            yield name
+
+    def pop(self, name: str, default: Any = MISSING, /) -> Any:
+        """Remove a name and return its value, or else return `default` or raise KeyError."""
+        with _core.writing(self):
+            return super().pop(name) if default is MISSING else super().pop(name, default)
+
+    def popitem(self) -> tuple[str, Any]:
+        """Remove and return the first (name, value) pair."""
+        with _core.writing(self):
+            return super().popitem()
+
+    def setdefault(self, name: str, default: Any = None, /) -> Any:
+        """Store `default` if the name is missing, and return the stored value."""
+        value = self.get(name, MISSING)
+        if value is not MISSING:
+            return value
+        with _core.writing(self):
+            if name not in self:
+                self[name] = default
+            return self[name]
+
+    def update(self, other: Any = (), /, **values: Any) -> None:
+        """Store several names, all or none, keeping what their values share."""
+        values = dict(shallow(other), **values)
+        with self.write():
+            self._put_all(values)
+
+    def clear(self) -> None:
+        """Remove every name."""
+        with _core.writing(self):
+            for name in self:
+                del self[name]
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        from everheap._detach import detach
+
+        return reduce_to(detach(self))
+
+    def __repr__(self) -> str:
+        state = ", closed" if self.closed else ", read-only" if self._read_only else ""
+        return f"<everheap.Store {self._path!r}{state}>"
+
+
+def open(path: StrPath, flag: Literal["r", "w", "c", "n"] = "c", *, sync: bool = True) -> Store:
+    """Open the store in the directory `path`.
+
+    The flag is as for shelve: "r" to read, "w" to read and write, "c" to create it if need be, and
+    "n" to start empty. With `sync` off, commits do not wait for the disk: a power cut may lose the
+    latest, but never breaks the store.
+    """
+    return Store(path, flag, sync=sync)

@@ -1,0 +1,115 @@
+"""The examples, the manual and the benchmark, run as their readers would."""
+
+import collections
+import http.client
+import json
+import os
+import pickle
+import re
+import shelve
+import socket
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+
+import pytest
+from bystanders import PATIENCE, ROOT, check, run
+
+import everheap
+
+EXAMPLES = ROOT / "examples" / "python"
+
+
+def test_worker_pool(path):
+    questions = ["dog:canine", "piano:keyboard_instrument", "dog:qqq"]
+    assert run(sys.executable, EXAMPLES / "worker_pool.py", path, *questions).splitlines() == [
+        "dog:canine: dog > canine",
+        "piano:keyboard_instrument: piano > keyboard_instrument",
+        "dog:qqq: WordNet has no word 'qqq'",
+    ]
+    with everheap.open(path, "r") as store:
+        synsets = store["synsets"]
+        assert len(synsets) == 117_659
+        assert sum(len(synset["links"]) for synset in synsets.values()) == 377_592
+
+
+def test_web_app_serves_while_its_data_is_replaced(path, tmp_path):
+    environment = os.environ | {"CATALOG": str(path)}
+
+    def publish(edition):
+        items = {f"item{number}": [edition, number] for number in range(5000)}
+        (tmp_path / "items.json").write_text(json.dumps(items))
+        run(sys.executable, EXAMPLES / "web_app.py", tmp_path / "items.json", env=environment)
+
+    def get(target):
+        connection = http.client.HTTPConnection(*listener.getsockname(), timeout=PATIENCE)
+        connection.request("GET", target)
+        with connection.getresponse() as response:
+            return response.status, json.load(response)
+
+    def keep_asking():
+        while not stop.is_set():
+            status, answer = get("/item7")
+            assert (status, answer["value"]) == (200, [answer["edition"], 7])
+
+    publish(1)
+    stop = threading.Event()
+    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor(1) as pool:
+        bind = f"--bind=fd://{listener.fileno()}"
+        command = [sys.executable, "-m", "gunicorn", "--workers=2", bind, "web_app:app"]
+        environment |= {"HOME": str(tmp_path), "XDG_RUNTIME_DIR": str(tmp_path)}
+        server = subprocess.Popen(
+            command, cwd=EXAMPLES, env=environment, pass_fds=[listener.fileno()]
+        )
+        try:
+            assert get("/missing")[0] == 404
+            asking = pool.submit(keep_asking)
+            for edition in (2, 3, 4):
+                publish(edition)
+                assert get("/item0") == (200, {"edition": edition, "value": [edition, 0]})
+            stop.set()
+            asking.result()
+        finally:
+            stop.set()
+            server.terminate()
+            server.wait()
+    check(path)
+
+
+def test_migrate(path, tmp_path):
+    command = [sys.executable, EXAMPLES / "migrate.py"]
+    with shelve.open(str(tmp_path / "old")) as shelf:
+        shelf.update(born={"ada": date(1815, 12, 10)}, counts=collections.Counter("aab"))
+    ring = {"name": "ring"}
+    ring["next"] = ring
+    (tmp_path / "graph.pkl").write_bytes(pickle.dumps(ring))
+    (tmp_path / "bad.pkl").write_bytes(pickle.dumps({"handlers": [print]}))
+
+    run(*command, "--shelf", tmp_path / "old", path)
+    run(*command, "--pickle", tmp_path / "graph.pkl", path)
+    refused = subprocess.run(
+        [*command, "--pickle", tmp_path / "bad.pkl", path], capture_output=True
+    )
+    assert refused.returncode == 1 and b"['bad']['handlers'][0]" in refused.stderr
+    with everheap.open(path, "r") as store:
+        assert list(store) == ["born", "counts", "graph"]
+        assert store["born"]["ada"].year == 1815 and store["counts"].most_common(1) == [("a", 2)]
+        assert store["graph"]["next"] is store["graph"]
+
+
+@pytest.mark.parametrize("page", ["python.md", "python-types.md"])
+def test_the_manuals_examples_run_in_order(tmp_path, page):
+    manual = (ROOT / "docs" / page).read_text()
+    blocks = re.findall(r"^```python\n(.*?)^```", manual, re.DOTALL | re.MULTILINE)
+    assert len(blocks) > 1
+    (tmp_path / "manual.py").write_text("\n".join(blocks))
+    run(sys.executable, "manual.py", cwd=tmp_path)
+
+
+def test_the_benchmark_gets_the_same_answers_from_everheap_and_pickle(tmp_path):
+    script = ROOT / "tools" / "benchmarks" / "python" / "compare.py"
+    output = run(sys.executable, script, "pickle", "--shrink=50", "--rounds=1", cwd=tmp_path)
+    assert "nested read" in output and "native dict" in output
+    assert not os.listdir(tmp_path)
