@@ -76,6 +76,9 @@ int main(int count, char **words)
         hold(store, what);
     } else if (!strcmp(what, "churning")) {
         churn(store);
+    } else if (!strcmp(what, "dying")) {
+        commit_often(store);
+        _Exit(0);
     } else {
         eh_txn *txn;
         must(eh_write(store, &txn));

@@ -198,6 +198,34 @@ static eh_ref numbered(eh_txn *txn, const char *stem, int number)
     return eh_str(txn, text);
 }
 
+void commit_often(eh_store *store)
+{
+    static char large[20000];
+    eh_txn *txn;
+    must(eh_write(store, &txn));
+    named(txn, "queue", eh_list(txn, NULL, 0));
+    named(txn, "table", eh_dict(txn, NULL, 0));
+    named(txn, "numbers",
+          EH_SET(txn, eh_float(txn, 1e30), eh_float(txn, -1e30), eh_float(txn, INFINITY),
+                 eh_float(txn, NAN), eh_complex(txn, -0.0, 1)));
+    must(eh_commit(txn));
+    for (int round = 0; round < 40; round++) {
+        must(eh_write(store, &txn));
+        eh_ref queue = eh_name_get(txn, "queue");
+        must(eh_append(txn, queue, eh_int(txn, round)));
+        must(eh_splice(txn, queue, 0, round >= 10, NULL, 0));
+        must(eh_put(txn, eh_name_get(txn, "table"), numbered(txn, "key", round),
+                    eh_int(txn, round * 1000)));
+        named(txn, "large", eh_bytes(txn, memset(large, round, sizeof large), sizeof large));
+        must(eh_commit(txn));
+    }
+    must(eh_write(store, &txn));
+    for (int round = 0; round < 40; round += 3)
+        must(eh_remove(txn, eh_name_get(txn, "table"), numbered(txn, "key", round)));
+    must(eh_name_remove(txn, "small"));
+    must(eh_commit(txn));
+}
+
 void fill_shop(eh_txn *txn)
 {
     eh_ref session_type = DEFINE(txn, .name = "shop.Session");

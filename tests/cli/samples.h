@@ -18,5 +18,7 @@ void fill_deep(eh_txn *txn, const char *shape, size_t links);
 void fill_garbage(eh_txn *txn, size_t cycles);
 /* The shop of docs/finding-a-leak.md. */
 void fill_shop(eh_txn *txn);
+/* Commits that add, change and remove, too few to make a checkpoint due. */
+void commit_often(eh_store *store);
 
 #endif
