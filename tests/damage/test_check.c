@@ -96,7 +96,9 @@ TEST(check_finds_wrong_counts)
     assert_int_equal(FINDS("a reference count is too high"), 1);
     add(named("list") + OB_REFCNT, -1);
     assert_int_equal(FINDS("a reference count is too low"), 1);
-    add(named("holder") + OB_REFCNT, -1);
+    uint64_t only_holder = named("tuple") + OB_CONTENTS + 2 * WORD;
+    add(word(only_holder) + OB_REFCNT, -1);
+    set(only_holder, EH_NONE);
     FINDS("an object has no references");
     add(COUNTERS_AT + COUNTER_OBJECTS * WORD, 1);
     FINDS("the count of objects is wrong");

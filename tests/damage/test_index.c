@@ -75,17 +75,17 @@ TEST(opening_checks_no_page_of_the_names_and_a_lookup_only_its_path)
     assert_in_range(pages_checked(), guard()->names.depth, 2 * guard()->names.depth);
 }
 
-/* Names that come and go within one checkpoint take pages that LMDB never writes. */
-TEST(the_file_may_end_before_pages_that_are_free)
+/* Names that come and go within one checkpoint take pages that LMDB never writes. Returns whether
+ * the last page was one of those, and if so cuts them off. */
+static bool cut_unwritten_pages(uint64_t count)
 {
     start();
-    for (uint64_t i = 0; i < 2 * NAMES; i++) {
-        if (i == NAMES)
-            begin_write();
-        OK(i < NAMES ? eh_name_put(txn, name_of(i), EH_NONE)
-                     : eh_name_remove(txn, name_of(i - NAMES)));
-    }
     OK(eh_name_put(txn, "kept", EH_TRUE));
+    for (uint64_t i = 0; i < count; i++)
+        OK(eh_name_put(txn, name_of(i), EH_NONE));
+    begin_write();
+    for (uint64_t i = count; i > 0; i--)
+        OK(eh_name_remove(txn, name_of(i - 1)));
     reopen();
     begin_read();
     struct index_meta newest = guard()->image.meta;
@@ -94,8 +94,13 @@ TEST(the_file_may_end_before_pages_that_are_free)
     uint64_t pages = newest.last_page + 1, size = newest.free.page_size;
     while (peek(INDEX, (pages - 1) * size) == 0)
         pages--;
-    assert_true(pages <= newest.last_page);
-    assert_int_equal(truncate(part_paths[INDEX], (off_t)(pages * size)), 0);
+    return pages <= newest.last_page && truncate(part_paths[INDEX], (off_t)(pages * size)) == 0;
+}
+
+TEST(the_file_may_end_before_pages_that_are_free)
+{
+    for (uint64_t count = 100; !cut_unwritten_pages(count); count += 100)
+        assert_true(count < NAMES);
     start();
     check_store();
     begin_write();
