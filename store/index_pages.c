@@ -94,7 +94,7 @@ eh_status index_check_meta(const struct file *file, struct index_image *image)
     TRY(file_length(file, &length));
     image->present = smaller(length / meta->free.page_size, meta->last_page + 1);
     return image->present > FIRST_TREE_PAGE && meta->last_page < length / WORD ? EH_OK
-                                                                              : truncated();
+                                                                               : truncated();
 }
 
 eh_status index_check_number(const struct index_image *image, uint64_t number, bool in_file)

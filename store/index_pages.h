@@ -53,7 +53,8 @@ struct index_image {
     const uint8_t *base;
     uint64_t identity; /* the store's */
     struct index_meta meta;
-    uint64_t present; /* pages that the file reaches to: LMDB does not write a last one that is free */
+    uint64_t
+        present; /* pages that the file reaches to: LMDB does not write a last one that is free */
 };
 
 struct index_value index_value_for(uint64_t identity, MDB_val name, uint64_t value);

@@ -1,37 +1,12 @@
 /*
- * Open stores, and the life of their transactions.
- *
- * The handles that users hold are an address and a serial number. The memory behind them is reused
- * but never freed, so a handle that is used after its end is found out, even while another thread
- * is closing the store.
+ * Open stores: their handles, their closing, and what becomes of them in a forked child. A store's
+ * files stay attached for as long as its handle or any of its contexts is in use.
  */
 #ifndef STORE_STORE_H
 #define STORE_STORE_H
 
-#include "txn.h"
-
-#define HANDLE_SERIAL_BITS 22
-
-static inline void *handle_address(uintptr_t handle)
-{
-    return (void *)(handle >> HANDLE_SERIAL_BITS << 6); /* NOLINT(performance-no-int-to-ptr) */
-}
-
-/* NULL if the transaction has ended. */
-static inline struct txn *txn_of(eh_txn *handle)
-{
-    struct txn *txn = handle_address((uintptr_t)handle);
-    if (unlikely(!txn) ||
-        unlikely(atomic_load_explicit(&txn->handle, memory_order_relaxed) != (uintptr_t)handle))
-        return NULL;
-    return txn;
-}
-
-static inline eh_txn *txn_handle(const struct txn *txn)
-{
-    /* NOLINTNEXTLINE(performance-no-int-to-ptr) */
-    return (eh_txn *)atomic_load_explicit(&txn->handle, memory_order_relaxed);
-}
+#include "begin.h"
+#include "pool.h"
 
 /* What the layer above keeps with a store. */
 struct client {
@@ -53,12 +28,9 @@ struct txn *store_own_txn(eh_store *store);
 /* The client's state, with the process locked so that it cannot be freed; or NULL, and unlocked. */
 void *store_lock_client(eh_store *store);
 
-eh_status store_read(eh_store *store, struct txn **txn);
-eh_status store_write(eh_store *store, double seconds, bool interruptible, struct txn **txn);
-/* Ends a transaction of either kind. Changes not committed by now are dropped. */
-void store_end(struct txn *txn);
-
-eh_status store_wait(eh_store *store, uint64_t seen, double seconds);
+/* Gives this thread a context of the store, which keeps the files until it is released. */
+eh_status store_claim(eh_store *store, struct txn **txn);
+void store_release(struct txn *txn);
 
 /* Stops counting as a writer. True if no other is attached. */
 bool store_resign(struct txn *txn);

@@ -63,7 +63,7 @@ struct savepoint {
 struct txn {
     /* These two are read through stale pointers, so a context's memory is never freed. */
     alignas(64) _Atomic uintptr_t handle; /* as the user has it; changes when a transaction ends */
-    _Atomic uint64_t state;               /* see store.c */
+    _Atomic uint64_t state;               /* see pool.h */
 
     eh_status failure; /* why it is spoiled, if it is */
     bool writable;

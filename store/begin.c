@@ -1,0 +1,123 @@
+#include "begin.h"
+
+#include "checkpoint.h"
+#include "guest.h"
+#include "process.h"
+#include "recovery.h"
+#include "snapshot.h"
+#include "store.h"
+#include "writer.h"
+
+static bool is_doomed(void *context)
+{
+    return context_is_doomed(context);
+}
+
+static eh_status pin(struct txn *txn)
+{
+    return likely(txn->slot) ? snapshot_pin(txn) : guest_pin(txn);
+}
+
+static void unpin(struct txn *txn)
+{
+    if (likely(txn->slot))
+        snapshot_unpin(txn);
+    else
+        guest_unpin(txn);
+}
+
+eh_status store_read(eh_store *store, struct txn **txn)
+{
+    TRY(store_claim(store, txn));
+    eh_status status = pin(*txn);
+    if (unlikely(status != EH_OK))
+        store_release(*txn);
+    return status;
+}
+
+static eh_status start_writing(struct txn *txn, double seconds, bool interruptible)
+{
+    struct attachment *attachment = txn->attachment;
+    if (!attachment->writable)
+        return fail(EH_READ_ONLY, "the store was opened read-only");
+    struct patience patience = {seconds, interruptible, attachment->process + thread_number(),
+                                is_doomed, txn};
+    TRY(writer_lock(attachment, txn->slot, &patience));
+    txn->locked = true;
+
+    if (unlikely(attachment->lost))
+        return attachment_verify(attachment);
+    TRY(snapshot_refresh(txn));
+    if (unlikely(atomic_load(&attachment->control->unsettled)))
+        TRY(recovery_settle(txn));
+    txn_start_writing(txn);
+    return EH_OK;
+}
+
+static void unlock(struct txn *txn)
+{
+    if (txn->locked)
+        writer_unlock(txn->attachment->control);
+    txn->locked = false;
+}
+
+eh_status store_write(eh_store *store, double seconds, bool interruptible, struct txn **txn)
+{
+    TRY(store_claim(store, txn));
+    eh_status status = start_writing(*txn, seconds, interruptible);
+    if (unlikely(status != EH_OK)) {
+        unlock(*txn);
+        store_release(*txn);
+    }
+    return status;
+}
+
+void store_end(struct txn *txn)
+{
+    txn_void_handle(txn);
+    if (txn->locked) {
+        txn_drop_changes(txn, true);
+        txn_reset(txn);
+        /* Room may be waiting behind a checkpoint. */
+        struct control *control = txn->attachment->control;
+        if (unlikely(control->tight) && !atomic_load(&control->unsettled))
+            checkpoint_if_due(txn, 0, 0);
+        unlock(txn);
+    } else {
+        unpin(txn);
+    }
+    txn_reset(txn);
+    store_release(txn);
+}
+
+/* A guest cannot ask to be woken, so it looks now and then. A member does too, but rarely, in case
+ * a writer died between publishing and waking. */
+static eh_status wait_in(struct txn *txn, uint64_t seen, uint64_t deadline)
+{
+    struct control *control = txn->attachment->control;
+    for (;;) {
+        uint32_t ticket = control ? control_ticket(control) : 0;
+        TRY(pin(txn));
+        unpin(txn);
+        if (txn->position.commit > seen)
+            return EH_OK;
+        if (context_is_doomed(txn))
+            return fail(EH_CLOSED, "the store was closed");
+        uint64_t now = process_clock();
+        if (now >= deadline)
+            return fail(EH_BUSY, "timed out waiting for a commit");
+        bool slept = control ? control_sleep(control, ticket, smaller(deadline - now, 5 * SECOND))
+                             : process_sleep(smaller(deadline - now, 20 * MILLISECOND));
+        if (!slept)
+            return fail(EH_INTERRUPTED, "a signal came while waiting for a commit");
+    }
+}
+
+eh_status store_wait(eh_store *store, uint64_t seen, double seconds)
+{
+    struct txn *txn;
+    TRY(store_claim(store, &txn));
+    eh_status status = wait_in(txn, seen, process_deadline(seconds));
+    store_release(txn);
+    return status;
+}
