@@ -48,7 +48,9 @@ static struct slot *seize_any(struct attachment *attachment)
     uint32_t first = used % 64 == 0 ? 0 : used;
     for (uint32_t step = 0; step < SLOTS; step++) {
         struct slot *slot = &control->slots[(first + step) % SLOTS];
-        if (seize(attachment, slot))
+        /* A dead writer's slot is left to the next writer. A reader that was stopped while it
+         * cleared that one would pass for the holder of the lock. */
+        if (!writer_is(control, slot) && seize(attachment, slot))
             return slot;
     }
     return NULL;
