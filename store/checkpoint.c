@@ -29,7 +29,7 @@ static eh_status record_and_publish(struct txn *txn, struct checkpoint checkpoin
     checkpoint.serial++;
     header_write_checkpoint(&attachment->heap, attachment->header.identity, CHECKPOINT_FIRST,
                             checkpoint);
-    TRY(disk_flush(&attachment->heap, CHECKPOINT_FIRST, sizeof checkpoint));
+    TRY(disk_flush(&attachment->heap, CHECKPOINT_FIRST, sizeof checkpoint, FLUSH_CHECKPOINT));
     control_publish_checkpoint(attachment->control, &checkpoint);
     header_write_checkpoint(&attachment->heap, attachment->header.identity, CHECKPOINT_SECOND,
                             checkpoint);
@@ -58,8 +58,8 @@ static eh_status apply(struct txn *txn, uint64_t target, struct index_writer *in
     TRY(attachment_view_log(attachment, atomic_load(&attachment->control->log_length), &log));
 
     atomic_store(&attachment->control->unsettled, true);
-    TRY(log_flush(txn));
-    struct flush flush = {.file = &attachment->heap};
+    TRY(log_flush(txn, FLUSH_LOG_TO_APPLY));
+    struct flush flush = {.file = &attachment->heap, .site = FLUSH_APPLIED};
     disk_flush_add(&flush, CHECKPOINT_SECOND, sizeof next);
     while (next.at.commit < target) {
         struct record record;
@@ -102,7 +102,7 @@ static eh_status rewind_log(struct txn *txn)
         !log_past_is_free(txn))
         return EH_OK;
     atomic_store(&txn->attachment->control->unsettled, true);
-    TRY(disk_flush(&txn->attachment->heap, CHECKPOINT_SECOND, sizeof next));
+    TRY(disk_flush(&txn->attachment->heap, CHECKPOINT_SECOND, sizeof next, FLUSH_SECOND_COPY));
     return record_and_publish(txn, next);
 }
 
@@ -164,7 +164,7 @@ static eh_status run_fully(struct txn *txn)
     TRY(attachment_verify(txn->attachment));
     TRY(advance(txn));
     atomic_store(&control->unsettled, true);
-    TRY(log_flush(txn));
+    TRY(log_flush(txn, FLUSH_LOG_HELD_BACK));
     atomic_store(&control->unsettled, false);
 
     TRY(shrink_log(txn, log_reserve_for(txn->tally.heap_size)));

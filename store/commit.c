@@ -107,7 +107,7 @@ static eh_status keep_reserves(struct txn *txn)
 
 static eh_status flush_blocks(struct txn *txn)
 {
-    struct flush flush = {.file = &txn->attachment->heap};
+    struct flush flush = {.file = &txn->attachment->heap, .site = FLUSH_NEW_BLOCKS};
     for (size_t i = 0; i < txn->allocator.written.count; i++) {
         const struct extent *block = &txn->allocator.written.items[i];
         disk_flush_add(&flush, block->offset, block->size);
@@ -159,7 +159,7 @@ static eh_status publish(struct txn *txn)
     atomic_signal_fence(memory_order_seq_cst);
     log_write(txn, record, segment);
     if (attachment->sync || attachment->log.pmem)
-        TRY(log_flush(txn));
+        TRY(log_flush(txn, FLUSH_COMMIT));
     /* Pairs with the load in snapshot_pin, and with a sleeper's ticket. */
     atomic_store(&control->head, txn->position.commit + 1);
     control_wake_sleepers(control);

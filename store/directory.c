@@ -127,26 +127,34 @@ void directory_close(struct directory *self)
     self->path = NULL;
 }
 
-static eh_status sync_directory(const struct directory *self, const char *name)
+static eh_status sync_directory(const struct directory *self, const char *name,
+                                enum flush_site site)
 {
     int fd = openat(self->fd, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (fd < 0) /* a parent that we may enter but not read */
         return errno == EACCES ? EH_OK : fail_system(errno, "cannot open the directory '%s'", name);
-    eh_status status = disk_sync(fd, name);
+    eh_status status = disk_flush_whole(fd, name, site);
     close(fd);
     return status;
 }
 
+/* A move between two directories is sure to last only when both have been flushed. */
+static eh_status sync_both(const struct directory *self, enum flush_site site)
+{
+    TRY(sync_directory(self, "next", site));
+    return disk_flush_whole(self->fd, ".", site);
+}
+
 /* `next/` may itself hold a store that was being made. Its index must be gone for good before its
- * heap goes, or the index would pass for a pending one. */
+ * heap goes, or the index would pass for a pending one. And one that was moved up, perhaps by a
+ * process that then died, must be there for good before `next/` goes. */
 static eh_status clear_next(const struct directory *self)
 {
     if (!has(self->fd, "next"))
         return EH_OK;
     if (unlinkat(self->fd, PENDING_INDEX, 0) != 0 && errno != ENOENT)
         return fail_system(errno, "cannot remove '%s'", PENDING_INDEX);
-    if (has(self->fd, "next/heap"))
-        TRY(sync_directory(self, "next"));
+    TRY(sync_both(self, FLUSH_INDEX_GONE));
 
     static const char *const files[] = {"next/next/index", "next/next/heap", "next/heap",
                                         "next/log", "next/lock"};
@@ -157,13 +165,10 @@ static eh_status clear_next(const struct directory *self)
     return EH_OK;
 }
 
-/* Both directories are flushed first, so the heap's move is on the disk before the index's. */
 static eh_status finish_adoption(const struct directory *self)
 {
-    TRY(sync_directory(self, "next"));
-    TRY(disk_sync(self->fd, "."));
+    TRY(sync_both(self, FLUSH_HEAP_MOVED));
     TRY(disk_rename(self->fd, PENDING_INDEX, "index"));
-    TRY(disk_sync(self->fd, "."));
     return clear_next(self);
 }
 
@@ -183,11 +188,10 @@ eh_status directory_adopt(const struct directory *self)
 {
     copy_permissions(self, "heap", "next/heap");
     copy_permissions(self, "index", PENDING_INDEX);
-    TRY(sync_directory(self, "next"));
-    TRY(disk_sync(self->fd, "."));
+    TRY(sync_both(self, FLUSH_NEXT_BUILT));
     /* Now, since whoever finds the heap in place takes the directory to be durable. */
     if (!directory_has_store(self))
-        TRY(sync_directory(self, ".."));
+        TRY(sync_directory(self, "..", FLUSH_PARENT));
     TRY(disk_rename(self->fd, "next/heap", "heap"));
     return finish_adoption(self);
 }
@@ -209,14 +213,14 @@ static eh_status write_heap(struct file *heap, uint64_t identity, const struct s
     header_format(chunk, identity, secret, &first);
     chunks_format(chunk);
     seed->format(chunk, secret);
-    return disk_sync(heap->fd, heap->name);
+    return disk_flush_whole(heap->fd, heap->name, FLUSH_NEW_HEAP);
 }
 
 static eh_status build_next(const struct directory *self, const struct seed *seed)
 {
     uint64_t identity;
     TRY(process_random(&identity, sizeof identity));
-    TRY(disk_sync(self->fd, ".")); /* `log` first: see require_vacant */
+    TRY(disk_flush_whole(self->fd, ".", FLUSH_LOG_MADE)); /* see require_vacant */
     if (mkdirat(self->fd, "next", 0777) != 0 && errno != EEXIST)
         return fail_system(errno, "cannot make the directory 'next'");
 
@@ -256,7 +260,9 @@ eh_status directory_make_lock(const struct directory *self)
 
 void directory_unmake(const struct directory *self)
 {
-    if (directory_has_store(self) || clear_next(self) != EH_OK)
+    /* `log` last: see require_vacant. */
+    if (directory_has_store(self) || clear_next(self) != EH_OK || has(self->fd, "next") ||
+        disk_flush_whole(self->fd, ".", FLUSH_NEXT_GONE) != EH_OK)
         return;
     unlinkat(self->fd, "log", 0);
     if (self->made)

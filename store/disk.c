@@ -12,12 +12,15 @@
 
 int (*disk_observer)(const struct disk_event *event);
 
+static int announce_event(struct disk_event event)
+{
+    return likely(!disk_observer) ? 0 : disk_observer(&event);
+}
+
 static int announce(enum disk_action action, const char *name, int fd, uint64_t offset,
                     uint64_t size)
 {
-    return likely(!disk_observer)
-               ? 0
-               : disk_observer(&(struct disk_event){action, name, fd, offset, size});
+    return announce_event((struct disk_event){action, name, fd, offset, size, FLUSH_NONE});
 }
 
 static int errno_of(int result)
@@ -103,7 +106,8 @@ eh_status disk_flush_finish(struct flush *flush)
     uint64_t size = flush->high - flush->low;
     if (size == 0)
         return EH_OK;
-    int code = announce(DISK_FLUSH, file->name, file->fd, flush->low, size);
+    int code = announce_event(
+        (struct disk_event){DISK_FLUSH, file->name, file->fd, flush->low, size, flush->site});
     if (code == 0 && file->pmem)
         pmem_drain();
     else if (code == 0)
@@ -111,16 +115,22 @@ eh_status disk_flush_finish(struct flush *flush)
     return code > 0 ? fail_system(code, "cannot flush the file '%s'", file->name) : EH_OK;
 }
 
-eh_status disk_flush(const struct file *file, uint64_t offset, uint64_t size)
+eh_status disk_flush(const struct file *file, uint64_t offset, uint64_t size, enum flush_site site)
 {
-    struct flush flush = {.file = file};
+    struct flush flush = {.file = file, .site = site};
     disk_flush_add(&flush, offset, size);
     return disk_flush_finish(&flush);
 }
 
 eh_status disk_sync(int fd, const char *name)
 {
-    int code = announce(DISK_SYNC, name, fd, 0, 0);
+    return disk_flush_whole(fd, name,
+                            strcmp(name, "index") == 0 ? FLUSH_INDEX_IN_DOUBT : FLUSH_NONE);
+}
+
+eh_status disk_flush_whole(int fd, const char *name, enum flush_site site)
+{
+    int code = announce_event((struct disk_event){DISK_SYNC, name, fd, 0, 0, site});
     if (code == 0)
         code = errno_of(fsync(fd));
     return code > 0 ? fail_system(code, "cannot flush '%s'", name) : EH_OK;

@@ -20,11 +20,37 @@ enum disk_action {
     DISK_COMMIT_INDEX
 };
 
+/* Every place that flushes. For each, tests/faults shows a power cut that breaks the store if that
+ * flush is left out. */
+enum flush_site {
+    FLUSH_NONE,
+    FLUSH_NEW_BLOCKS,     /* too many to log: before the record that refers to them */
+    FLUSH_COMMIT,         /* the record, before it is published */
+    FLUSH_LOG_TO_APPLY,   /* before a checkpoint changes the heap or the index */
+    FLUSH_APPLIED,        /* the heap, before the checkpoint is recorded */
+    FLUSH_CHECKPOINT,     /* its first copy, before any space is reused */
+    FLUSH_SECOND_COPY,    /* before rewinding the log overwrites the first */
+    FLUSH_LOG_HELD_BACK,  /* commits that readers kept out of a full checkpoint */
+    FLUSH_VOIDED,         /* the end of the log, after a failure or a death */
+    FLUSH_AFFIRMED,       /* the published checkpoint, likewise */
+    FLUSH_INDEX_IN_DOUBT, /* LMDB's meta pages, likewise */
+    FLUSH_NEW_HEAP,       /* before it is moved into place */
+    FLUSH_LOG_MADE,       /* the entry of `log`, before that of `next` */
+    FLUSH_LOG_OF_COPY,    /* the same for a copy */
+    FLUSH_NEXT_GONE,      /* before `log` goes too, after a copy failed */
+    FLUSH_PARENT,         /* the entry of the store's own directory */
+    FLUSH_NEXT_BUILT,     /* this one and those below: both `next` and the directory above it */
+    FLUSH_HEAP_MOVED,     /* before the index follows */
+    FLUSH_INDEX_GONE,     /* moved or removed, before the rest of `next` goes */
+    FLUSH_SITES
+};
+
 struct disk_event {
     enum disk_action action;
     const char *name;
     int fd;
     uint64_t offset, size;
+    enum flush_site site;
 };
 
 enum { DISK_OMIT = -1 };
@@ -47,17 +73,19 @@ void disk_write(const struct file *file, uint64_t offset, const void *data, uint
 /* Makes a mapped range dirty again: a failed flush leaves pages marked clean though unwritten. */
 void disk_touch(const struct file *file, uint64_t offset, uint64_t size);
 
-/* A flush of several ranges of one mapped file. It starts as {file}. */
+/* A flush of several ranges of one mapped file. It starts as {file, site}. */
 struct flush {
     const struct file *file;
+    enum flush_site site;
     uint64_t low, high;
 };
 
 void disk_flush_add(struct flush *flush, uint64_t offset, uint64_t size);
 eh_status disk_flush_finish(struct flush *flush);
-eh_status disk_flush(const struct file *file, uint64_t offset, uint64_t size);
+eh_status disk_flush(const struct file *file, uint64_t offset, uint64_t size, enum flush_site site);
 
 eh_status disk_sync(int fd, const char *name);
+eh_status disk_flush_whole(int fd, const char *name, enum flush_site site);
 eh_status disk_rename(int directory, const char *from, const char *to);
 /* LMDB does its own writing and flushing. Ends `txn`, and returns LMDB's code. */
 int disk_commit_index(MDB_txn *txn);

@@ -1,6 +1,5 @@
 #include "log.h"
 
-#include "disk.h"
 #include "slots.h"
 
 #define SEGMENT_MIN (256 * KIB)
@@ -119,13 +118,13 @@ void log_write(struct txn *txn, struct record_header *record, struct extent segm
     put(txn, offset, record, record->size);
 }
 
-eh_status log_flush(struct txn *txn)
+eh_status log_flush(struct txn *txn, enum flush_site site)
 {
     struct attachment *attachment = txn->attachment;
     struct control *control = attachment->control;
     TRY(file_map(&attachment->log, control->unflushed_high));
     TRY(disk_flush(&attachment->log, control->unflushed_low,
-                   control->unflushed_high - control->unflushed_low));
+                   control->unflushed_high - control->unflushed_low, site));
     control->unflushed_high = control->unflushed_low = 0;
     return EH_OK;
 }
@@ -140,7 +139,7 @@ eh_status log_void(struct txn *txn)
     atomic_store(&attachment->control->log_length, length);
     disk_write(&attachment->log, head->offset, NULL, sizeof(struct record_header));
 
-    struct flush flush = {.file = &attachment->log};
+    struct flush flush = {.file = &attachment->log, .site = FLUSH_VOIDED};
     for (size_t i = 0; i < txn->segments.count; i++) {
         struct extent segment = txn->segments.items[i];
         uint64_t start = i == 0 ? txn->checkpoint.at.offset : segment.offset;

@@ -10,6 +10,7 @@
 #ifndef STORE_LOG_H
 #define STORE_LOG_H
 
+#include "disk.h"
 #include "txn.h"
 
 /* Points `position` at the start of the file. */
@@ -23,7 +24,7 @@ eh_status log_make_room(struct txn *txn, uint64_t size, struct extent *segment);
 /* Seals `record` and writes it there. The caller flushes, and then publishes. */
 void log_write(struct txn *txn, struct record_header *record, struct extent segment);
 /* Makes all that was written durable. */
-eh_status log_flush(struct txn *txn);
+eh_status log_flush(struct txn *txn, enum flush_site site);
 /* Makes the log durably end at the head. */
 eh_status log_void(struct txn *txn);
 

@@ -32,7 +32,7 @@ eh_status rebuild_as_new(struct rebuild *rebuild, const char *destination)
         return fail(EH_EXISTS, "another process is making a store at '%s'", destination);
     TRY(status);
     TRY(begin(rebuild, directory));
-    return disk_sync(directory->fd, "."); /* `log` must not be lost while `next` stays */
+    return disk_flush_whole(directory->fd, ".", FLUSH_LOG_OF_COPY);
 }
 
 eh_status rebuild_in_place(struct rebuild *rebuild, struct txn *txn)

@@ -87,7 +87,7 @@ static eh_status affirm_checkpoint(struct attachment *attachment,
 {
     const struct file *heap = &attachment->heap;
     header_write_checkpoint(heap, attachment->header.identity, CHECKPOINT_FIRST, *checkpoint);
-    TRY(disk_flush(heap, CHECKPOINT_FIRST, sizeof *checkpoint));
+    TRY(disk_flush(heap, CHECKPOINT_FIRST, sizeof *checkpoint, FLUSH_AFFIRMED));
     header_write_checkpoint(heap, attachment->header.identity, CHECKPOINT_SECOND, *checkpoint);
     return EH_OK;
 }
