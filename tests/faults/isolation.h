@@ -1,0 +1,16 @@
+/* Namespaces of a test's own. They end with its children, and nothing outside sees them. */
+#ifndef TESTS_ISOLATION_H
+#define TESTS_ISOLATION_H
+
+#include <stddef.h>
+
+/* Each skips the test, with a message, where the system does not permit it. */
+
+/* Runs `work` in a child whose working directory is an empty tmpfs of `size` bytes. */
+void on_small_disk(size_t size, void (*work)(void));
+void require_pid_namespaces(void);
+
+/* In a child: its own next child will be process 1 of a new namespace. */
+void enter_pid_namespace(void);
+
+#endif
