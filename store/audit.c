@@ -69,9 +69,34 @@ static void audit_pages(struct audit *audit, uint64_t at, struct chunk chunk)
         audit->fault(audit->context, "a chunk's map of pages disagrees with the blocks in it", at);
 }
 
+/* What the tables say of chunks past the end of the heap comes true when it grows. */
+static void audit_tables(struct audit *audit)
+{
+    struct txn *txn = audit->txn;
+    uint64_t size = txn->tally.heap_size, reach = 0;
+    for (unsigned table = 0; TABLE_DIRECTORY_AT + table * WORD < CLIENT_ROOTS_AT; table++) {
+        uint64_t at = TABLE_DIRECTORY_AT + table * WORD, start = word_read(txn, at);
+        uint64_t span = (PAGE << table) / WORD * CHUNK;
+        bool in_place = table == 0 ? start == FIRST_TABLE_AT
+                                   : start % CHUNK == 0 && range_fits(start, PAGE << table, size) &&
+                                         word_read(txn, at - WORD);
+        if (start && !in_place) {
+            audit->fault(audit->context, "a table of the allocator is out of place", at);
+            return;
+        }
+        reach += start ? span : 0;
+    }
+    for (uint64_t at = size; at < reach && !txn->failure; at += CHUNK) {
+        struct chunk chunk = chunk_read(txn, at);
+        if (chunk.pages || chunk.anchors || chunk.granules || chunk.hole || chunk.use)
+            audit->fault(audit->context, "a chunk past the end of the heap is in use", at);
+    }
+}
+
 void audit_maps(struct audit *audit)
 {
     struct txn *txn = audit->txn;
+    audit_tables(audit);
     for (uint64_t at = 0; at < txn->tally.heap_size && !txn->failure; at += CHUNK) {
         struct chunk chunk = chunk_read(txn, at);
         if (chunk.use == CHUNK_SLAB && !chunk_holds_table(txn, at))

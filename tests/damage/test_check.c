@@ -251,6 +251,10 @@ TEST(check_finds_wrong_maps_of_the_allocator)
     set(large + 2048, table_of("twin").keys);
     set(named("twin") + OB_STORAGE, values_word(large + 2048));
     FINDS("a block is in the wrong kind of chunk");
+    flip(FIRST_TABLE_AT + 100 * WORD, 1 << 21);
+    FINDS("a chunk past the end of the heap is in use");
+    set(TABLE_DIRECTORY_AT + WORD, 100 * CHUNK);
+    FINDS("a table of the allocator is out of place");
     set(TABLE_DIRECTORY_AT, 0);
     FINDS("a table of the allocator is missing");
 }
