@@ -5,13 +5,18 @@
 #include "process.h"
 #include "recovery.h"
 
+#include <errno.h>
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+/* The span's first byte stands for no file: see attach_beside. */
+#define LEASE_JOINING LEASE_LOCK_FILE
+
 static uint64_t lock_file_byte(const struct file *lock)
 {
-    return LEASE_LOCK_FILE + file_inode(lock) % LEASE_SPAN;
+    return LEASE_JOINING + 1 + file_inode(lock) % (LEASE_SPAN - 1);
 }
 
 bool attachment_lock_is_live(const struct lease *lease, const struct file *lock)
@@ -19,8 +24,27 @@ bool attachment_lock_is_live(const struct lease *lease, const struct file *lock)
     return lock->name && lease_held(lease, lock_file_byte(lock), 1);
 }
 
+/* overlayfs copies a file to its upper layer when it is first opened for writing, but whoever had
+ * it open for reading goes on mapping the original. The copy differs only in its time of birth. */
+static eh_status refuse_stale_layer(const struct attachment *self)
+{
+    const struct file *parts[] = {&self->heap, &self->log, &self->index};
+    for (size_t i = 0; i < 3; i++)
+        if (file_birth(parts[i]->fd, "") != parts[i]->birth) {
+            errno = ESTALE;
+            return fail(EH_IO,
+                        "overlayfs has copied the file '%s' to its upper layer, where this reader "
+                        "cannot see it change; open the store again",
+                        parts[i]->name);
+        }
+    return EH_OK;
+}
+
+/* Every change comes to a reader through the log. */
 eh_status attachment_view_log(struct attachment *attachment, uint64_t length, struct log_view *log)
 {
+    if (unlikely(attachment->layered))
+        TRY(refuse_stale_layer(attachment));
     TRY(file_map(&attachment->log, larger(length, PAGE)));
     *log = (struct log_view){file_base(&attachment->log), length};
     return EH_OK;
@@ -28,8 +52,11 @@ eh_status attachment_view_log(struct attachment *attachment, uint64_t length, st
 
 static eh_status open_part(struct attachment *self, struct file *file, const char *name)
 {
+    file_close(file);
+    uint64_t birth = self->layered ? file_birth(self->directory.fd, name) : 0;
     eh_status status =
         file_open(file, self->directory.fd, name, self->writable ? O_RDWR : O_RDONLY);
+    file->birth = birth;
     if (status == EH_NOT_FOUND)
         return fail(EH_CORRUPT, "the store is damaged: %s", eh_last_message());
     return status;
@@ -37,7 +64,6 @@ static eh_status open_part(struct attachment *self, struct file *file, const cha
 
 static eh_status open_heap(struct attachment *self)
 {
-    file_close(&self->heap);
     TRY(open_part(self, &self->heap, "heap"));
     self->heap.room = 16 * GIB;
     return header_read(&self->heap, self->writable, &self->header);
@@ -61,7 +87,6 @@ static eh_status open_log(struct attachment *self, bool exists)
 static eh_status open_contents(struct attachment *self)
 {
     TRY(open_heap(self));
-    file_close(&self->index);
     if (directory_index_is_pending(&self->directory) &&
         open_part(self, &self->index, PENDING_INDEX) == EH_OK)
         return EH_OK;
@@ -126,9 +151,14 @@ static eh_status attach_beside(struct attachment *self)
     struct control *control;
     TRY(map_lock(self, &control));
 
-    /* From here on nobody can rebuild or wipe it, and whoever began to has cleared the magic. */
+    /* With the first lease, nobody can rebuild or wipe it. With the second, guests count us as a
+     * member. Only then do we look for the others: had there been a moment with none, a guest may
+     * have taken as final a record that their head does not reach, and that we would void. */
     TRY(lease_take(&self->lease, LEASE_SHARED, LEASE_MEMBER, 1));
-    if (atomic_load(&control->magic) != CONTROL_MAGIC) {
+    TRY(lease_take(&self->lease, LEASE_SHARED, LEASE_JOINING, 1));
+    if (!attachment_lock_is_live(&self->lease, &self->lock) ||
+        atomic_load(&control->magic) != CONTROL_MAGIC) {
+        lease_drop(&self->lease, LEASE_JOINING, 1);
         lease_drop(&self->lease, LEASE_MEMBER, 1);
         return EH_BUSY;
     }
@@ -176,9 +206,12 @@ static eh_status attach(struct attachment *self, const char *path, bool create,
 
     bool exists;
     TRY(directory_open(&self->directory, path, create, &exists));
+    self->layered = !self->writable && file_system_of(self->directory.fd) == OVERLAYFS_SUPER_MAGIC;
     TRY(open_log(self, exists));
     bool member = self->writable || (may_write(self, "lock") && may_write(self, "log"));
     TRY(lease_open(&self->lease, self->directory.fd, member));
+    if (self->layered && member) /* the lease has just had `log` copied up */
+        TRY(open_log(self, exists));
     eh_status status = lease_take(&self->lease, LEASE_SHARED, LEASE_ATTACHED, 1);
     if (status == EH_BUSY)
         return fail(EH_BUSY, "the store is being compacted or copied into");
@@ -225,7 +258,8 @@ eh_status attachment_verify(struct attachment *self)
 {
     const struct file *parts[] = {&self->heap, &self->log, &self->index};
     for (size_t i = 0; i < 3 && !self->lost; i++)
-        self->lost = !directory_still_holds(&self->directory, parts[i]);
+        if (!directory_still_holds(&self->directory, parts[i]))
+            self->lost = true;
     if (self->lost)
         return fail(EH_IO, "the files of '%s' were deleted, moved or replaced while it was open",
                     self->directory.path);

@@ -20,7 +20,8 @@ struct attachment {
     uint64_t token;   /* random, positive and below 2^62 */
     uint64_t process; /* random too, but the same for all of this process's attachments */
     bool writable, sync;
-    bool lost; /* the files were deleted or replaced */
+    bool layered;      /* read-only, on overlayfs */
+    _Atomic bool lost; /* the files were deleted or replaced */
 };
 
 /* `flags` are eh_open's. `seed` is used if the store has to be made. */

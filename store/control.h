@@ -18,7 +18,7 @@ struct slot {
     _Atomic uint64_t index_pin;
     _Atomic uint64_t owner;  /* an attachment's token, or 0. Its lease says whether it lives. */
     _Atomic uint64_t thread; /* that last took the writer lock */
-    int64_t pid;
+    _Atomic int64_t pid;
     char command[16];
 };
 

@@ -10,6 +10,7 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 eh_status file_open(struct file *file, int directory, const char *name, int flags)
@@ -60,16 +61,33 @@ uint64_t file_inode(const struct file *file)
     return fstat(file->fd, &status) == 0 ? status.st_ino : 0;
 }
 
-/* pmem_is_pmem knows only libpmem's own mappings. What tells is whether MAP_SYNC is accepted. */
+uint32_t file_system_of(int fd)
+{
+    struct statfs status;
+    return fstatfs(fd, &status) == 0 ? (uint32_t)status.f_type : 0;
+}
+
+uint64_t file_birth(int fd, const char *name)
+{
+    struct statx status;
+    if (statx(fd, name, AT_EMPTY_PATH, STATX_BTIME, &status) != 0 ||
+        !(status.stx_mask & STATX_BTIME))
+        return 0;
+    return (uint64_t)status.stx_btime.tv_sec * SECOND + status.stx_btime.tv_nsec;
+}
+
+/* pmem_is_pmem knows only libpmem's own mappings. What tells is whether MAP_SYNC is accepted; and
+ * once it has been, no later mapping may go without. */
 static void *map_shared(struct file *file, uint64_t size)
 {
     int protection = file->writable ? PROT_READ | PROT_WRITE : PROT_READ;
     bool first = !file->region;
     void *base = mmap(NULL, size, protection, MAP_SHARED_VALIDATE | MAP_SYNC, file->fd, 0);
     bool synchronous = base != MAP_FAILED;
-    if (!synchronous && (errno == EOPNOTSUPP || errno == EINVAL))
+    if (!synchronous && !file->synchronous && (errno == EOPNOTSUPP || errno == EINVAL))
         base = mmap(NULL, size, protection, MAP_SHARED, file->fd, 0);
     if (first) {
+        file->synchronous = synchronous;
         const char *forced = getenv("PMEM_IS_PMEM_FORCE");
         file->pmem = forced && (*forced == '0' || *forced == '1') ? *forced == '1' : synchronous;
     }
@@ -97,6 +115,8 @@ static eh_status add_region(struct file *file, uint64_t size)
     if (base == MAP_FAILED && errno == ENOMEM)
         return fail(EH_NO_MEMORY, "no address space to map %" PRIu64 " bytes of the file '%s'",
                     size, file->name);
+    if (base == MAP_FAILED && (errno == ENODEV || errno == EINVAL))
+        return fail(EH_UNSUPPORTED, "this file system cannot map files into shared memory");
     if (base == MAP_FAILED)
         return fail_system(errno, "cannot map the file '%s' into shared memory", file->name);
     if (file->scattered)

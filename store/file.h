@@ -20,9 +20,11 @@ struct file {
     const char *name; /* NULL until it is open */
     int fd;
     bool writable;
-    bool pmem;      /* flushing cache lines makes it durable */
-    bool scattered; /* no read-ahead, so that a small write dirties one page */
-    uint64_t room;  /* address space to ask for, if there is no limit on it */
+    bool synchronous; /* mapped with MAP_SYNC */
+    bool pmem;        /* flushing cache lines makes it durable */
+    bool scattered;   /* no read-ahead, so that a small write dirties one page */
+    uint64_t birth;   /* noted only where a file may be copied up: see attachment.c */
+    uint64_t room;    /* address space to ask for, if there is no limit on it */
     _Atomic(struct region *) region;
 };
 
@@ -31,6 +33,10 @@ eh_status file_open(struct file *file, int directory, const char *name, int flag
 void file_close(struct file *file);
 eh_status file_length(const struct file *file, uint64_t *length);
 uint64_t file_inode(const struct file *file);
+/* statfs(2)'s f_type, or 0. */
+uint32_t file_system_of(int fd);
+/* When the file `name` in a directory, or with "" the file `fd` itself, was made; 0 if unknown. */
+uint64_t file_birth(int fd, const char *name);
 
 eh_status file_map_more(struct file *file, uint64_t size);
 

@@ -63,7 +63,9 @@ static eh_status follow_members(struct txn *txn)
     struct guest *guest = txn->guest;
     if (!attachment_lock_is_live(&guest->lease, &guest->lock)) {
         file_close(&guest->lock);
-        TRY(file_open(&guest->lock, txn->attachment->directory.fd, "lock", O_RDONLY));
+        eh_status status = file_open(&guest->lock, txn->attachment->directory.fd, "lock", O_RDONLY);
+        if (status != EH_OK && status != EH_NOT_FOUND)
+            return status;
         if (!attachment_lock_is_live(&guest->lease, &guest->lock))
             return EH_BUSY;
     }

@@ -5,11 +5,25 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
-/* In the reserved words of an eh_pinned. The length is 0 for a copy. */
-enum { MAPPING_SKIP, MAPPING_LENGTH };
+/* In the reserved words of an eh_pinned. */
+struct mapping {
+    uint64_t length; /* 0 for a copy */
+    uint32_t skip;
+    int fd; /* -1 if the mapping holds the lock */
+};
+
+_Static_assert(sizeof(struct mapping) == sizeof((eh_pinned){0}.reserved), "it fills them");
+
+static bool mapping_holds_lock(const struct file *heap)
+{
+    uint32_t type = file_system_of(heap->fd);
+    return type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC || type == BTRFS_SUPER_MAGIC ||
+           type == F2FS_SUPER_MAGIC || type == TMPFS_MAGIC;
+}
 
 static eh_status copy(const void *bytes, uint64_t size, eh_pinned *pinned)
 {
@@ -22,8 +36,8 @@ static eh_status copy(const void *bytes, uint64_t size, eh_pinned *pinned)
     return EH_OK;
 }
 
-static eh_status lock_and_map(const struct file *heap, uint64_t offset, uint64_t size,
-                              eh_pinned *pinned)
+/* May take the descriptor from `heap`. */
+static eh_status lock_and_map(struct file *heap, uint64_t offset, uint64_t size, eh_pinned *pinned)
 {
     struct lease lease = {.fd = heap->fd};
     eh_status status = lease_take(&lease, LEASE_SHARED, offset, size + 1);
@@ -34,7 +48,12 @@ static eh_status lock_and_map(const struct file *heap, uint64_t offset, uint64_t
     char *base = mmap(NULL, length, PROT_READ, MAP_SHARED, heap->fd, (off_t)(offset - skip));
     if (base == MAP_FAILED)
         return fail_system(errno, "cannot map the contents to be pinned");
-    *pinned = (eh_pinned){base + skip, size, {[MAPPING_SKIP] = skip, [MAPPING_LENGTH] = length}};
+
+    struct mapping mapping = {length, (uint32_t)skip, mapping_holds_lock(heap) ? -1 : heap->fd};
+    if (mapping.fd >= 0)
+        *heap = (struct file){0};
+    *pinned = (eh_pinned){.data = base + skip, .size = size};
+    memcpy(pinned->reserved, &mapping, sizeof mapping);
     return EH_OK;
 }
 
@@ -58,9 +77,13 @@ eh_status pin_take(struct txn *txn, uint64_t offset, uint64_t size, eh_pinned *p
 void pin_release(eh_pinned *pinned)
 {
     char *data = (char *)pinned->data;
-    if (pinned->reserved[MAPPING_LENGTH])
-        munmap(data - pinned->reserved[MAPPING_SKIP], pinned->reserved[MAPPING_LENGTH]);
+    struct mapping mapping;
+    memcpy(&mapping, pinned->reserved, sizeof mapping);
+    if (mapping.length)
+        munmap(data - mapping.skip, mapping.length);
     else
         free(data);
+    if (mapping.length && mapping.fd >= 0)
+        close(mapping.fd);
     *pinned = (eh_pinned){0};
 }

@@ -2,9 +2,12 @@
  * Keeping a large block's bytes readable after it is freed, by any process.
  *
  * A pin is a mapping of the block's pages, made through a descriptor that holds a shared lock on
- * that range of `heap`. The descriptor is closed at once, but the mapping keeps it and its lock
- * alive: past the store's closing, across fork, and no longer than the last process that has it.
- * The allocator asks after such locks before it reuses or punches pages.
+ * that range of `heap`. The lock lives past the store's closing, across fork, and no longer than
+ * the last process that has it. The allocator asks after such locks before it reuses or punches
+ * pages.
+ *
+ * On the usual file systems the mapping alone keeps the lock alive, so the descriptor is closed at
+ * once. Elsewhere it stays open: overlayfs, for one, maps the file that lies beneath it.
  */
 #ifndef STORE_PIN_H
 #define STORE_PIN_H

@@ -11,6 +11,8 @@ foreach(source ${sources})
   set_tests_properties(${name} PROPERTIES TIMEOUT 600)
 endforeach()
 
+target_link_options(test_platforms PRIVATE LINKER:--wrap=fcntl,--wrap=fstatfs,--wrap=mmap)
+
 # The script `fuzz` makes this build.
 if(EVERHEAP_FUZZ)
   target_compile_options(everheap_inside PRIVATE -fsanitize=fuzzer-no-link

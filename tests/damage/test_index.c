@@ -335,7 +335,8 @@ TEST(no_flipped_bit_in_a_meta_page_does_harm)
 
 RUN_TESTS(CASE(whatever_lmdb_writes_passes_the_guard),
           CASE(opening_checks_no_page_of_the_names_and_a_lookup_only_its_path),
-          CASE(the_file_may_end_before_pages_that_are_free), CASE(an_altered_name_or_value_is_damage_and_not_a_miss_or_another_object),
+          CASE(the_file_may_end_before_pages_that_are_free),
+          CASE(an_altered_name_or_value_is_damage_and_not_a_miss_or_another_object),
           CASE(no_flipped_bit_in_a_branch_hides_a_name),
           CASE(a_branch_that_leads_to_itself_to_the_wrong_leaf_or_nowhere_is_damage),
           CASE(a_checkpoint_does_not_write_over_a_page_that_is_wrongly_listed_as_free),
