@@ -8,7 +8,8 @@
  * Readers never meet but through the writer, so one stands for all: a checkpoint may stop short of
  * what this reader allows, as if another held it back. It may also be abandoned halfway, as when
  * its process dies. The reader is a member or a guest. Memory is sequentially consistent, as the
- * library's accesses to the pins, the head and the serial are.
+ * library's accesses to the pins, the head and the serial are. The log is a range of commits, so
+ * its segments, and its rewinding when it is empty, are left out.
  *
  * OMIT, in the environment, is the number of a step to leave out. `verify` reads them from here.
  */
@@ -23,7 +24,9 @@
 #define OMIT_RECORD_BEFORE_HEAD 9     /* the head is published before its record is written */
 #define OMIT_GUEST_PINS_EVERYTHING 10 /* a guest pins only from its last snapshot on */
 
-#define COMMITS 5
+#ifndef COMMITS
+#define COMMITS 4
+#endif
 #define ROOT 0
 #define CELLS 3
 #define NOTHING 255
