@@ -122,7 +122,7 @@ eh_status index_create(const struct directory *directory, const struct file *fil
         status = disk_fill(
             file, length_for(used_bytes(writer.environment), page_size(writer.environment), 0, 0));
     index_end(&writer);
-    return status == EH_OK ? disk_sync(file->fd, file->name) : status;
+    return status;
 }
 
 static void end_reading(struct index_reader *reader)
@@ -365,7 +365,7 @@ static eh_status remove_doubt(struct txn *txn)
     const struct file *file = &txn->attachment->index;
     for (uint64_t page = 0; page < FIRST_TREE_PAGE; page++)
         disk_touch(file, page * txn->index.page_size, WORD);
-    TRY(disk_sync(file->fd, file->name));
+    TRY(disk_flush_whole(file->fd, file->name, FLUSH_INDEX_IN_DOUBT));
     txn->attachment->control->index_in_doubt = false;
     return EH_OK;
 }
@@ -399,26 +399,42 @@ static eh_status put_name(struct index_writer *writer, MDB_val key, uint64_t val
     return EH_OK;
 }
 
+/* A name that came and went since the last checkpoint is not there, and costs only its path. */
 static eh_status remove_name(struct index_writer *writer, MDB_val key)
 {
+    TRY(index_guard_name(writer->guard, key));
+    int code = mdb_get(writer->txn, writer->names, &key, &(MDB_val){0});
+    if (code)
+        return code == MDB_NOTFOUND ? EH_OK : failed(code);
     if (!writer->guard->complete)
         TRY(index_guard_file(writer->guard, INDEX_LEAVES));
-    int code = mdb_del(writer->txn, writer->names, &key, NULL);
-    return code && code != MDB_NOTFOUND ? failed(code) : EH_OK;
+    TRY_LMDB(mdb_del(writer->txn, writer->names, &key, NULL));
+    return EH_OK;
 }
 
 eh_status index_apply(struct index_writer *writer, struct record record)
 {
-    for (const struct name_header *name; (name = record_take_name(&record));) {
-        MDB_val key = {name->size, (void *)(name + 1)};
-        TRY(name->value ? put_name(writer, key, name->value) : remove_name(writer, key));
-    }
+    return names_replay(&writer->changes, record) ? EH_OK : fail_memory();
+}
+
+/* LMDB loses a page for the rest of its transaction whenever a tree gets shallower. So the tree
+ * shrinks once and then grows once, as length_for assumes. */
+static eh_status write_changes(struct index_writer *writer)
+{
+    const struct name_node *first = writer->changes.first[0];
+    for (const struct name_node *node = first; node; node = node->next[0])
+        if (!node->value)
+            TRY(remove_name(writer, (MDB_val){node->size, (void *)name_text(node)}));
+    for (const struct name_node *node = first; node; node = node->next[0])
+        if (node->value)
+            TRY(put_name(writer, (MDB_val){node->size, (void *)name_text(node)}, node->value));
     return EH_OK;
 }
 
 eh_status index_commit(struct txn *txn, struct index_writer *writer, uint64_t commit)
 {
     struct attachment *attachment = txn->attachment;
+    TRY(write_changes(writer));
     attachment->control->index_in_doubt = true;
     TRY(finish_writing(writer, (struct index_origin){attachment->header.identity, commit}));
     attachment->control->index_in_doubt = false;
@@ -431,5 +447,6 @@ void index_end(struct index_writer *writer)
         mdb_txn_abort(writer->txn);
     if (writer->environment)
         mdb_env_close(writer->environment);
+    names_clear(&writer->changes);
     *writer = (struct index_writer){0};
 }

@@ -13,7 +13,7 @@
 
 #include "directory.h"
 #include "index_guard.h"
-#include "record.h"
+#include "names.h"
 
 #include <lmdb.h>
 
@@ -33,6 +33,7 @@ struct index_writer {
     MDB_txn *txn;
     MDB_dbi names;
     struct index_guard *guard; /* of the transaction that this one follows */
+    struct names changes;      /* the last value of each name, to be written at the commit */
 };
 
 struct txn;

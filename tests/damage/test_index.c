@@ -75,32 +75,28 @@ TEST(opening_checks_no_page_of_the_names_and_a_lookup_only_its_path)
     assert_in_range(pages_checked(), guard()->names.depth, 2 * guard()->names.depth);
 }
 
-/* Names that come and go within one checkpoint take pages that LMDB never writes. Returns whether
- * the last page was one of those, and if so cuts them off. */
-static bool cut_unwritten_pages(uint64_t count)
-{
-    start();
-    OK(eh_name_put(txn, "kept", EH_TRUE));
-    for (uint64_t i = 0; i < count; i++)
-        OK(eh_name_put(txn, name_of(i), EH_NONE));
-    begin_write();
-    for (uint64_t i = count; i > 0; i--)
-        OK(eh_name_remove(txn, name_of(i - 1)));
-    reopen();
-    begin_read();
-    struct index_meta newest = guard()->image.meta;
-    close_store();
-
-    uint64_t pages = newest.last_page + 1, size = newest.free.page_size;
-    while (peek(INDEX, (pages - 1) * size) == 0)
-        pages--;
-    return pages <= newest.last_page && truncate(part_paths[INDEX], (off_t)(pages * size)) == 0;
-}
-
+/* LMDB does not write a page that it takes and frees in one transaction, even if that is the last.
+ */
 TEST(the_file_may_end_before_pages_that_are_free)
 {
-    for (uint64_t count = 100; !cut_unwritten_pages(count); count += 100)
-        assert_true(count < NAMES);
+    start();
+    for (uint64_t i = 0; i < 1000; i++)
+        OK(eh_name_put(txn, name_of(i), EH_NONE));
+    reopen();
+    begin_write();
+    for (uint64_t i = 0; i < 1000; i++)
+        OK(eh_name_remove(txn, name_of(i)));
+    for (int round = 0; round < 5; round++) {
+        OK(eh_name_put(txn, "kept", num(round)));
+        reopen();
+        begin_write();
+    }
+    struct index_meta newest = guard()->image.meta;
+    uint64_t pages = 1 + larger(guard()->names.root, larger(newest.main.root, newest.free.root));
+    close_store();
+
+    assert_true(pages <= newest.last_page && newest.free.depth == 1 && !newest.free.overflows);
+    assert_int_equal(truncate(part_paths[INDEX], (off_t)(pages * newest.free.page_size)), 0);
     start();
     check_store();
     begin_write();
@@ -108,6 +104,47 @@ TEST(the_file_may_end_before_pages_that_are_free)
         OK(eh_name_put(txn, name_of(i), named("kept")));
     reopen();
     check_store();
+}
+
+/* Each time, LMDB's tree would gain a level and lose it again. */
+TEST(names_that_come_and_go_take_no_room_in_the_index)
+{
+    start();
+    for (uint64_t width = 1; width <= 24; width += 23) {
+        for (uint64_t round = 0; round < 1200 / width; round++) {
+            begin_write();
+            for (unsigned i = 0; i < width; i++)
+                OK(eh_name_put(txn, width > 1 ? long_name(i) : name_of(round), EH_NONE));
+            begin_write();
+            for (eh_name name = {0}; eh_next_name(txn, "", &name) == EH_OK;)
+                OK(eh_name_remove(txn, name.text));
+        }
+        reopen();
+        check_store();
+        assert_true(guard()->image.meta.last_page < 16);
+    }
+}
+
+/* Changes all over the tree, so that every leaf is copied, and many are split or merged. */
+TEST(a_checkpoint_fits_in_what_its_commits_reserved)
+{
+    uint64_t seed = 2;
+    start();
+    for (int round = 0; round < 40; round++) {
+        uint64_t stride = 1 + random_below(&seed, 12), removing = random_below(&seed, 4);
+        begin_write();
+        for (uint64_t i = random_below(&seed, stride); i < NAMES / 4; i += stride)
+            if (random_below(&seed, 3) >= removing)
+                OK(eh_name_put(txn, name_of(i), num(round)));
+            else if (eh_name_get(txn, name_of(i)))
+                OK(eh_name_remove(txn, name_of(i)));
+        commit();
+        uint64_t reserved = file_size(part_paths[INDEX]);
+        OK(eh_checkpoint(store));
+        check_store();
+        assert_true((guard()->image.meta.last_page + 1) * guard()->image.meta.free.page_size <=
+                    reserved);
+    }
 }
 
 /* ---- Damage to the specimen ---- */
@@ -321,10 +358,12 @@ TEST(no_flipped_bit_in_a_meta_page_does_harm)
         eh_status status = eh_open(STORE, EH_NO_SYNC | EH_NO_AUTO_COLLECT, &store);
         if (status == EH_OK) {
             begin_write();
-            OK(eh_name_put(txn, "new", named(long_name(7))));
-            commit();
-            status = eh_checkpoint(store);
+            status = eh_name_put(txn, "new", eh_name_get(txn, long_name(7)));
         }
+        if (status == EH_OK)
+            status = eh_commit(txn);
+        if (status == EH_OK)
+            status = eh_checkpoint(store);
         if (status != EH_OK)
             FAILS(status, EH_CORRUPT, "the file 'index'");
         refused += status != EH_OK;
@@ -336,6 +375,8 @@ TEST(no_flipped_bit_in_a_meta_page_does_harm)
 RUN_TESTS(CASE(whatever_lmdb_writes_passes_the_guard),
           CASE(opening_checks_no_page_of_the_names_and_a_lookup_only_its_path),
           CASE(the_file_may_end_before_pages_that_are_free),
+          CASE(names_that_come_and_go_take_no_room_in_the_index),
+          CASE(a_checkpoint_fits_in_what_its_commits_reserved),
           CASE(an_altered_name_or_value_is_damage_and_not_a_miss_or_another_object),
           CASE(no_flipped_bit_in_a_branch_hides_a_name),
           CASE(a_branch_that_leads_to_itself_to_the_wrong_leaf_or_nowhere_is_damage),
