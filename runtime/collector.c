@@ -1,8 +1,8 @@
 #include "collector.h"
 
+#include "disposal.h"
 #include "entry.h"
 #include "finalizers.h"
-#include "garbage.h"
 #include "generations.h"
 #include "keep.h"
 #include "lifecycle.h"
@@ -150,44 +150,6 @@ static void run_finalizers(struct garbage *garbage)
     garbage_drop_rescued(garbage);
 }
 
-/* Each run of garbage in a list is cut out with one splice. */
-static void untrack_garbage(struct garbage *garbage)
-{
-    struct txn *txn = garbage->txn;
-    uint64_t untracked = 0;
-    FOR_EACH_GARBAGE (object, garbage) {
-        eh_ref before = gc_prev(txn, object), after = object;
-        if (is_garbage(garbage, before))
-            continue;
-        for (; is_garbage(garbage, after) && untracked <= garbage->objects.count; untracked++)
-            after = gc_next(txn, after);
-        generation_link(txn, before, after);
-    }
-    if (untracked != garbage->objects.count)
-        txn_damaged(txn, "a generation's list is broken", GENERATION(0));
-    counter_add(txn, COUNTER_TRACKED, -(int64_t)untracked);
-}
-
-/* Nothing is allocated or swept meanwhile, so a type or a keys object can still be read after it
- * has been freed or released. */
-static void delete_garbage(struct garbage *garbage)
-{
-    struct txn *txn = garbage->txn;
-    meter_start(&garbage->meter, "freeing", garbage->objects.count);
-    FOR_EACH_GARBAGE (object, garbage) {
-        struct shape shape;
-        if (!shape_of(txn, object, &shape))
-            return;
-        FOR_EACH_REFERENCE (at, &shape) {
-            eh_ref referent = word_read(txn, at);
-            if (is_counted(referent) && !is_garbage(garbage, referent))
-                decref(txn, referent);
-        }
-        object_del(txn, object, &shape);
-        meter_step(&garbage->meter, txn);
-    }
-}
-
 static void collect(struct txn *txn, int oldest, const eh_progress *progress, eh_collection *result)
 {
     waiting_retry(txn, oldest);
@@ -201,8 +163,7 @@ static void collect(struct txn *txn, int oldest, const eh_progress *progress, eh
         rescue_wanted(&garbage);
     if (garbage.instances && clear_weak_references(&garbage) && put_aside_unfinalizable(&garbage))
         run_finalizers(&garbage);
-    untrack_garbage(&garbage);
-    delete_garbage(&garbage);
+    garbage_dispose(&garbage);
 
     result->examined = garbage.examined;
     result->collected = garbage.objects.count;

@@ -2,6 +2,7 @@
 
 #include "entry.h"
 #include "generations.h"
+#include "intern.h"
 #include "object.h"
 
 static void fill_record(struct txn *txn, uint64_t *words, eh_ref keys, const eh_ref *pairs,
@@ -119,5 +120,6 @@ eh_status eh_put_str_n(eh_txn *handle, eh_ref dict, const char *key, size_t size
         !accept_utf8(text_from(key, size)))
         return failed();
     struct probe probe = probe_for_text(txn, text_from(key, size));
+    intern_prefetch(txn, probe.hash);
     return put(txn, dict, &probe, value);
 }

@@ -33,6 +33,13 @@ static inline bool is_garbage(const struct garbage *garbage, eh_ref object)
     return marks_get(&garbage->marks, object) == MARK_PASSED;
 }
 
+/* Also if it has now been freed. */
+static inline bool was_garbage(const struct garbage *garbage, eh_ref object)
+{
+    uint8_t mark = marks_get(&garbage->marks, object);
+    return mark == MARK_PASSED || mark == MARK_FREED;
+}
+
 /* Marks an object, and all that it reaches, as alive after all. */
 void garbage_rescue(struct garbage *garbage, eh_ref object);
 /* Takes those off the list. */

@@ -13,6 +13,14 @@ static inline bool is_tracked(struct txn *txn, eh_ref object)
     return gc_next(txn, object) != 0;
 }
 
+/* For those who walk a list. It is mostly in order of offset, but each step waits for the one
+ * before, and the processor's own prefetching stops at every page. */
+INLINE void read_ahead(const struct txn *txn, eh_ref object)
+{
+    __builtin_prefetch(txn->heap + object % HEAP_MAX + 2 * KIB);
+    __builtin_prefetch(txn->heap + object % HEAP_MAX + 2 * KIB + 64);
+}
+
 /* Joining generation 0 counts towards its threshold. */
 void object_track(struct txn *txn, eh_ref object, int generation);
 /* Zeroes the links, and keeps the flags. */

@@ -24,7 +24,8 @@ static bool make_room(struct interned *interned)
         return true;
     }
     size_t capacity = interned->capacity ? interned->capacity * 4 : SMALLEST;
-    struct interned grown = {calloc(capacity, sizeof *grown.entries), interned->count, capacity};
+    struct interned grown = {calloc_for_table(capacity, sizeof *grown.entries), interned->count,
+                             capacity};
     if (!grown.entries)
         return false;
     for (size_t i = 0; i < interned->capacity; i++) {
@@ -55,6 +56,13 @@ uint64_t *intern_find(struct txn *txn, struct text text, uint64_t hash, eh_ref *
         }
     }
     return &interned->entries[at];
+}
+
+void intern_prefetch(const struct txn *txn, uint64_t hash)
+{
+    const struct interned *interned = &writing_of(txn)->interned;
+    if (interned->capacity)
+        __builtin_prefetch(&interned->entries[home(interned, hash)]);
 }
 
 void intern_add(struct txn *txn, uint64_t *entry, eh_ref str, uint64_t hash)

@@ -12,6 +12,8 @@
 /* Sets `*found` if the string is there. Otherwise returns the entry for intern_add, or NULL if
  * memory is short, which is no error. */
 uint64_t *intern_find(struct txn *txn, struct text text, uint64_t hash, eh_ref *found);
+/* Starts fetching what intern_find will look at first. */
+void intern_prefetch(const struct txn *txn, uint64_t hash);
 void intern_add(struct txn *txn, uint64_t *entry, eh_ref str, uint64_t hash);
 void intern_clear(struct interned *interned);
 

@@ -14,11 +14,6 @@ struct array {
     uint64_t block, capacity, first, length;
 };
 
-static uint64_t array_bytes(uint64_t capacity)
-{
-    return round_up(WORD + capacity * WORD, GRANULE);
-}
-
 static uint64_t item_at(const struct array *array, uint64_t index)
 {
     return array->block + WORD + (array->first + index) * WORD;
@@ -33,7 +28,7 @@ static inline struct array array_of(struct txn *txn, eh_ref list)
         array.first = high_half(header);
     }
     if (likely(range_fits(array.first, array.length, array.capacity) &&
-               range_fits(array.block, array_bytes(array.capacity), txn->tally.heap_size)))
+               range_fits(array.block, list_array_bytes(array.capacity), txn->tally.heap_size)))
         return array;
     txn_damaged(txn, "a list is longer than its storage", list);
     return (struct array){0};
@@ -50,7 +45,7 @@ struct span list_items(struct txn *txn, eh_ref list)
 static uint64_t *array_new(struct txn *txn, struct array *array, uint64_t length, uint64_t slack,
                            uint64_t front, bool optional)
 {
-    uint64_t size = array_bytes(length + slack);
+    uint64_t size = list_array_bytes(length + slack);
     uint64_t block =
         optional ? block_try_allocate(txn, size, NO_ANCHOR) : block_allocate(txn, size, NO_ANCHOR);
     uint64_t *words = block ? block_bytes(txn, block, size) : NULL;
@@ -113,7 +108,7 @@ static bool move_to_new_array(struct txn *txn, eh_ref list, struct array *array,
     words_copy_out(txn, items + gap.length - gap.tail, item_at(&old, old.length - gap.tail),
                    gap.tail);
     if (old.block)
-        block_free(txn, old.block, array_bytes(old.capacity), false);
+        block_free(txn, old.block, list_array_bytes(old.capacity), false);
     word_write(txn, list + OB_STORAGE, array->block);
     return true;
 }
@@ -152,7 +147,7 @@ void list_splice(struct txn *txn, eh_ref list, uint64_t start, uint64_t remove, 
 
     struct gap gap = {start, array.length - start - remove, array.length - remove + count};
     if (gap.length == 0 && array.block) {
-        block_free(txn, array.block, array_bytes(array.capacity), false);
+        block_free(txn, array.block, list_array_bytes(array.capacity), false);
         word_write(txn, list + OB_STORAGE, 0);
     } else if (count != remove) {
         resize_gap(txn, list, &array, gap);
@@ -181,7 +176,7 @@ static void list_shape(struct txn *txn, eh_ref list, struct shape *shape)
     if (!array.block)
         return;
     shape->storage = array.block;
-    shape->storage_size = array_bytes(array.capacity);
+    shape->storage_size = list_array_bytes(array.capacity);
     shape->storage_word = list + OB_STORAGE;
     shape->spans[BODY_SPANS] = words_at(item_at(&array, 0), array.length);
 }

@@ -7,6 +7,11 @@
 
 #include "kinds.h"
 
+static inline uint64_t list_array_bytes(uint64_t capacity)
+{
+    return round_up(WORD + capacity * WORD, GRANULE);
+}
+
 eh_ref list_new(struct txn *txn, const eh_ref *items, size_t count);
 /* They lie within the heap. */
 struct span list_items(struct txn *txn, eh_ref list);

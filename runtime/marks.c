@@ -6,10 +6,10 @@ bool marks_begin(struct marks *marks, const struct txn *txn, uint64_t count)
     *marks = (struct marks){0};
     if (granules <= entries * sizeof *marks->sparse) {
         marks->size = granules;
-        marks->dense = calloc(granules, 1);
+        marks->dense = calloc_for_table(granules, 1);
     } else {
         marks->size = entries;
-        marks->sparse = calloc(entries, sizeof *marks->sparse);
+        marks->sparse = calloc_for_table(entries, sizeof *marks->sparse);
     }
     return marks->dense || marks->sparse;
 }

@@ -1,6 +1,6 @@
 /*
  * A byte of private memory for each of a set of objects, so that walking the heap rewrites none of
- * it. A mark is a tally of references found, or one of three states. Where the objects are dense
+ * it. A mark is a tally of references found, or one of four states. Where the objects are dense
  * the bytes are an array over the heap's granules, and otherwise a hash table: at most 12 bytes for
  * each, either way.
  */
@@ -12,8 +12,9 @@
 enum {
     MARK_ABSENT = 0,
     MARK_ZERO = 1,       /* a tally is MARK_ZERO more than its value... */
-    MARK_OVERFLOW = 252, /* ...or is kept aside */
-    MARK_WANTED = 253,
+    MARK_OVERFLOW = 251, /* ...or is kept aside */
+    MARK_WANTED = 252,
+    MARK_FREED = 253,
     MARK_PASSED = 254,
     MARK_REACHED = 255
 };

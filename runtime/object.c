@@ -124,8 +124,20 @@ void object_del(struct txn *txn, eh_ref object, const struct shape *shape)
     const struct kind_row *row = kind_rows[shape->kind];
     if (row->forget)
         row->forget(txn, object);
-    block_free(txn, shape->block, shape->size, true);
-    if (shape->storage)
-        block_free(txn, shape->storage, shape->storage_size, false);
-    counter_add(txn, COUNTER_OBJECTS, -1);
+    object_free_blocks(txn, (struct extent){shape->block, shape->size},
+                       (struct extent){shape->storage, shape->storage_size});
+}
+
+void decref_by(struct txn *txn, eh_ref object, uint64_t count)
+{
+    uint64_t word = word_read(txn, object + OB_REFCNT);
+    if (refcnt_count(word) == COUNT_IMMORTAL)
+        return;
+    if (unlikely(refcnt_count(word) < count)) {
+        txn_damaged(txn, "a reference count is too low", object);
+        return;
+    }
+    if (count > 1)
+        word_write(txn, object + OB_REFCNT, word - (count - 1));
+    decref(txn, object);
 }

@@ -24,6 +24,15 @@ void object_init_var(struct txn *txn, eh_ref object, eh_ref type, uint64_t count
 /* Frees the blocks of an object that is untracked and has released its references. */
 void object_del(struct txn *txn, eh_ref object, const struct shape *shape);
 
+/* The last part of that, for an object with nothing to forget. */
+INLINE void object_free_blocks(struct txn *txn, struct extent block, struct extent storage)
+{
+    block_free(txn, block.offset, block.size, true);
+    if (storage.offset)
+        block_free(txn, storage.offset, storage.size, false);
+    counter_add(txn, COUNTER_OBJECTS, -1);
+}
+
 /* The quick way to a built-in object of `size` bytes. It is not tracked, and the caller fills in
  * the body through `*words`, where word 0 is ob_refcnt. The last two words are zeroed. */
 eh_ref object_make(struct txn *txn, eh_kind kind, uint64_t size, uint64_t **words);
@@ -51,6 +60,9 @@ static inline void decref(struct txn *txn, eh_ref object)
     else if (likely(refcnt_count(word) != COUNT_IMMORTAL))
         word_write(txn, object + OB_REFCNT, word - 1);
 }
+
+/* `count` of them at once, for a counted object. */
+void decref_by(struct txn *txn, eh_ref object, uint64_t count);
 
 /* Stores a counted reference, or 0, in the word at `at`, and releases what was there. */
 static inline void assign(struct txn *txn, uint64_t at, eh_ref value)

@@ -3,11 +3,6 @@
 #include "keys.h"
 #include "object.h"
 
-static uint64_t size_for(uint64_t capacity)
-{
-    return round_up(values_prefix(capacity) + capacity * WORD, GRANULE);
-}
-
 static uint64_t byte_read(struct txn *txn, uint64_t at)
 {
     return word_read(txn, round_down(at, WORD)) >> at % WORD * 8 & 0xff;
@@ -22,8 +17,8 @@ static void byte_write(struct txn *txn, uint64_t at, uint64_t value)
 struct values values_of(struct txn *txn, uint64_t word)
 {
     uint64_t block = storage_in(word), capacity = values_capacity_in(word_read(txn, block));
-    struct values values = {block, size_for(capacity), capacity, byte_read(txn, block + COUNT_BYTE),
-                            block + values_prefix(capacity)};
+    struct values values = {block, values_bytes(capacity), capacity,
+                            byte_read(txn, block + COUNT_BYTE), block + values_prefix(capacity)};
     if (likely(capacity <= KEYS_MAX && values.count <= capacity))
         return values;
     txn_damaged(txn, "a values array is malformed", block);
@@ -32,8 +27,8 @@ struct values values_of(struct txn *txn, uint64_t word)
 
 struct values values_new(struct txn *txn, uint64_t wanted)
 {
-    uint64_t capacity = wanted, size = size_for(wanted);
-    while (capacity < KEYS_MAX && size_for(capacity + 1) == size)
+    uint64_t capacity = wanted, size = values_bytes(wanted);
+    while (capacity < KEYS_MAX && values_bytes(capacity + 1) == size)
         capacity++;
     uint64_t block = block_allocate(txn, size, NO_ANCHOR);
     uint8_t *bytes = block ? block_bytes(txn, block, size) : NULL;

@@ -16,6 +16,11 @@ static inline uint64_t values_prefix(uint64_t capacity)
     return round_up(ORDER_BYTES + capacity, WORD);
 }
 
+static inline uint64_t values_bytes(uint64_t capacity)
+{
+    return round_up(values_prefix(capacity) + capacity * WORD, GRANULE);
+}
+
 static inline uint64_t values_capacity_in(uint64_t first_word)
 {
     return first_word & 0xff;

@@ -252,7 +252,7 @@ bool block_is_plausible(const struct txn *txn, uint64_t block, uint64_t size)
     return block % CHUNK >= SLAB_HEADER && block % CHUNK + size <= CHUNK;
 }
 
-void block_free(struct txn *txn, uint64_t block, uint64_t size, bool anchored)
+void block_free_slowly(struct txn *txn, uint64_t block, uint64_t size, bool anchored)
 {
     if (unlikely(!txn->writable || txn->failure))
         return;

@@ -44,7 +44,20 @@ static inline uint64_t block_allocate(struct txn *txn, uint64_t size, uint64_t a
     return block;
 }
 
-void block_free(struct txn *txn, uint64_t block, uint64_t size, bool anchored);
+void block_free_slowly(struct txn *txn, uint64_t block, uint64_t size, bool anchored);
+
+/* What was made together mostly dies together, and then only lengthens the run being freed. */
+INLINE void block_free(struct txn *txn, uint64_t block, uint64_t size, bool anchored)
+{
+    if (block == txn->allocator.freeing.end && size - 1 < SMALL_MAX && block % CHUNK &&
+        block % CHUNK + size <= CHUNK) {
+        txn->allocator.freeing.end += size;
+        counter_add(txn, COUNTER_LIVE_BYTES, -(int64_t)size);
+    } else {
+        block_free_slowly(txn, block, size, anchored);
+    }
+}
+
 /* Whether a block of that size could stand there. */
 bool block_is_plausible(const struct txn *txn, uint64_t block, uint64_t size);
 

@@ -1,5 +1,7 @@
 #include "wordmap.h"
 
+#include "array.h"
+
 #include "arithmetic.h"
 
 #include <stdlib.h>
@@ -14,8 +16,8 @@ bool wordmap_reserve(struct wordmap *map, size_t count)
     if (capacity <= map->capacity)
         return true;
 
-    struct wordmap grown = {calloc(capacity, sizeof(struct word_entry)), map->count, capacity,
-                            64 - floor_log2(capacity)};
+    struct wordmap grown = {calloc_for_table(capacity, sizeof(struct word_entry)), map->count,
+                            capacity, 64 - floor_log2(capacity)};
     if (!grown.entries)
         return false;
     for (size_t i = 0; i < map->capacity; i++)

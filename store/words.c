@@ -3,7 +3,6 @@
 #include "allocator.h"
 
 #define FILTER_WORDS (32 * KIB)
-#define FILTER_SPAN (64 * WORD) /* the bytes that one of them covers */
 #define UNDO_ABSENT UINT64_C(2) /* in an undo entry's key: the table had no such word */
 
 static const uint64_t empty_filter;
@@ -18,10 +17,12 @@ void *block_outside_heap(struct txn *txn, uint64_t offset, uint64_t size)
 
 uint64_t word_through_overlay(const struct txn *txn, uint64_t offset)
 {
+    /* Loaded first, so that its cache miss and the tables' overlap. */
+    uint64_t in_file = word_load(txn->heap, offset);
     const struct word_entry *entry = wordmap_find(&txn->changes, offset);
     if (!entry)
         entry = wordmap_find(&txn->committed, offset);
-    return entry ? entry->value : word_load(txn->heap, offset);
+    return entry ? entry->value : in_file;
 }
 
 uint64_t word_read_slowly(struct txn *txn, uint64_t offset)

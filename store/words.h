@@ -13,6 +13,8 @@
 
 #include "txn.h"
 
+#define FILTER_SPAN (64 * WORD) /* the bytes that one word of the filter covers */
+
 /* The filter has a bit for every word, modulo its size, that is set if the overlay may have a
  * word there. While the overlay is empty the mask is 0, and all reads test one clear word. */
 INLINE bool may_be_overlaid(const struct txn *txn, uint64_t offset)

@@ -186,7 +186,54 @@ TEST(referents_and_objects_can_be_listed)
     assert_int_equal(sum, stats().live_bytes);
 }
 
-RUN_TESTS(CASE(a_large_dict_keeps_order_through_growth_and_removal),
+static void expect_items(eh_ref sequence, int first)
+{
+    eh_ref items[5] = {0};
+    size_t count;
+    OK(eh_items(txn, sequence, 1, items, 2, &count));
+    assert_int_equal(count, 2);
+    assert_memory_equal(items, EH_REFS(num(first + 1), num(first + 2), 0), 3 * sizeof *items);
+    OK(eh_items(txn, sequence, 2, items, 5, &count));
+    assert_int_equal(count, 2);
+    assert_memory_equal(items, EH_REFS(num(first + 2), num(first + 3), 0), 3 * sizeof *items);
+    OK(eh_items(txn, sequence, 4, items, 5, &count));
+    assert_int_equal(count, 0);
+    OK(eh_items(txn, sequence, SIZE_MAX, items, 5, &count));
+    assert_int_equal(count, 0);
+}
+
+TEST(items_are_copied_out_of_every_sequence_new_changed_or_checkpointed)
+{
+    start();
+    eh_ref list = EH_LIST(txn, EH_NONE, num(0), num(1), num(2), num(3));
+    eh_ref tuple = EH_TUPLE(txn, num(0), num(1), num(2), num(3));
+    eh_type_spec spec = {.name = "Row", .data_size = 4, .flags = EH_TYPE_REF_ITEMS};
+    eh_ref row = eh_new_var(txn, eh_type_define(txn, &spec), 4);
+    OK(eh_splice(txn, list, 0, 1, NULL, 0));
+    OK(eh_name_put(txn, "all", EH_LIST(txn, list, tuple, row)));
+    expect_items(list, 0);
+
+    begin_write();
+    for (int i = 0; i < 4; i++) {
+        OK(eh_put_at(txn, list, i, num(1000 + i)));
+        OK(eh_put_at(txn, row, i, num(2000 + i)));
+    }
+    for (int round = 0; round < 2; round++) {
+        begin_read();
+        expect_items(list, 1000);
+        expect_items(tuple, 0);
+        expect_items(row, 2000);
+        reopen();
+    }
+    begin_read();
+    expect_items(EH_TUPLE(txn, num(5), num(6), num(7), num(8)), 5);
+    size_t count;
+    FAILS(eh_items(txn, str("text"), 0, &row, 1, &count), EH_TYPE, "str");
+    FAILS(eh_items(txn, list, 0, NULL, 1, &count), EH_INVALID, NULL);
+}
+
+RUN_TESTS(CASE(items_are_copied_out_of_every_sequence_new_changed_or_checkpointed),
+          CASE(a_large_dict_keeps_order_through_growth_and_removal),
           CASE(keys_may_be_removed_while_iterating),
           CASE(records_share_their_keys_across_transactions),
           CASE(of_equal_keys_the_first_key_and_the_last_value_win),

@@ -223,6 +223,11 @@ static void run(int number)
     start();
     rewire();
     int oldest = number + 1 == RUNS ? EH_GENERATION_ALL : pick(7) / 3;
+    /* Objects are read in one way while their words are in the overlay, and in another after. */
+    if (number % 2) {
+        commit();
+        OK(eh_checkpoint(store));
+    }
     collect(oldest, 0);
     free_by_counts();
     free_cycles(oldest);
