@@ -15,7 +15,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
-#include <sys/vfs.h>
 #include <unistd.h>
 
 static bool has(int directory, const char *name)
@@ -50,12 +49,11 @@ static eh_status refuse_network(const struct directory *self)
         const char *name;
     } remote[] = {{NFS_SUPER_MAGIC, "NFS"}, {SMB_SUPER_MAGIC, "SMB"}, {0xff534d42, "CIFS"},
                   {0xfe534d42, "SMB2"},     {AFS_SUPER_MAGIC, "AFS"}, {0x6b414653, "AFS"},
-                  {0x00c36400, "Ceph"},     {0x0bd00bd0, "Lustre"}};
-    struct statfs status;
-    if (fstatfs(self->fd, &status) != 0)
-        return EH_OK;
+                  {0x00c36400, "Ceph"},     {0x0bd00bd0, "Lustre"},   {0x73757245, "Coda"},
+                  {0x7461636f, "OCFS2"},    {0x01161970, "GFS2"},     {0x47504653, "GPFS"}};
+    uint32_t kind = file_system_of(self->fd);
     for (size_t i = 0; i < sizeof remote / sizeof *remote; i++)
-        if ((uint32_t)status.f_type == remote[i].magic)
+        if (kind == remote[i].magic)
             return fail(EH_UNSUPPORTED,
                         "it is on a network file system (%s), where hosts share no memory",
                         remote[i].name);

@@ -15,7 +15,9 @@
 #define LEASE_WRITABLE UINT64_C(2) /* shared by those who may still write */
 #define LEASE_SLOTS UINT64_C(4096) /* + slot: exclusive to the slot's owner */
 #define LEASE_SPAN (UINT64_C(1) << 60)
-#define LEASE_LOCK_FILE (1 * LEASE_SPAN)  /* + inode: shared by members, once `lock` is valid */
+/* The first byte is shared by those who are joining. Each of the others stands for an inode of
+ * `lock`, and is shared by its members once it is valid. */
+#define LEASE_LOCK_FILE (1 * LEASE_SPAN)
 #define LEASE_SNAPSHOTS (2 * LEASE_SPAN)  /* + commit, to the span's end: a guest's snapshot */
 #define LEASE_INDEX_PINS (3 * LEASE_SPAN) /* + LMDB transaction, likewise: a guest's lookup */
 

@@ -28,40 +28,44 @@ static void vacate(struct control *control, struct slot *slot)
 
 /* With the process locked, since threads share a lease and it would grant them all the same byte.
  * Rubbish that a power cut left in a slot passes for a dead owner's. */
-static bool seize(struct attachment *attachment, struct slot *slot)
+static eh_status seize(struct attachment *attachment, struct slot *slot)
 {
-    if (atomic_load(&slot->owner) == attachment->token ||
-        lease_take(&attachment->lease, LEASE_EXCLUSIVE, lease_byte(attachment, slot), 1) != EH_OK)
-        return false;
+    if (atomic_load(&slot->owner) == attachment->token)
+        return EH_BUSY;
+    TRY(lease_take(&attachment->lease, LEASE_EXCLUSIVE, lease_byte(attachment, slot), 1));
     vacate(attachment->control, slot);
-    return true;
+    return EH_OK;
 }
 
-static struct slot *seize_any(struct attachment *attachment)
+static eh_status seize_any(struct attachment *attachment, struct slot **slot)
 {
     struct control *control = attachment->control;
     uint32_t used = slots_used(control);
-    for (uint32_t i = 0; i < used; i++)
-        if (atomic_load(&control->slots[i].owner) == 0 && seize(attachment, &control->slots[i]))
-            return &control->slots[i];
+    eh_status status = EH_BUSY;
+    for (uint32_t i = 0; i < used && status == EH_BUSY; i++) {
+        *slot = &control->slots[i];
+        if (atomic_load(&(*slot)->owner) == 0)
+            status = seize(attachment, *slot);
+    }
     /* Asking after the dead costs a system call each, so do it only as the table fills. */
     uint32_t first = used % 64 == 0 ? 0 : used;
-    for (uint32_t step = 0; step < SLOTS; step++) {
-        struct slot *slot = &control->slots[(first + step) % SLOTS];
+    for (uint32_t step = 0; step < SLOTS && status == EH_BUSY; step++) {
+        *slot = &control->slots[(first + step) % SLOTS];
         /* A dead writer's slot is left to the next writer. A reader that was stopped while it
          * cleared that one would pass for the holder of the lock. */
-        if (!writer_is(control, slot) && seize(attachment, slot))
-            return slot;
+        if (!writer_is(control, *slot))
+            status = seize(attachment, *slot);
     }
-    return NULL;
+    return status;
 }
 
 eh_status slot_claim(struct attachment *attachment, struct slot **result)
 {
     struct control *control = attachment->control;
     process_lock();
-    struct slot *slot = seize_any(attachment);
-    if (slot) {
+    struct slot *slot = NULL;
+    eh_status status = seize_any(attachment, &slot);
+    if (status == EH_OK) {
         slot->pid = getpid();
         snprintf(slot->command, sizeof slot->command, "%s", program_invocation_short_name);
         atomic_store(&slot->owner, attachment->token);
@@ -72,8 +76,10 @@ eh_status slot_claim(struct attachment *attachment, struct slot **result)
             continue;
     }
     process_unlock();
-    *result = slot;
-    return slot ? EH_OK : fail(EH_BUSY, "the store already has %d transactions, its limit", SLOTS);
+    *result = status == EH_OK ? slot : NULL;
+    if (status == EH_BUSY)
+        return fail(EH_BUSY, "the store already has %d transactions, its limit", SLOTS);
+    return status;
 }
 
 void slot_release(struct attachment *attachment, struct slot *slot)
@@ -87,7 +93,7 @@ void slot_release(struct attachment *attachment, struct slot *slot)
 bool slot_is_live(struct attachment *attachment, struct slot *slot)
 {
     process_lock();
-    bool dead = seize(attachment, slot);
+    bool dead = seize(attachment, slot) == EH_OK;
     if (dead)
         lease_drop(&attachment->lease, lease_byte(attachment, slot), 1);
     process_unlock();
