@@ -142,17 +142,6 @@ static void punch_free_chunks(struct txn *txn)
     txn->attachment->control->trimmed_at = txn->checkpoint.at.freed;
 }
 
-/* An aborted transaction, or growing ahead, leaves the file longer than the heap. */
-static void cut_heap_file(struct txn *txn)
-{
-    struct attachment *attachment = txn->attachment;
-    uint64_t size = txn->tally.heap_size, length = attachment->control->heap_length;
-    if (length <= size || lease_conflict_end(attachment->heap.fd, size, length - size))
-        return;
-    attachment->control->heap_length = size;
-    disk_truncate(&attachment->heap, size);
-}
-
 static uint64_t untrimmed(const struct txn *txn)
 {
     return txn->checkpoint.at.freed - txn->attachment->control->trimmed_at;
@@ -170,7 +159,7 @@ static eh_status run_fully(struct txn *txn)
     TRY(shrink_log(txn, log_reserve_for(txn->tally.heap_size)));
     if (untrimmed(txn) >= PUNCH_MIN)
         punch_free_chunks(txn);
-    cut_heap_file(txn);
+    chunks_cut_file(txn);
     index_trim(txn);
     return EH_OK;
 }

@@ -96,6 +96,42 @@ static eh_status reserve(struct txn *txn, uint64_t offset, uint64_t size)
     return status;
 }
 
+void chunks_cut_file(struct txn *txn)
+{
+    struct attachment *attachment = txn->attachment;
+    uint64_t size = txn->position.heap_size, length = attachment->control->heap_length;
+    if (length <= size || lease_conflict_end(attachment->heap.fd, size, length - size))
+        return;
+    attachment->control->heap_length = size;
+    disk_truncate(&attachment->heap, size);
+}
+
+/* Some file systems refuse, when full, to reserve even what is there already. Deleting must work
+ * then, so a refusal counts only if the file is too small on the disk to have no holes in use. */
+eh_status chunks_fill_holes(struct txn *txn)
+{
+    const struct file *heap = &txn->attachment->heap;
+    uint64_t size = txn->position.heap_size, start = 0, in_use = 0;
+    if (txn->failure || disk_use_of(heap) >= txn->attachment->control->heap_length)
+        return EH_OK;
+    eh_status status = EH_OK;
+    for (uint64_t at = CHUNK; at <= size && !txn->failure; at += CHUNK) {
+        if (at < size && !chunk_is_reusable(txn, at, chunk_read(txn, at)))
+            continue;
+        if (at > start && status == EH_OK)
+            status = disk_reserve(heap, start, at - start);
+        in_use += at - start;
+        start = at + CHUNK;
+    }
+    /* Damage is for the transaction that meets it to report. */
+    txn->failure = EH_OK;
+    if (status != EH_OK && disk_use_of(heap) < in_use)
+        return status;
+    /* What the file has grown ahead by is taken to be reserved, and may not be. */
+    chunks_cut_file(txn);
+    return EH_OK;
+}
+
 /* The file grows ahead of the heap, by an eighth, when the disk has room for that. */
 static eh_status extend(struct txn *txn, uint64_t size)
 {

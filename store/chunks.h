@@ -41,4 +41,11 @@ void pages_free(struct txn *txn, uint64_t at, uint64_t count, bool hold);
 /* The bits, in the word of the chunk at `chunk_at`, of the pages from `start` to `end`. */
 unsigned pages_in_chunk(uint64_t chunk_at, uint64_t start, uint64_t end);
 
+/* These need the writer lock, a view that is up to date, and no changes under way. */
+
+/* An aborted transaction, or growing ahead, leaves the file longer than the heap. */
+void chunks_cut_file(struct txn *txn);
+/* Reserves the chunks in use, which a sparse copy of the file leaves with holes. */
+eh_status chunks_fill_holes(struct txn *txn);
+
 #endif

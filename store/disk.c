@@ -58,6 +58,12 @@ eh_status disk_fill(const struct file *file, uint64_t length)
     return disk_reserve(file, 0, length);
 }
 
+uint64_t disk_use_of(const struct file *file)
+{
+    struct stat status;
+    return fstat(file->fd, &status) == 0 ? (uint64_t)status.st_blocks * 512 : 0;
+}
+
 eh_status disk_truncate(const struct file *file, uint64_t length)
 {
     int code = announce(DISK_TRUNCATE, file->name, file->fd, length, 0);
@@ -82,6 +88,12 @@ void disk_write(const struct file *file, uint64_t offset, const void *data, uint
         pmem_memcpy_nodrain(to, data, size);
     else
         memcpy(to, data, size);
+}
+
+void disk_drain(const struct file *file)
+{
+    if (file->pmem)
+        pmem_drain();
 }
 
 void disk_touch(const struct file *file, uint64_t offset, uint64_t size)
@@ -120,12 +132,6 @@ eh_status disk_flush(const struct file *file, uint64_t offset, uint64_t size, en
     struct flush flush = {.file = file, .site = site};
     disk_flush_add(&flush, offset, size);
     return disk_flush_finish(&flush);
-}
-
-eh_status disk_sync(int fd, const char *name)
-{
-    return disk_flush_whole(fd, name,
-                            strcmp(name, "index") == 0 ? FLUSH_INDEX_IN_DOUBT : FLUSH_NONE);
 }
 
 eh_status disk_flush_whole(int fd, const char *name, enum flush_site site)

@@ -64,12 +64,17 @@ eh_status disk_reserve(const struct file *file, uint64_t offset, uint64_t size);
 /* The same for the first `length` bytes of a file that is never punched, though a copy of it may
  * have holes. It asks for nothing if the blocks are there, so it works on a full disk. */
 eh_status disk_fill(const struct file *file, uint64_t length);
+/* What the file takes on the disk. */
+uint64_t disk_use_of(const struct file *file);
 eh_status disk_truncate(const struct file *file, uint64_t length);
 /* Gives a range's blocks back, if the file system can. */
 void disk_punch(const struct file *file, uint64_t offset, uint64_t size);
 
 /* The range is mapped and reserved. NULL writes zeros. */
 void disk_write(const struct file *file, uint64_t offset, const void *data, uint64_t size);
+/* On persistent memory, what disk_write wrote is not sure to be seen by others before this, or a
+ * flush. */
+void disk_drain(const struct file *file);
 /* Makes a mapped range dirty again: a failed flush leaves pages marked clean though unwritten. */
 void disk_touch(const struct file *file, uint64_t offset, uint64_t size);
 
@@ -84,7 +89,7 @@ void disk_flush_add(struct flush *flush, uint64_t offset, uint64_t size);
 eh_status disk_flush_finish(struct flush *flush);
 eh_status disk_flush(const struct file *file, uint64_t offset, uint64_t size, enum flush_site site);
 
-eh_status disk_sync(int fd, const char *name);
+/* A file with its length, or a directory. */
 eh_status disk_flush_whole(int fd, const char *name, enum flush_site site);
 eh_status disk_rename(int directory, const char *from, const char *to);
 /* LMDB does its own writing and flushing. Ends `txn`, and returns LMDB's code. */

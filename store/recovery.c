@@ -1,5 +1,6 @@
 #include "recovery.h"
 
+#include "chunks.h"
 #include "disk.h"
 #include "log.h"
 #include "process.h"
@@ -77,6 +78,7 @@ static eh_status restore_blocks(struct attachment *attachment, struct log_view l
             }
         }
     }
+    disk_drain(&attachment->heap);
     return EH_OK;
 }
 
@@ -141,6 +143,7 @@ eh_status recovery_settle(struct txn *txn)
     struct control *control = attachment->control;
     TRY(log_void(txn));
     TRY(affirm_checkpoint(attachment, &txn->checkpoint));
+    TRY(chunks_fill_holes(txn));
     struct log_view log;
     TRY(attachment_view_log(attachment, atomic_load(&control->log_length), &log));
     TRY(restore_blocks(attachment, log, txn->checkpoint.at, txn->position.commit, true));

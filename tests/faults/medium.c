@@ -83,6 +83,7 @@ static struct node *node_at(struct medium *medium, int directory, const char *na
         return node;
 
     node = calloc(1, sizeof *node);
+    /* NOLINTNEXTLINE(bugprone-sizeof-expression) */
     REQUIRE(node && array_push(&medium->nodes, node) && array_push(&node->lengths, 0));
     node->inode = status.st_ino;
     node->fd = openat(directory, name, O_RDONLY);

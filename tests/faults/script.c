@@ -109,8 +109,30 @@ static void change_a_little(eh_txn *in, uint64_t *seed)
     }
 }
 
+/* Blocks that are written, but that the commit does not keep. */
+static void waste(eh_txn *in, uint64_t *seed)
+{
+    bool undone = random_below(seed, 2) && eh_savepoint(in) == EH_OK;
+    noise(in, random_below(seed, 4) ? 40 * KIB : 300 * KIB, seed);
+    if (!undone) {
+        eh_sweep(in);
+        return;
+    }
+    eh_name_put(in, "undone", noise(in, 100, seed));
+    change_a_little(in, seed);
+    eh_rollback(in);
+}
+
 static void change(eh_txn *in, char step, uint64_t *seed)
 {
+    if (step == 'w')
+        waste(in, seed);
+    if (step == 't') {
+        eh_ref parts = eh_list(in, NULL, 0);
+        for (int i = 0; i < 9; i++)
+            eh_append(in, parts, noise(in, 4 * MIB, seed));
+        eh_name_put(in, "blob", parts);
+    }
     size_t blob = step == 'm' ? 200 * KIB : step == 'h' ? 4200 * KIB : 280 * KIB;
     if (strchr("mlha", step))
         eh_name_put(in, some_name("blob", BLOBS, seed),
@@ -252,7 +274,7 @@ static eh_status take_step(struct actor *actor, char step)
     }
     if (step == 'r' || step == 'e')
         TRY(end_reader(actor));
-    if (strchr("smlhndga", step))
+    if (strchr("smlhtndgaw", step))
         return transact(actor, step);
     return step == 'c'   ? checkpoint(actor)
            : step == 'r' ? begin_reader(actor)

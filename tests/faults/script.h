@@ -10,6 +10,8 @@
  *     e  end it                        d  a commit that deletes much
  *     C  compact                       g  a collection
  *     Y  copy, if there is no copy     a  a large transaction that aborts
+ *                                      w  a commit that frees or rolls back its own new blocks
+ *                                      t  one that outgrows the allocator's first table
  */
 #ifndef TESTS_SCRIPT_H
 #define TESTS_SCRIPT_H

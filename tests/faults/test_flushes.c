@@ -5,9 +5,9 @@
 
 struct need {
     int site;
-    const char *name; /* where the site flushes two directories */
-    const char *steps;
     struct mishap mishap; /* that calls for the flush */
+    const char *name;     /* where the site flushes two directories */
+    const char *steps;
 };
 
 static const struct need needs[] = {
@@ -26,12 +26,12 @@ static const struct need needs[] = {
     {FLUSH_LOG_OF_COPY, .steps = "usY"},
     {FLUSH_NEXT_GONE, .steps = "usY", .mishap = {MISHAP_FAILURE, 1, FLUSH_NEW_HEAP}},
     {FLUSH_PARENT, .steps = "o"},
-    {FLUSH_NEXT_BUILT, "next", .steps = "o"},
-    {FLUSH_NEXT_BUILT, ".", .steps = "o"},
-    {FLUSH_HEAP_MOVED, "next", .steps = "usC"},
-    {FLUSH_HEAP_MOVED, ".", .steps = "usC"},
-    {FLUSH_INDEX_GONE, "next", .steps = "o"},
-    {FLUSH_INDEX_GONE, ".", .steps = "o"},
+    {FLUSH_NEXT_BUILT, .name = "next", .steps = "o"},
+    {FLUSH_NEXT_BUILT, .name = ".", .steps = "o"},
+    {FLUSH_HEAP_MOVED, .name = "next", .steps = "usC"},
+    {FLUSH_HEAP_MOVED, .name = ".", .steps = "usC"},
+    {FLUSH_INDEX_GONE, .name = "next", .steps = "o"},
+    {FLUSH_INDEX_GONE, .name = ".", .steps = "o"},
     {SITE_LMDB_PAGES, .steps = "usc"},
     {SITE_LMDB_META, .steps = "usc"},
 };

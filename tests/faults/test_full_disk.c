@@ -214,6 +214,62 @@ TEST(creating_copying_and_compacting_fail_cleanly_with_any_room_that_is_too_litt
     on_small_disk(DISK_BYTES, create_copy_and_compact);
 }
 
-RUN_TESTS(CASE(a_full_store_is_read_emptied_and_filled_again),
+/* As `cp` or `rsync -S` may leave a file: its pages of zeros are holes. */
+static void make_sparse(const char *path)
+{
+    char page[PAGE_BYTES];
+    int fd = open(path, O_RDWR);
+    for (off_t at = 0; pread(fd, page, sizeof page, at) == sizeof page; at += PAGE_BYTES)
+        if (is_filled(page, sizeof page, 0))
+            REQUIRE(fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, at, PAGE_BYTES) == 0);
+    close(fd);
+}
+
+static void write_zeros_and_die(int unused)
+{
+    (void)unused;
+    start();
+    eh_ref type = eh_type_define(txn, &(eh_type_spec){.name = "Zeros", .data_size = 400000});
+    OK(eh_name_put(txn, "zeros", eh_new(txn, type)));
+    commit();
+    raise(SIGKILL);
+}
+
+static eh_status try_writing(void)
+{
+    return eh_write(store, &txn);
+}
+
+static void expect_zeros(void)
+{
+    begin_read();
+    named("zeros");
+    commit();
+}
+
+static void write_to_a_sparse_copy(void)
+{
+    REQUIRE(was_killed(spawn(write_zeros_and_die, 0)));
+    make_sparse(STORE "/heap");
+    make_sparse(STORE "/log");
+    open_store(0);
+    with_growing_room(try_writing, expect_zeros);
+    crowd(0);
+    OK(eh_data_write(txn, named("zeros"), 200000, "not zero", 8));
+    commit();
+    OK(eh_checkpoint(store));
+    begin_write();
+    GIVES_NONE(filled_bytes(200000, 1), EH_FULL, NULL);
+    eh_abort(txn);
+    check_store();
+}
+
+TEST(a_sparse_copy_gets_its_room_back_before_it_is_written)
+{
+    on_small_disk(DISK_BYTES, write_to_a_sparse_copy);
+}
+
+RUN_TESTS(CASE(a_sparse_copy_gets_its_room_back_before_it_is_written),
+          CASE(a_full_store_is_read_emptied_and_filled_again),
           CASE(a_crashed_store_recovers_on_a_full_disk_and_resumes_when_there_is_room),
           CASE(creating_copying_and_compacting_fail_cleanly_with_any_room_that_is_too_little))

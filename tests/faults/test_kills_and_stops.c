@@ -18,9 +18,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum role { SYNCED_WRITER, WRITER, COLLECTOR, READER, READ_ONLY_READER, GUEST, ROLES };
+enum { SYNCED_WRITER, WRITER, COLLECTOR, READER, READ_ONLY_READER, GUEST, ROLES };
 enum { WRITERS = COLLECTOR, ACCOUNTS = 24, NAME_SIZE = 32, NOBODY = 65534 };
-/* Shared counters. The first three have one for each role. */
+/* Shared counters. All but the last have one for each role. */
 enum { ROUNDS = 0, ACKNOWLEDGED = ROLES, WRITING = 2 * ROLES, HOLDING = 3 * ROLES };
 
 static const char *const tally_names[WRITERS] = {"tally/0", "tally/1"};
@@ -68,9 +68,9 @@ static eh_ref some_account(uint64_t *seed, eh_ref *name)
 }
 
 /* Pays into one account out of another, which is then replaced, and left as a cycle. */
-static void transfer(enum role writer, uint64_t *seed)
+static void transfer(int writer, uint64_t *seed)
 {
-    eh_ref name, tally = named("tally");
+    eh_ref name = 0, tally = named("tally");
     int64_t count = field(tally, writer) + 1, amount = (int64_t)random_below(seed, 1000);
     REQUIRE(count > *shared(ACKNOWLEDGED + writer));
     eh_ref payee = some_account(seed, &name);
@@ -122,7 +122,7 @@ static void audit(bool thoroughly)
     commit();
 }
 
-static void take_turn(enum role role, uint64_t *seed)
+static void take_turn(int role, uint64_t *seed)
 {
     if (role >= READER) {
         audit(random_below(seed, 8) == 0);
@@ -153,7 +153,7 @@ static void work(int role)
     for (;;) {
         open_store(flags[role]);
         for (uint64_t turns = 1 + random_below(&seed, 64); turns > 0; turns--) {
-            take_turn((enum role)role, &seed);
+            take_turn(role, &seed);
             ++*shared(ROUNDS + role);
             usleep((useconds_t)random_below(&seed, role < COLLECTOR ? 50 : 500));
         }
@@ -163,16 +163,16 @@ static void work(int role)
 
 static pid_t workers[ROLES];
 
-static void hire(enum role role, uint64_t *seed)
+static void hire(int role, uint64_t *seed)
 {
     worker_seed = random_next(seed);
     *shared(WRITING + role) = false;
-    workers[role] = spawn(work, (int)role);
+    workers[role] = spawn(work, role);
 }
 
-static void await_turns(enum role first, enum role end)
+static void await_turns(int first, int end)
 {
-    for (int role = (int)first; role < (int)end; role++)
+    for (int role = first; role < end; role++)
         await(ROUNDS + role, *shared(ROUNDS + role) + 2);
 }
 
@@ -180,7 +180,7 @@ struct toll {
     long kills, kills_in_writing, stops;
 };
 
-static void kill_worker(enum role role, struct toll *toll)
+static void kill_worker(int role, struct toll *toll)
 {
     kill(workers[role], SIGKILL);
     REQUIRE(was_killed(workers[role]));
@@ -189,7 +189,7 @@ static void kill_worker(enum role role, struct toll *toll)
 }
 
 /* The others must get on meanwhile: all of them, unless it may hold the writer lock. */
-static void stop_worker(enum role role, struct toll *toll)
+static void stop_worker(int role, struct toll *toll)
 {
     int status;
     kill(workers[role], SIGSTOP);
@@ -207,14 +207,14 @@ static void stop_worker(enum role role, struct toll *toll)
  */
 static void run_era(uint64_t *seed, struct toll *toll)
 {
-    for (enum role role = 0; role < ROLES; role++)
+    for (int role = 0; role < ROLES; role++)
         hire(role, seed);
     bool attached = random_below(seed, 2);
     if (attached)
         open_store(EH_NO_AUTO_COLLECT);
     for (uint64_t blows = random_below(seed, 40); blows > 0; blows--) {
         usleep((useconds_t)random_below(seed, 3000));
-        enum role role = (enum role)random_below(seed, random_below(seed, 2) ? ROLES : READER);
+        int role = (int)random_below(seed, random_below(seed, 2) ? ROLES : READER);
         bool stopping = attached && random_below(seed, 3) == 0;
         if (stopping)
             stop_worker(role, toll);
@@ -227,7 +227,7 @@ static void run_era(uint64_t *seed, struct toll *toll)
     }
     if (attached)
         close_store();
-    for (enum role role = 0; role < ROLES; role++)
+    for (int role = 0; role < ROLES; role++)
         kill_worker(role, toll);
     if (random_below(seed, 2)) {
         open_store(EH_OPEN_READ_ONLY);

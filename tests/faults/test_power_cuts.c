@@ -27,7 +27,7 @@ TEST(unsynced_commits_are_lost_whole_and_from_the_end)
 
 TEST(freed_space_is_reused_without_harm)
 {
-    survive("ulmlcdslacmdgscslsx", 2);
+    survive("ulmwlcdswlacmdgwscwslsx", 2);
 }
 
 TEST(growth_by_megabytes_and_giving_it_back_are_safe)
@@ -66,7 +66,7 @@ TEST(the_path_for_persistent_memory_flushes_enough)
 
 static struct outcome run_at_random(uint64_t seed)
 {
-    static const char choices[] = "ssssssmmmmlllnnddggaccccrreoouuxCY";
+    static const char choices[] = "ssssssmmmmlllnnddggawwwccccrreoouuxCY";
     char steps[32] = "";
     uint64_t state = seed;
     size_t length = 8 + random_below(&state, sizeof steps - 9);
@@ -74,7 +74,7 @@ static struct outcome run_at_random(uint64_t seed)
     for (size_t i = 1; i < length; i++)
         steps[i] = choices[random_below(&state, sizeof choices - 1)];
     if (random_below(&state, 16) == 0)
-        steps[1 + random_below(&state, length - 1)] = 'h';
+        steps[1 + random_below(&state, length - 1)] = random_below(&state, 8) ? 'h' : 't';
 
     struct trial trial = {steps, seed, .images = 1, .second_cuts = 24};
     trial.bystander = random_below(&state, 3) == 0;
@@ -82,8 +82,12 @@ static struct outcome run_at_random(uint64_t seed)
     for (uint64_t i = 0, count = random_below(&state, MISHAPS_MAX + 1); i < count; i++) {
         bool soon = i > 0 && random_below(&state, 2);
         trial.mishaps[i].kind = pmem || random_below(&state, 2) ? MISHAP_KILL : MISHAP_FAILURE;
-        trial.mishaps[i].turn = (int)random_below(&state, soon ? 6 : 8 * length);
+        trial.mishaps[i].turn = (int)random_below(&state, soon ? 6 : 3 * length);
     }
+    /* Most runs spend their images where the mishaps are. */
+    trial.exists = random_below(&state, 4);
+    if (trial.mishaps[0].kind && random_below(&state, 4))
+        trial.window = 8;
     setenv("PMEM_IS_PMEM_FORCE", pmem ? "1" : "0", 1);
     struct outcome outcome = trial_pass(&trial);
     unsetenv("PMEM_IS_PMEM_FORCE");

@@ -89,6 +89,7 @@ static bool omits(struct run *run, const struct action *action)
 
 static void flush(struct run *run, const struct action *action, bool fails)
 {
+    REQUIRE(action->site != FLUSH_NONE);
     run->outcome->flushed[action->site] = true;
     run->flush_has_failed |= fails;
     if (!fails && omits(run, action))
