@@ -122,7 +122,9 @@ EH_API eh_status eh_wait(eh_store *store, uint64_t seen, double seconds);
 typedef struct eh_txn eh_txn;
 
 /* Begins a read transaction: one snapshot, of the latest commit. A store has room for 4096
- * transactions at once, over all processes. Errors: EH_BUSY (no room), EH_CLOSED. */
+ * transactions at once, over all processes; each that looks up a name also takes a file descriptor,
+ * or three without write permission. Errors: EH_BUSY (no room, or writers that a reader without
+ * write permission cannot follow), EH_CLOSED, EH_IO. */
 EH_API eh_status eh_read(eh_store *store, eh_txn **txn);
 
 /* Begins a write transaction. There is one at a time, so this waits for any other.
@@ -409,7 +411,8 @@ typedef struct eh_pinned {
 
 /* Keeps the contents of a bytes or str readable until eh_unpin: after the transaction, after any
  * process frees the object, after eh_close, and in a forked child. It holds back no checkpoint.
- * Contents above 16 KiB are mapped, one mapping for each pin; smaller ones are copied. */
+ * Contents above 16 KiB are mapped, one mapping for each pin; smaller ones are copied. On file
+ * systems other than ext4, XFS, Btrfs, F2FS and tmpfs, a mapping also takes a file descriptor. */
 EH_API eh_status eh_pin(eh_txn *txn, eh_ref object, eh_pinned *pinned);
 EH_API void eh_unpin(eh_pinned *pinned);
 

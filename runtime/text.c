@@ -144,9 +144,12 @@ eh_ref eh_str_n(eh_txn *handle, const char *bytes, size_t size)
 {
     struct txn *txn = enter(handle);
     struct text text = text_from(bytes, size);
-    if (!txn || !accept_bytes(bytes, size) || !accept_utf8(text))
+    if (!txn || !accept_bytes(bytes, size))
         return 0;
-    return leave_with(txn, str_new(txn, text, str_hash(txn, text)));
+    uint64_t hash = str_hash(txn, text);
+    if (txn->writable)
+        intern_prefetch(txn, hash);
+    return accept_utf8(text) ? leave_with(txn, str_new(txn, text, hash)) : 0;
 }
 
 eh_ref eh_bytes(eh_txn *handle, const void *data, size_t size)

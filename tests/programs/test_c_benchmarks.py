@@ -14,6 +14,7 @@ GROUPS = [
     "load",
     "readers",
     "walk",
+    "import",
     "collect",
     "tangle",
     "replace",

@@ -48,6 +48,8 @@ WRITEMAP = ("LMDB with MDB_WRITEMAP",)
 CPYTHON = ("CPython",)
 MALLOC = ("malloc'd structs",)
 EXTENSION = "Everheap extension type"
+PICKLE = ("pickle",)
+PYTHON_STORES = ("py-lmdb", "ZODB", "diskcache", "UltraDict", "oocmap")
 
 
 def keys(row: str) -> tuple[Step, ...]:
@@ -86,6 +88,13 @@ def growth_rows(label: str, size: str) -> tuple[Row, ...]:
         )
         for work, figure, unit in subjects
     )
+
+
+def python_rows(
+    work: str, figure: str, peers: tuple[str, ...], faster: float | None = None
+) -> tuple[Row, ...]:
+    unit: Literal["s", "B"] = "B" if "bytes" in figure else "s"
+    return tuple(Row(f"Python: {work}", figure, unit, peers=(p,), faster=faster) for p in peers)
 
 
 GROUPS = {
@@ -183,6 +192,57 @@ GROUPS = {
                 peers=("Boost.Interprocess",),
             ),
             Row("WordNet walk, attributes by name", "walk", peers=MALLOC, within=1.5),
+        ),
+    ),
+    "python": Group(
+        "WordNet as dicts and lists, from Python",
+        (Step("python/compare.py", "wordnet", 117_659),),
+        (
+            Row(
+                "Python: random nested read",
+                "nested read",
+                peers=("native dict",),
+                within=1,
+                headline="Python: nested read",
+            ),
+            Row(
+                "Python: random nested read",
+                "nested read",
+                peers=("py-lmdb",),
+                faster=2,
+                headline="Python: nested read",
+            ),
+            *python_rows("random nested read", "nested read", PYTHON_STORES[1:], faster=1),
+            Row(
+                "Python: storing WordNet",
+                "store",
+                peers=PICKLE,
+                faster=1,
+                headline="Python: storing WordNet",
+            ),
+            *python_rows("storing WordNet", "store", PYTHON_STORES),
+            *python_rows("opening and first read", "open and first read", PICKLE, faster=200),
+            *python_rows("opening and first read", "open and first read", PYTHON_STORES),
+            *python_rows(
+                "one small unsynced change",
+                "small change",
+                ("py-lmdb", "diskcache", "UltraDict", "oocmap"),
+                faster=1,
+            ),
+            Row("Python: private memory after reading all", "private bytes", "B", limit=5e6),
+            *python_rows("private memory after reading all", "private bytes", (*PICKLE, "py-lmdb")),
+            Row("WordNet's live bytes", "live bytes", "B", peers=CPYTHON, within=0.6),
+        ),
+    ),
+    "import": Group(
+        "importing 1 GB of JSON Lines, against Python's json",
+        (Step("import_json.py", "import", 1000 * MILLION),),
+        (
+            Row(
+                "Importing 1 GB of JSON Lines", "import", peers=("json, keeping nothing",), faster=1
+            ),
+            Row("Importing 1 GB of JSON Lines", "import", peers=("json, keeping all",)),
+            Row("The importer's private memory", "import memory", "B", limit=256e6),
         ),
     ),
     "collect": Group(

@@ -1,17 +1,17 @@
-#!/usr/bin/env python3
-"""Times `everheap import` on a JSON Lines file against Python's json."""
+"""`everheap import` against Python's json. Usage: import_json.py import DIRECTORY BYTES"""
 
-import argparse
 import collections
 import json
+import os
 import random
 import shutil
-import statistics
 import subprocess
-import tempfile
+import sys
 import time
+import zlib
 from pathlib import Path
 
+ROUNDS = 3
 WORDS = [f"{stem}{number}" for stem in ("word", "mot", "wörtchen") for number in range(2000)]
 
 
@@ -62,56 +62,32 @@ def time_import(program: Path, store: Path, path: Path) -> tuple[float, int]:
     return time.perf_counter() - start, peak
 
 
-def main() -> None:
-    built = Path(__file__).resolve().parents[2] / "build" / "bin" / "everheap"
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--megabytes", type=float, default=1000, help="size of the file")
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--program", type=Path, default=built, help="the everheap command")
-    parser.add_argument("--directory", help="where to put the file and the store")
-    parser.add_argument("--samples", action="store_true", help="print each measurement as JSON")
-    options = parser.parse_args()
-    if not options.program.is_file():
-        parser.error(f"{options.program} is not there; build it, or give --program")
-    if options.rounds < 1 or options.megabytes <= 0:
-        parser.error("--rounds and --megabytes must be positive")
+def sample(figure: str, contender: str, value: float) -> None:
+    print(json.dumps({"figure": figure, "contender": contender, "value": value}))
 
-    with tempfile.TemporaryDirectory(dir=options.directory) as folder:
-        path, store = Path(folder, "events.jsonl"), Path(folder, "events.heap")
-        count = write_events(path, int(options.megabytes * 1e6))
-        subprocess.run(["sync", path], check=True)
-        parses, loads, imports, peaks = [], [], [], []
-        for _ in range(options.rounds):
-            parse_seconds, last = time_python(path, keep=1)
-            import_seconds, peak = time_import(options.program, store, path)
-            get = [options.program, "get", store, "events", str(count - 1)]
-            if json.loads(subprocess.check_output(get)) != last:
-                raise SystemExit("the two disagree about the last record")
-            shutil.rmtree(store)
-            loads.append(time_python(path, keep=None)[0])
-            parses.append(parse_seconds)
-            imports.append(import_seconds)
-            peaks.append(peak)
-        size = path.stat().st_size
 
-    if options.samples:
-        for figure, contender, values in [
-            ("import", "json", parses),
-            ("import", "json, keeping all", loads),
-            ("import", "Everheap", imports),
-            ("import memory", "Everheap", peaks),
-        ]:
-            for value in values:
-                print(json.dumps({"figure": figure, "contender": contender, "value": value}))
-        return
-    python, keeping, everheap = map(statistics.median, (parses, loads, imports))
-    print(f"{size / 1e6:,.0f} MB of JSON Lines, {count:,} records; medians of {options.rounds}")
-    print(f"json.loads, keeping nothing  {python:6.2f} s")
-    print(f"json.loads, keeping all      {keeping:6.2f} s")
-    ratios = f"{python / everheap:.2f} and {keeping / everheap:.2f} times as fast"
-    print(f"everheap import, durable     {everheap:6.2f} s, {ratios}")
-    print(f"its peak private memory      {max(peaks) / 1e6:6.0f} MB")
+def answer(contender: str, record: object) -> None:
+    value = zlib.crc32(json.dumps(record).encode())
+    print(json.dumps({"question": "last record", "contender": contender, "value": value}))
+
+
+def main(directory: Path, size: int) -> None:
+    program = Path(os.environ["EVERHEAP_BIN"], "everheap")
+    path, store = directory / "events.jsonl", directory / "events.heap"
+    count = write_events(path, size)
+    subprocess.run(["sync", path], check=True)
+    for _ in range(ROUNDS):
+        for contender, keep in (("json, keeping nothing", 1), ("json, keeping all", None)):
+            seconds, last = time_python(path, keep)
+            sample("import", contender, seconds)
+            answer(contender, last)
+        seconds, peak = time_import(program, store, path)
+        sample("import", "Everheap", seconds)
+        sample("import memory", "Everheap", peak)
+        text = subprocess.check_output([program, "get", store, "events", str(count - 1)])
+        answer("Everheap", json.loads(text))
+        shutil.rmtree(store)
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[2]), int(sys.argv[3]))

@@ -18,6 +18,7 @@ from results import Result, Samples, evaluate
 
 HERE = Path(__file__).resolve().parent
 BUILD = HERE.parents[1] / "build"
+BIN = os.environ.setdefault("EVERHEAP_BIN", str(BUILD / "bin"))
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -69,7 +70,7 @@ def command_for(step: Step, directory: str, shrink: int) -> list[str]:
     arguments = [step.row, directory, str(math.ceil(step.count / shrink))]
     if step.program.endswith(".py"):
         return [sys.executable, str(HERE / step.program), *arguments]
-    return [str(Path(os.environ.get("EVERHEAP_BIN", BUILD / "bin"), step.program)), *arguments]
+    return [str(Path(BIN, step.program)), *arguments]
 
 
 def measure(group: Group, options: argparse.Namespace) -> Samples:

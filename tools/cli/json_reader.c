@@ -4,8 +4,9 @@
 #include "number.h"
 
 /* A container is made when it closes, at its exact size. One that outgrows this many references is
- * made early and then extended, so that its items do not pile up here. */
-enum { BATCH = 1 << 16 };
+ * made early, so that its items do not pile up here, and is then extended while they are still in
+ * the cache. */
+enum { FIRST_BATCH = 1 << 16, LATER_BATCH = 64 };
 
 struct level {
     size_t first;     /* its first item among the waiting ones */
@@ -67,7 +68,8 @@ static inline bool add(struct reader *reader, eh_ref value)
     if (!value)
         return false;
     SCRATCH_PUSH(&reader->waiting, eh_ref) = value;
-    return SCRATCH_COUNT(&reader->waiting, eh_ref) - reader->level.first < BATCH || flush(reader);
+    size_t batch = reader->level.container ? LATER_BATCH : FIRST_BATCH;
+    return SCRATCH_COUNT(&reader->waiting, eh_ref) - reader->level.first < batch || flush(reader);
 }
 
 static bool read_key(struct reader *reader)
