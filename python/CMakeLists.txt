@@ -4,11 +4,8 @@ if(NOT Python_FOUND)
                       "On Debian or Ubuntu: apt-get install python3-dev")
 endif()
 
-Python_add_library(_core MODULE WITH_SOABI
-                   core/atom.c core/buffer.c core/decode.c core/encode.c core/instance.c
-                   core/iterator.c core/list.c
-                   core/memo.c core/module.c core/object.c core/store.c core/table.c
-                   core/transaction.c core/view.c)
+file(GLOB sources CONFIGURE_DEPENDS core/*.c)
+Python_add_library(_core MODULE WITH_SOABI ${sources})
 target_link_libraries(_core PRIVATE everheap_objects)
 
 # Export the module's entry point alone. Calls into the library can then be inlined, and cannot

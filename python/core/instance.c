@@ -1,8 +1,6 @@
 #include "instance.h"
 
-enum {
-    EXPECTED_KEYS_MAX = 30
-};
+enum { EXPECTED_KEYS_MAX = 30 };
 
 static int read_slot(PyObject *object, PyObject *slot, PyObject *state)
 {

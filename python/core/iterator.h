@@ -5,11 +5,7 @@
 #include "view.h"
 
 /* The package has the same numbers. */
-typedef enum Part {
-    PART_KEYS,
-    PART_VALUES,
-    PART_ITEMS
-} Part;
+typedef enum Part { PART_KEYS, PART_VALUES, PART_ITEMS } Part;
 
 extern PyTypeObject IteratorType;
 

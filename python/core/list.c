@@ -209,7 +209,13 @@ static int search(View *self, PyObject *value, Py_ssize_t *index, Py_ssize_t sto
     int status = 0;
     for (size_t length; *index < stop; ++*index) {
         /* A comparison may change the list. */
-        if ((status = check(eh_length(operation.txn, list, &length))) < 0 ||
+        if (operation_is_outdated(&operation)) {
+            end_read(&operation);
+            if (!(list = view_read(self, &operation)))
+                return -1;
+        }
+        if ((status = operation_share(&operation)) < 0 ||
+            (status = check(eh_length(operation.txn, list, &length))) < 0 ||
             (size_t)*index >= length)
             break;
         PyObject *item = decode(&operation, eh_at(operation.txn, list, *index));

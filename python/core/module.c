@@ -3,7 +3,7 @@
 #include <errno.h>
 
 #include "buffer.h"
-#include "decode.h"
+#include "detach.h"
 #include "iterator.h"
 #include "list.h"
 #include "object.h"
@@ -121,6 +121,10 @@ static PyObject *module_bind(PyObject *Py_UNUSED(module), PyObject *args, PyObje
         {"revive", &package.revive},
         {"blank", &package.blank},
         {"current_task", &package.current_task},
+        {"running", &package.running},
+        {"tie", &package.tie},
+        {"method", &package.method},
+        {"describe", &package.describe},
     };
     if (!PyArg_ParseTuple(args, ":bind"))
         return NULL;
@@ -153,7 +157,7 @@ static int populate(PyObject *module)
     PyTypeObject *const types[] = {&StoreType,    &TransactionType, &ViewType,       &TableViewType,
                                    &DictViewType, &SetViewType,     &ListViewType,   &IteratorType,
                                    &PinnedType,   &ObjectViewType,  &WeakrefViewType};
-    PyMethodDef *const groups[] = {view_functions, object_functions, decode_functions,
+    PyMethodDef *const groups[] = {view_functions, object_functions, detach_functions,
                                    transaction_functions};
     const char *const constants[TAG_COUNT] = {"VALUE", "ALIAS", "BUFFER", "CUSTOM"};
 

@@ -43,8 +43,14 @@ static int fetch(View *view, PyObject *name, PyObject **value)
 
 static PyObject *bind(PyObject *attribute, View *view, PyObject *class)
 {
-    descrgetfunc get = Py_TYPE(attribute)->tp_descr_get;
-    return get ? get(attribute, (PyObject *)view, class) : Py_NewRef(attribute);
+    if (!Py_TYPE(attribute)->tp_descr_get)
+        return Py_NewRef(attribute);
+    if (!PyFunction_Check(attribute))
+        return PyObject_CallFunctionObjArgs(package.describe, attribute, view, class, NULL);
+    PyObject *function = PyObject_CallOneArg(package.method, attribute);
+    PyObject *method = function ? PyMethod_New(function, (PyObject *)view) : NULL;
+    Py_XDECREF(function);
+    return method;
 }
 
 static PyObject *class_attribute(PyObject *class, PyObject *name)

@@ -1,72 +1,11 @@
 #include "store.h"
 
 #include <errno.h>
-#include <math.h>
 #include <structmember.h>
-#include <time.h>
 
-#include "decode.h"
-#include "encode.h"
-#include "transaction.h"
+#include "mapping.h"
 #include "view.h"
-
-/* ---- Waiting --------------------------------------------------------------------------------- */
-
-int convert_timeout(PyObject *object, void *seconds)
-{
-    double value = object == Py_None ? INFINITY : PyFloat_AsDouble(object);
-    if (value >= 0) {
-        *(double *)seconds = value;
-        return 1;
-    }
-    if (!PyErr_Occurred())
-        PyErr_Format(PyExc_ValueError, "timeout must be None or at least 0, not %R", object);
-    return 0;
-}
-
-static double now(void)
-{
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
-}
-
-eh_status wait_for(eh_status (*attempt)(eh_store *, double, void *), Store *store, double timeout,
-                   void *context)
-{
-    double deadline = now() + timeout;
-    for (double left = timeout;;) {
-        PyThreadState *thread = PyEval_SaveThread();
-        eh_status status = attempt(store->handle, left < WAIT_SLICE ? left : WAIT_SLICE, context);
-        PyEval_RestoreThread(thread);
-        if (status != EH_BUSY && status != EH_INTERRUPTED)
-            return status;
-        if (PyErr_CheckSignals() < 0)
-            return EH_INTERRUPTED;
-        left = deadline - now();
-        if (left <= 0)
-            return EH_BUSY;
-    }
-}
-
-static eh_status attempt_wait(eh_store *handle, double seconds, void *seen)
-{
-    return eh_wait(handle, *(unsigned long long *)seen, seconds);
-}
-
-static PyObject *store_wait(Store *self, PyObject *args)
-{
-    unsigned long long seen;
-    double timeout;
-    if (!PyArg_ParseTuple(args, "KO&:wait", &seen, convert_timeout, &timeout))
-        return NULL;
-    if (!self->open)
-        return none_unless_failed(raise_closed(self));
-    eh_status status = wait_for(attempt_wait, self, timeout, &seen);
-    if (status == EH_OK || status == EH_BUSY)
-        return PyBool_FromLong(status == EH_OK);
-    return PyErr_Occurred() ? NULL : raise_last_error();
-}
+#include "waiting.h"
 
 /* ---- Opening and closing --------------------------------------------------------------------- */
 
@@ -77,6 +16,15 @@ int raise_closed(Store *store)
     else
         PyErr_SetString(package.closed_error, "the store is closed");
     return -1;
+}
+
+int same_files(const Store *left, const Store *right)
+{
+    if (left == right)
+        return 1;
+    if (!left->identity || !right->identity)
+        return 0;
+    return PyObject_RichCompareBool(left->identity, right->identity, Py_EQ);
 }
 
 static PyObject *store_open(Store *self, PyObject *args)
@@ -142,164 +90,26 @@ static void store_dealloc(Store *self)
     Py_TYPE(self)->tp_free(self);
 }
 
-/* ---- Names ----------------------------------------------------------------------------------- */
-
-/* A name made in C may be any bytes. Those that are not UTF-8 are spelled as in file names. */
-static PyObject *name_to_str(const char *data, size_t size)
-{
-    return PyUnicode_DecodeUTF8(data, (Py_ssize_t)size, "surrogateescape");
-}
-
-static int name_open(PyObject *name, Text *text)
-{
-    if (!PyUnicode_Check(name)) {
-        PyErr_Format(PyExc_TypeError, "a name must be a str, not %s", Py_TYPE(name)->tp_name);
-        return -1;
-    }
-    if (PyUnicode_IS_COMPACT_ASCII(name))
-        return text_open(name, text);
-    PyObject *bytes = PyUnicode_AsEncodedString(name, "utf-8", "surrogateescape");
-    if (!bytes)
-        return -1;
-    *text = (Text){PyBytes_AS_STRING(bytes), (size_t)PyBytes_GET_SIZE(bytes), bytes};
-    PyObject *again = name_to_str(text->data, text->size);
-    bool exact = again && PyUnicode_Compare(again, name) == 0;
-    if (again && !exact)
-        PyErr_Format(PyExc_ValueError, "the name %R cannot be kept exactly in UTF-8", name);
-    Py_XDECREF(again);
-    if (!exact)
-        text_close(text);
-    return exact ? 0 : -1;
-}
-
-/* What could not be stored as a name is simply not there. */
-static int name_find(Operation *operation, PyObject *name, bool remove, eh_ref *value)
-{
-    Text text;
-    if (name_open(name, &text) < 0) {
-        if (PyErr_ExceptionMatches(PyExc_MemoryError))
-            return -1;
-        PyErr_Clear();
-        return 0;
-    }
-    int status = 0;
-    if (text.size > 0 && text.size <= EH_NAME_MAX) {
-        if (remove)
-            status = found(eh_name_remove_n(operation->txn, text.data, text.size) == EH_OK);
-        else
-            status = found((*value = eh_name_get_n(operation->txn, text.data, text.size)) != 0);
-    }
-    text_close(&text);
-    return status;
-}
-
-static PyObject *store_subscript(Store *self, PyObject *name)
-{
-    Operation operation;
-    eh_ref ref = 0;
-    if (begin_read(self, &operation) < 0)
-        return NULL;
-    int status = name_find(&operation, name, false, &ref);
-    PyObject *value = status > 0 ? decode(&operation, ref) : NULL;
-    end_read(&operation);
-    if (status == 0)
-        raise_key_error(name);
-    return value;
-}
-
-static int store_contains(Store *self, PyObject *name)
-{
-    Operation operation;
-    eh_ref ref;
-    if (begin_read(self, &operation) < 0)
-        return -1;
-    int status = name_find(&operation, name, false, &ref);
-    end_read(&operation);
-    return status;
-}
-
-static int name_put(Encoder *encoder, PyObject *name, PyObject *value)
-{
-    Text text;
-    if (name_open(name, &text) < 0)
-        return -1;
-    eh_txn *txn = encoder->operation->txn;
-    eh_ref ref = 0;
-    if (text.size == 0 || text.size > EH_NAME_MAX)
-        PyErr_Format(PyExc_ValueError, "a name must take 1 to %d bytes in UTF-8, not %zu",
-                     EH_NAME_MAX, text.size);
-    else
-        ref = encode(encoder, value, "[%R]", name);
-    int status = ref ? check(eh_name_put_n(txn, text.data, text.size, ref)) : -1;
-    text_close(&text);
-    return status;
-}
-
-static int store_assign(Store *self, PyObject *name, PyObject *value)
-{
-    Operation operation;
-    if (begin_write(self, &operation) < 0)
-        return -1;
-    if (!value) {
-        int status = name_find(&operation, name, true, NULL);
-        if (status == 0)
-            raise_key_error(name);
-        return end_write(&operation, status > 0 ? 0 : -1);
-    }
-    Encoder encoder = {.operation = &operation};
-    int status = name_put(&encoder, name, value);
-    encoder_clear(&encoder);
-    return end_write(&operation, status);
-}
-
-/* The caller supplies the savepoint that undoes a partial failure. */
-static PyObject *store_put_all(Store *self, PyObject *values)
-{
-    Operation operation;
-    PyObject *name, *value;
-    if (!PyDict_CheckExact(values))
-        return PyErr_Format(PyExc_TypeError, "expected a dict");
-    if (begin_write(self, &operation) < 0)
-        return NULL;
-    Encoder encoder = {.operation = &operation};
-    int status = 0;
-    for (Py_ssize_t position = 0; status == 0 && PyDict_Next(values, &position, &name, &value);)
-        status = name_put(&encoder, name, value);
-    encoder_clear(&encoder);
-    return none_unless_failed(end_write(&operation, status));
-}
-
-static Py_ssize_t store_length(Store *self)
-{
-    Operation operation;
-    size_t count;
-    if (begin_read(self, &operation) < 0)
-        return -1;
-    int status = check(eh_name_count(operation.txn, &count));
-    end_read(&operation);
-    return status < 0 ? -1 : (Py_ssize_t)count;
-}
-
-static PyObject *store_name_after(Store *self, PyObject *previous)
-{
-    eh_name name = {0};
-    if (previous != Py_None) {
-        Text text;
-        if (name_open(previous, &text) < 0)
-            return NULL;
-        name.size = text.size < EH_NAME_MAX ? text.size : EH_NAME_MAX;
-        memcpy(name.text, text.data, name.size);
-        text_close(&text);
-    }
-    Operation operation;
-    if (begin_read(self, &operation) < 0)
-        return NULL;
-    int status = stepped(eh_next_name(operation.txn, "", &name));
-    end_read(&operation);
-    return status > 0 ? name_to_str(name.text, name.size) : none_unless_failed(status);
-}
-
 /* ---- The store as a whole -------------------------------------------------------------------- */
+
+static eh_status attempt_wait(eh_store *handle, double seconds, void *seen)
+{
+    return eh_wait(handle, *(unsigned long long *)seen, seconds);
+}
+
+static PyObject *store_wait(Store *self, PyObject *args)
+{
+    unsigned long long seen;
+    double timeout;
+    if (!PyArg_ParseTuple(args, "KO&:wait", &seen, convert_timeout, &timeout))
+        return NULL;
+    if (!self->open)
+        return none_unless_failed(raise_closed(self));
+    eh_status status = wait_for(attempt_wait, self, timeout, &seen);
+    if (status == EH_OK || status == EH_BUSY)
+        return PyBool_FromLong(status == EH_OK);
+    return PyErr_Occurred() ? NULL : raise_last_error();
+}
 
 static PyObject *store_version(Store *self, void *Py_UNUSED(closure))
 {
@@ -375,8 +185,8 @@ static PyMethodDef methods[] = {
     {"_open", METHOD(store_open), METH_VARARGS, NULL},
     {"_close", METHOD(store_close), METH_NOARGS, NULL},
     {"_wait", METHOD(store_wait), METH_VARARGS, NULL},
-    {"_put_all", METHOD(store_put_all), METH_O, NULL},
-    {"_name_after", METHOD(store_name_after), METH_O, NULL},
+    {"_put_all", METHOD(mapping_put_all), METH_O, NULL},
+    {"_next", METHOD(mapping_next), METH_VARARGS, NULL},
     {"_fingerprint", METHOD(store_fingerprint), METH_NOARGS, NULL},
     {"_collect", METHOD(store_collect), METH_VARARGS, NULL},
     {"_copy_to", METHOD(store_copy_to), METH_O, NULL},
@@ -395,14 +205,6 @@ static PyGetSetDef properties[] = {
     {NULL, NULL, NULL, NULL, NULL},
 };
 
-static PyMappingMethods as_mapping = {
-    .mp_length = (lenfunc)store_length,
-    .mp_subscript = (binaryfunc)store_subscript,
-    .mp_ass_subscript = (objobjargproc)store_assign,
-};
-
-static PySequenceMethods as_sequence = {.sq_contains = (objobjproc)store_contains};
-
 PyTypeObject StoreType = {
     TYPE_HEAD,
     .tp_name = "everheap._core.Store",
@@ -410,8 +212,8 @@ PyTypeObject StoreType = {
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE,
     .tp_new = PyType_GenericNew,
     .tp_dealloc = (destructor)store_dealloc,
-    .tp_as_mapping = &as_mapping,
-    .tp_as_sequence = &as_sequence,
+    .tp_as_mapping = &mapping_methods,
+    .tp_as_sequence = &mapping_membership,
     .tp_methods = methods,
     .tp_members = members,
     .tp_getset = properties,

@@ -4,9 +4,7 @@
 
 #include "module.h"
 
-enum {
-    CLASS_CACHE_SIZE = 64
-};
+enum { CLASS_CACHE_SIZE = 64 };
 
 typedef struct Store {
     PyObject ob_base;
@@ -26,18 +24,9 @@ typedef struct Store {
 
 extern PyTypeObject StoreType;
 
-/* Waits are cut into pieces this long, since a signal may reach another thread or come just before
- * the wait begins. */
-#define WAIT_SLICE 0.1
-
-/* A PyArg converter from None or a number of seconds to a double, which is infinite for None. */
-int convert_timeout(PyObject *object, void *seconds);
-
-/* Calls `attempt`, without the GIL, until it gives something other than EH_BUSY or EH_INTERRUPTED,
- * the time is up (EH_BUSY), or a signal handler raises (EH_INTERRUPTED). */
-eh_status wait_for(eh_status (*attempt)(eh_store *, double, void *), Store *store, double timeout,
-                   void *context);
-
 int raise_closed(Store *store);
+
+/* Whether two openings are of one store: 1, 0 or -1. */
+int same_files(const Store *left, const Store *right);
 
 #endif

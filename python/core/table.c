@@ -18,7 +18,7 @@ static int same_key(PyObject *candidate, PyObject *key, Py_hash_t hash)
 static int scan(Operation *operation, eh_ref table, PyObject *key, eh_ref *stored)
 {
     Py_hash_t hash = PyObject_Hash(key);
-    int status = hash == -1 ? -1 : 0;
+    int status = hash == -1 ? -1 : operation_share(operation);
     for (uint64_t cursor = 0; status == 0;) {
         eh_ref ref = 0;
         int more = stepped(eh_next(operation->txn, table, &cursor, &ref, NULL));

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "view.h"
+#include "waiting.h"
 
 typedef enum Stage {
     STAGE_NEW,
@@ -21,6 +22,7 @@ struct Transaction {
     PyObject ob_base;
     Store *store;
     Transaction *next;
+    Transaction *next_writer;
     eh_txn *txn;
     uint64_t snapshot; /* as in Operation */
     uint64_t thread;
@@ -31,8 +33,13 @@ struct Transaction {
     int operations; /* in progress */
     bool writable;
     bool by_user;
+    bool within_users; /* it, or a block around it, is the user's */
+    bool outdated;
     const char *monopolist; /* the operation that allows no other, or NULL */
 };
+
+/* The blocks that hold a writer lock, of all stores. */
+static Transaction *writers;
 
 /* A task can start or stop only when the thread's context changes, so the answer is cached. It is
  * the canonical weak reference to the task, or None, and so compares by address. Borrowed. */
@@ -58,19 +65,26 @@ static Transaction *first_of_thread(Transaction *block, uint64_t thread)
     return block;
 }
 
+static Transaction *first_joinable(Transaction *block, uint64_t thread)
+{
+    while (block && (block->thread != thread || block->outdated))
+        block = block->next;
+    return block;
+}
+
 /* Finds the innermost block of this thread and task, which may be NULL. */
 static int find_current(Store *store, Transaction **current)
 {
     PyThreadState *thread = PyThreadState_Get();
-    Transaction *block = first_of_thread(store->transactions, thread->id);
+    Transaction *block = first_joinable(store->transactions, thread->id);
     if (block && block->task) {
         PyObject *task = current_task(thread);
         if (!task)
             return -1;
         /* That may have run Python code, and the list may have changed. */
-        block = first_of_thread(store->transactions, thread->id);
+        block = first_joinable(store->transactions, thread->id);
         while (block && block->task && block->task != task)
-            block = first_of_thread(block->next, thread->id);
+            block = first_joinable(block->next, thread->id);
     }
     if (block && block->monopolist) {
         PyErr_Format(package.busy_error, "the store cannot be used during %s", block->monopolist);
@@ -80,10 +94,21 @@ static int find_current(Store *store, Transaction **current)
     return 0;
 }
 
-static int refuse_write(void)
+/* The same for a writer, which gets a block that is writable or none. */
+static int find_writable(Store *store, Transaction **current)
 {
-    PyErr_SetString(package.read_only_error, "cannot change the store inside read()");
-    return -1;
+    if (find_current(store, current) < 0)
+        return -1;
+    if (!*current || (*current)->writable)
+        return 0;
+    if ((*current)->within_users) {
+        PyErr_SetString(package.read_only_error, "cannot change the store inside read()");
+        return -1;
+    }
+    for (Transaction *block = store->transactions; block; block = block->next)
+        block->outdated |= block->txn == (*current)->txn;
+    *current = NULL;
+    return 0;
 }
 
 static eh_status attempt_write(eh_store *handle, double seconds, void *txn)
@@ -91,20 +116,34 @@ static eh_status attempt_write(eh_store *handle, double seconds, void *txn)
     return eh_write_within(handle, seconds, txn);
 }
 
+static int refuse_to_wait_for_itself(Store *store)
+{
+    uint64_t thread = PyThreadState_Get()->id;
+    for (Transaction *writer = writers; writer; writer = writer->next_writer) {
+        int same = writer->thread == thread ? same_files(writer->store, store) : 0;
+        if (same > 0)
+            PyErr_SetString(package.busy_error,
+                            "this thread is already writing, in another asyncio task or through "
+                            "another Store, and would wait for itself; tasks can use "
+                            "'async with store.write()'");
+        if (same != 0)
+            return -1;
+    }
+    return 0;
+}
+
 static int take_writer_lock(Store *store, double timeout, eh_txn **txn)
 {
     eh_status status = eh_write_within(store->handle, 0, txn);
-    if (status == EH_BUSY && timeout > 0)
+    if (status == EH_BUSY && timeout > 0) {
+        if (refuse_to_wait_for_itself(store) < 0)
+            return -1;
         status = wait_for(attempt_write, store, timeout, txn);
+    }
     if (status == EH_OK)
         return 0;
     if (status == EH_BUSY)
         PyErr_SetString(package.busy_error, "timed out waiting for another writer");
-    else if (status == EH_INVALID)
-        PyErr_SetString(
-            package.busy_error,
-            "this thread is already writing, in another asyncio task or through another "
-            "Store, and would wait for itself; tasks can use 'async with store.write()'");
     else if (!PyErr_Occurred())
         raise_last_error();
     return -1;
@@ -127,23 +166,30 @@ static int enter_alone(Transaction *self)
 
 static int enter_within(Transaction *self, Transaction *outer)
 {
-    if (self->writable && !outer->writable)
-        return refuse_write();
     self->hold = self->writable && self->by_user ? HOLD_SAVEPOINT : HOLD_GUEST;
     self->txn = outer->txn;
     self->snapshot = outer->snapshot;
+    self->within_users = outer->within_users;
+    /* The package reads through a writer's block, and leaves it as writable as it was. */
+    self->writable |= outer->writable && !self->by_user;
     return self->hold == HOLD_SAVEPOINT ? check(eh_savepoint(self->txn)) : 0;
 }
 
-static int enter(Transaction *self, Transaction *outer)
+static bool holds_writer_lock(const Transaction *self)
 {
-    if ((outer ? enter_within(self, outer) : enter_alone(self)) < 0)
-        return -1;
+    return self->writable && self->hold == HOLD_OWNER;
+}
+
+static void enlist(Transaction *self)
+{
     self->thread = PyThreadState_Get()->id;
     self->stage = STAGE_OPEN;
     self->next = self->store->transactions;
     self->store->transactions = self;
-    return 0;
+    if (holds_writer_lock(self)) {
+        self->next_writer = writers;
+        writers = self;
+    }
 }
 
 static void unlist(Transaction *self, Stage stage)
@@ -152,7 +198,21 @@ static void unlist(Transaction *self, Stage stage)
     while (*link != self)
         link = &(*link)->next;
     *link = self->next;
+    if (holds_writer_lock(self)) {
+        for (link = &writers; *link != self;)
+            link = &(*link)->next_writer;
+        *link = self->next_writer;
+    }
     self->stage = stage;
+}
+
+static int enter(Transaction *self, Transaction *outer)
+{
+    if ((outer ? enter_within(self, outer) : enter_alone(self)) < 0)
+        return -1;
+    self->within_users |= self->by_user;
+    enlist(self);
+    return 0;
 }
 
 static Transaction *newest_sharing(Transaction *self)
@@ -264,6 +324,27 @@ int operation_join(Operation *operation)
     return block != NULL;
 }
 
+int operation_share(Operation *operation)
+{
+    if (operation->block)
+        return 0;
+    Transaction *block = transaction_new(&TransactionType, operation->store, false);
+    if (!block)
+        return -1;
+    block->hold = HOLD_OWNER;
+    block->txn = operation->txn;
+    block->snapshot = operation->snapshot;
+    enlist(block);
+    attach(operation, block, true);
+    return 0;
+}
+
+bool operation_is_outdated(const Operation *operation)
+{
+    return operation->block && operation->block->outdated;
+}
+
+/* A read's own block ends with its last reference. */
 void operation_leave(Operation *operation)
 {
     operation->block->operations--;
@@ -274,16 +355,14 @@ void operation_leave(Operation *operation)
 int begin_write(Store *store, Operation *operation)
 {
     operation->store = store;
-    int joined = operation_join(operation);
-    if (joined < 0)
+    Transaction *block;
+    if (find_writable(store, &block) < 0)
         return -1;
-    if (joined) {
-        if (operation->block->writable)
-            return 0;
-        operation_leave(operation);
-        return refuse_write();
+    if (block) {
+        attach(operation, (Transaction *)Py_NewRef(block), false);
+        return 0;
     }
-    Transaction *block = transaction_new(&TransactionType, store, true);
+    block = transaction_new(&TransactionType, store, true);
     if (!block || enter(block, NULL) < 0) {
         Py_XDECREF(block);
         return -1;
@@ -350,7 +429,8 @@ static PyObject *transaction_enter(Transaction *self, PyObject *Py_UNUSED(ignore
             return NULL;
     }
     Transaction *outer;
-    if (find_current(self->store, &outer) < 0 || enter(self, outer) < 0)
+    if ((self->writable ? find_writable : find_current)(self->store, &outer) < 0 ||
+        enter(self, outer) < 0)
         return NULL;
     return Py_NewRef(self->store);
 }

@@ -7,7 +7,9 @@
  *
  * Python code can run in the middle of an operation (a hook, a finalizer, a signal handler) and use
  * the same store. So an operation that writes on its own is listed as a block too, for that code
- * to join; it would otherwise wait for itself.
+ * to join; it would otherwise wait for itself. A read on its own is listed before it runs code that
+ * must see its snapshot. Such code may still write, unless the user's own read() is around it. The
+ * package's read blocks are then outdated, and nothing more joins them.
  */
 #ifndef EVERHEAP_PYTHON_TRANSACTION_H
 #define EVERHEAP_PYTHON_TRANSACTION_H
@@ -32,6 +34,12 @@ extern PyMethodDef transaction_functions[];
 /* Returns 1 if the operation has joined a block, or 0 if its thread and task are in none. */
 int operation_join(Operation *operation);
 void operation_leave(Operation *operation);
+
+/* Lets the Python code that an operation is about to run see the same snapshot. */
+int operation_share(Operation *operation);
+
+/* Whether that code has written since. */
+bool operation_is_outdated(const Operation *operation);
 
 static inline int begin_read(Store *store, Operation *operation)
 {

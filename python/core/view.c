@@ -3,9 +3,7 @@
 #include "object.h"
 
 /* A nested read makes and drops a view at each step, so the memory of a few is kept at hand. */
-enum {
-    SPARES_MAX = 32
-};
+enum { SPARES_MAX = 32 };
 static View *spares[SPARES_MAX];
 static size_t spare_count;
 

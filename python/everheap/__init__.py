@@ -20,7 +20,7 @@ except ImportError as _error:
             ) from _error
     raise
 
-from everheap import _collections, _object, _plans, _sharing, _store, _values
+from everheap import _collections, _object, _plans, _sharing, _store, _ties, _values
 from everheap._detach import detach
 from everheap._dict import Dict
 from everheap._errors import (
@@ -36,7 +36,7 @@ from everheap._list import List
 from everheap._object import Object
 from everheap._plans import register
 from everheap._set import Set
-from everheap._store import Store, open
+from everheap._store import Store, open, store_of
 
 __all__ = [
     "BusyError",
@@ -54,6 +54,7 @@ __all__ = [
     "detach",
     "open",
     "register",
+    "store_of",
 ]
 
 __version__: str = _core.VERSION
@@ -75,6 +76,10 @@ _core.bind(
     revive=_values.revive,
     blank=_plans.blank,
     current_task=_store.current_task,
+    running=_ties.running,
+    tie=_ties.tie,
+    method=_ties.method,
+    describe=_ties.describe,
 )
 
 _sharing.send_by_reference(Dict, List, Set, _object.Weakref, *_collections.WRAPPERS.values())

@@ -1,5 +1,6 @@
 """Which classes have instances that can be stored attribute by attribute."""
 
+import contextlib
 import datetime
 import enum
 import functools
@@ -34,6 +35,24 @@ def slots_of(cls: type) -> tuple[MemberDescriptorType, ...]:
             if isinstance(member, MemberDescriptorType) and member.__objclass__ is base
         }
     )
+
+
+def state_of(instance: Any) -> dict[str, Any]:
+    """The slots that are set, and the items of __dict__."""
+    state = {}
+    for slot in slots_of(type(instance)):
+        with contextlib.suppress(AttributeError):
+            state[slot.__name__] = slot.__get__(instance)
+    if type(instance).__dictoffset__:
+        state |= object.__getattribute__(instance, "__dict__")
+    return state
+
+
+def cached_names(cls: type) -> frozenset[str]:
+    """The attributes that are the caches of a functools.cached_property."""
+    names = {name for base in cls.__mro__ for name in vars(base)}
+    cache = functools.cached_property
+    return frozenset(name for name in names if type(class_attribute(cls, name)) is cache)
 
 
 def has_plain_state(cls: type) -> bool:

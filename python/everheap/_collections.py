@@ -304,6 +304,7 @@ class Deque(Wrapper, SequenceView[T]):
 
     def insert(self, index: SupportsIndex, value: T, /) -> None:
         """Insert an item before `index`."""
+        index = operator.index(index)
         with _core.writing(self):
             if len(self) == self.maxlen:
                 raise IndexError("deque already at its maximum size")

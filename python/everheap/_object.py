@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from types import FunctionType, MemberDescriptorType, SimpleNamespace
 from typing import Any, ClassVar, SupportsIndex
 
-from everheap import _core
+from everheap import _core, _ties
 from everheap._classes import blank_instance, class_attribute, registered_class, slots_of
 from everheap._dict import Dict
 from everheap._view import MISSING, View, reduce_to, shown
@@ -107,7 +107,11 @@ def _change(view: Object, name: str, value: Any = MISSING) -> None:
     found = class_attribute(cls, name) if cls else MISSING
     if not isinstance(found, MemberDescriptorType):
         if hasattr(type(found), "__set__") or hasattr(type(found), "__delete__"):
-            return found.__delete__(view) if value is MISSING else found.__set__(view, value)  # type: ignore[no-any-return]
+            if value is MISSING:
+                _ties.call(found.__delete__, view)
+            else:
+                _ties.call(found.__set__, view, value)
+            return
         if cls and not cls.__dictoffset__ and _core.get_attribute(view, name, MISSING) is MISSING:
             raise _no_attribute(view, name)
     if value is not MISSING:
@@ -246,6 +250,10 @@ _NEVER_LENT = Object.__everheap_reserved__ | {
 }
 
 
+# These are called often, and have no business storing anything.
+_ONLY_LOOK = {f"__{name}__" for name in ("eq", "ne", "lt", "le", "gt", "ge", "hash", "len")}
+
+
 def _namespace_equal(self: Object, other: object) -> Any:
     if not isinstance(other, SimpleNamespace):
         return NotImplemented
@@ -268,7 +276,8 @@ def _special_methods(cls: type) -> dict[str, Any]:
         for name, method in vars(base).items():
             usable = callable(method) or isinstance(method, functools.partialmethod)
             if _is_special(name) and name not in _NEVER_LENT and (usable or method is None):
-                methods[name] = method
+                tied = isinstance(method, FunctionType) and name not in _ONLY_LOOK
+                methods[name] = _ties.method(method) if tied else method
     return methods
 
 

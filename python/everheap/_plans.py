@@ -1,17 +1,31 @@
 """Answers the extension's questions about classes, and lets users register theirs."""
 
 import functools
+import weakref
 from collections.abc import Callable
+from types import EllipsisType, NoneType, NotImplementedType
 from typing import Any, TypeVar, overload
 
 from everheap import _core, _registry, _sharing, _values
-from everheap._classes import Unregistered, blank_instance, has_plain_state, slots_of
+from everheap._classes import (
+    Unregistered,
+    blank_instance,
+    cached_names,
+    has_plain_state,
+    slots_of,
+    state_of,
+)
 from everheap._collections import WRAPPERS, Wrapper
 from everheap._object import Attributes, Object, lend_class, new_view_class
 
 T = TypeVar("T", bound=Callable[..., Any])
 
 _view_classes: dict[str, type] = {}
+# What the extension stores without asking.
+_BUILT_IN = {
+    *(NoneType, bool, int, float, complex, str, bytes, EllipsisType, NotImplementedType),
+    *(tuple, frozenset, list, dict, set, weakref.ref),
+}
 _WRAPPER_NAMES = {wrapper._plain: name for name, wrapper in WRAPPERS.items()}
 
 
@@ -55,8 +69,29 @@ def plan(cls: type, as_key: bool) -> object:
             "is not just its __dict__ and slots; convert it, or if it is an immutable value, "
             "give everheap.register its encode= and decode="
         )
-    encoder = _values.dataclass_key_encoder(cls) if as_key else None
-    return encoder or (_registry.enter(cls), slots_of(cls))
+    if as_key and (encoder := _values.dataclass_key_encoder(cls)):
+        return encoder
+    caches = cached_names(cls)
+    source = functools.partial(_state_with_caches, caches) if caches else slots_of(cls)
+    return _registry.enter(cls), source
+
+
+def _state_with_caches(caches: frozenset[str], instance: object) -> dict[str, Any]:
+    """A cache can be worked out again, so one that plainly cannot be stored is left out."""
+    state = state_of(instance)
+    for name in caches & state.keys():
+        value = state[name]
+        parts = state_of(value).values() if has_plain_state(type(value)) else ()
+        if not all(_is_storable(type(part)) for part in (value, *parts)):
+            del state[name]
+    return state
+
+
+def _is_storable(cls: type) -> bool:
+    try:
+        return cls in _BUILT_IN or issubclass(cls, _core.View) or bool(plan(cls, False))
+    except TypeError:
+        return False
 
 
 def blank(view: Object | Wrapper) -> object:

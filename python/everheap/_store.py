@@ -5,7 +5,7 @@ import os
 import sys
 import time
 import weakref
-from collections.abc import Iterator, MutableMapping
+from collections.abc import ItemsView, Iterator, MutableMapping, ValuesView
 from types import TracebackType
 from typing import Any, Literal, Self, SupportsIndex
 
@@ -68,6 +68,22 @@ class Transaction(_core.Transaction):
         traceback: TracebackType | None,
     ) -> None:
         self.__exit__(kind, error, traceback)
+
+
+class _Items(ItemsView[str, Any]):
+    __slots__ = ()
+    _mapping: "Store"
+
+    def __iter__(self) -> Iterator[tuple[str, Any]]:
+        return self._mapping._entries(True)
+
+
+class _Values(ValuesView[Any]):
+    __slots__ = ()
+    _mapping: "Store"
+
+    def __iter__(self) -> Iterator[Any]:
+        return (value for _, value in self._mapping._entries(True))
 
 
 class Store(_core.Store, MutableMapping[str, Any]):
@@ -144,10 +160,22 @@ class Store(_core.Store, MutableMapping[str, Any]):
         """Write one snapshot as a new, compact store. Writers may go on meanwhile."""
         self._copy_to(destination)
 
+    def _entries(self, with_values: bool) -> Iterator[tuple[str, Any]]:
+        entry = self._next(None, with_values)
+        while entry is not None:
+            yield entry
+            entry = self._next(entry[0], with_values)
+
     def __iter__(self) -> Iterator[str]:
-        name = None
-        while (name := self._name_after(name)) is not None:
-            yield name
+        return (name for name, _ in self._entries(False))
+
+    def items(self) -> ItemsView[str, Any]:
+        """The (name, value) pairs. Each is read at one instant, whatever others remove."""
+        return _Items(self)
+
+    def values(self) -> ValuesView[Any]:
+        """The values, in order of name."""
+        return _Values(self)
 
     def pop(self, name: str, default: Any = MISSING, /) -> Any:
         """Remove a name and return its value, or else return `default` or raise KeyError."""
@@ -199,3 +227,8 @@ def open(path: StrPath, flag: Literal["r", "w", "c", "n"] = "c", *, sync: bool =
     latest, but never breaks the store.
     """
     return Store(path, flag, sync=sync)
+
+
+def store_of(view: Any) -> Store:
+    """The store that a view belongs to. With it, code that has only the view can begin a block."""
+    return _core.store_of(view)

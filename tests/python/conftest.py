@@ -33,4 +33,4 @@ def pytest_collection_modifyitems(items):
     """A deadlock should fail its test, not hang the run."""
     for item in items:
         if item.path.parent.name == "python":
-            item.add_marker(pytest.mark.timeout(300))
+            item.add_marker(pytest.mark.timeout(120))

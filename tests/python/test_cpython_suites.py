@@ -15,9 +15,13 @@ list_tests = pytest.importorskip("test.list_tests")
 
 NO_CONSTRUCTOR = "a view comes from a store: it has no constructor, and no subclasses"
 PLAIN_RESULTS = "what would make a new container makes a plain one"
-COPIED_IN = "an assignment stores a copy, which later changes to the original do not reach"
 
-DIFFERENCES = {}
+DIFFERENCES = {
+    (dict, "test_copy"): PLAIN_RESULTS,
+    (dict, "test_fromkeys"): NO_CONSTRUCTOR,
+    (list, "test_free_after_iterating"): NO_CONSTRUCTOR,
+    (list, "test_init"): NO_CONSTRUCTOR,
+}
 
 
 def view_maker(store, plain):

@@ -232,6 +232,7 @@ def test_reading_and_writing_leak_no_memory(stored):
             except TypeError:
                 continue
         gc.collect()
+        sys._clear_type_cache()  # it holds on to the names that were looked up
         return tracemalloc.get_traced_memory()[0]
 
     tracemalloc.start()
