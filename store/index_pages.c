@@ -16,6 +16,7 @@ enum { LMDB_DATA_VERSION = 1, PAGE_SIZE_MAX = 32768 };
 enum { PAGE_BRANCH = 1, PAGE_LEAF = 2, PAGE_OVERFLOW = 4, PAGE_META = 8 };
 enum { NODE_OVERFLOWS = 1, NODE_IS_TREE = 2 };
 
+_Static_assert(MDB_VERSION_MAJOR == 0 && MDB_VERSION_MINOR == 9, "the guard knows LMDB 0.9's file");
 _Static_assert(sizeof(struct index_page) == 16 && sizeof(struct index_meta) == 136 &&
                    sizeof(struct index_node) == 8,
                "LMDB's layout");

@@ -61,10 +61,12 @@ static void grow_until_refused(int unused)
     start();
     OK(eh_name_put(txn, "list", eh_list(txn, NULL, 0)));
     commit();
-    while (eh_write(store, &txn) == EH_OK &&
-           eh_append(txn, named("list"), eh_bytes(txn, data, sizeof data)) == EH_OK &&
-           eh_commit(txn) == EH_OK)
-        continue;
+    while (eh_write(store, &txn) == EH_OK) {
+        eh_ref list = named("list");
+        if (eh_append(txn, list, eh_bytes(txn, data, sizeof data)) != EH_OK ||
+            eh_commit(txn) != EH_OK)
+            break;
+    }
     FAILS(eh_last_status(), EH_NO_MEMORY, "no address space to map");
     eh_abort(txn);
     require_bytes('a');
