@@ -94,6 +94,12 @@ def test_pkg_config_builds_against_the_shared_library(
     assert needs_everheap(tmp_path / "program")
 
 
+def test_the_readme_example_builds_and_runs(build_and_run, repository, tmp_path):
+    [example] = re.findall(r"^```c\n(.*?)^```", (repository / "README.md").read_text(), re.S | re.M)
+    (tmp_path / "ada.c").write_text(example)
+    assert build_and_run("cc", "ada.c") == "Ada knows engines\n"
+
+
 def test_pkg_config_builds_against_the_static_library(
     run, pkg_config, record, needs_everheap, tmp_path
 ):
