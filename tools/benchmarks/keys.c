@@ -7,10 +7,7 @@
 #include <stdatomic.h>
 #include <stdio.h>
 
-enum {
-    ROUNDS = 5,
-    READS_IN_SNAPSHOT = 1000
-};
+enum { ROUNDS = 5, READS_IN_SNAPSHOT = 1000 };
 
 static record *records; /* in the order they are loaded, which is not the keys' */
 static record *queries; /* as many again, drawn from them at random */

@@ -4,9 +4,7 @@
 
 #include "harness.h"
 
-enum {
-    KEY_SIZE = 21
-};
+enum { KEY_SIZE = 21 };
 
 typedef struct record {
     char key[24];

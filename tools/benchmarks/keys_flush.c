@@ -6,9 +6,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-enum {
-    FILE_SIZE = 1 << 20
-};
+enum { FILE_SIZE = 1 << 20 };
 
 typedef struct journal {
     int file;

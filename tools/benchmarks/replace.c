@@ -7,12 +7,7 @@
 #define PATH "replace.heap"
 #define ROOT "records"
 
-enum {
-    READERS = 4,
-    EDITIONS = 3,
-    PAYLOAD_SIZE = 160,
-    READS_IN_SNAPSHOT = 1000
-};
+enum { READERS = 4, EDITIONS = 3, PAYLOAD_SIZE = 160, READS_IN_SNAPSHOT = 1000 };
 
 typedef struct board {
     size_t bytes;

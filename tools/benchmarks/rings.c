@@ -15,12 +15,7 @@
 #define PATH "rings.heap"
 #define ROOT "rings"
 
-enum {
-    RING = 1000,
-    IN_COMMIT = 1000000,
-    ROUNDS = 3,
-    YOUNG_ROUNDS = 51
-};
+enum { RING = 1000, IN_COMMIT = 1000000, ROUNDS = 3, YOUNG_ROUNDS = 51 };
 
 typedef struct graph {
     const char *label; /* begins the name of each figure */

@@ -7,9 +7,7 @@
 #define WORDNET_DIRECTORY "/usr/share/wordnet"
 #define WORDNET_CREDIT "WordNet 3.0 Copyright 2006 by Princeton University. All rights reserved."
 
-enum {
-    PARTS_OF_SPEECH = 4
-};
+enum { PARTS_OF_SPEECH = 4 };
 
 typedef struct synset_link {
     const char *relation; /* "hypernym", "antonym"... */
