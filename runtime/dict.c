@@ -38,8 +38,13 @@ eh_ref dict_new(struct txn *txn, const eh_ref *pairs, size_t count)
         struct probe probe;
         table_open(txn, dict, EH_KIND_DICT, &table);
         table_reserve(txn, &table, count);
-        for (size_t i = 0; i < count && probe_for(txn, pairs[2 * i], &probe); i++)
+        for (size_t i = 0; i < count && probe_for(txn, pairs[2 * i], &probe); i++) {
+            if (i + OBJECTS_AHEAD < count) {
+                prefetch_object(txn, pairs[2 * (i + OBJECTS_AHEAD)]);
+                prefetch_object(txn, pairs[2 * (i + OBJECTS_AHEAD) + 1]);
+            }
             table_put(txn, &table, &probe, pairs[2 * i + 1]);
+        }
     }
     return dict;
 }

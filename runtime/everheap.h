@@ -391,10 +391,10 @@ EH_API eh_status eh_handle_of(eh_txn *txn, eh_ref object, eh_handle *handle);
  * compaction. It never gives another object. */
 EH_API eh_ref eh_resolve(eh_txn *txn, eh_handle handle);
 
-/* For language bindings. Before a commit or a collection on this `store` frees a list, dict, set or
- * instance, it calls `wanted`, which must not call the library. If that returns true the object
- * stays alive until eh_release, eh_close or the end of the process. Set it before any transaction.
- */
+/* For language bindings. Before a commit or a collection on this `store` frees a list, dict, set,
+ * instance or weak reference, it calls `wanted`, which must not call the library. If that returns
+ * true the object stays alive until eh_release, eh_close or the end of the process. Set it before
+ * any transaction. */
 EH_API eh_status eh_keep_if(eh_store *store, bool (*wanted)(void *context, eh_handle handle),
                             void *context);
 /* Lets go of a kept object, as of this store's next commit. Needs no transaction; never waits. */

@@ -65,7 +65,7 @@ uint64_t keep_count(struct txn *txn)
 
 bool keep_if_wanted(struct txn *txn, eh_ref object)
 {
-    const unsigned viewable = KIND(LIST) | KIND(DICT) | KIND(SET) | KIND(INSTANCE);
+    const unsigned viewable = KIND(LIST) | KIND(DICT) | KIND(SET) | KIND(INSTANCE) | KIND(WEAKREF);
     struct runtime *runtime = runtime_of(txn);
     if (!(viewable >> kind_of(txn, object) & 1) || runtime->writing.closing ||
         !runtime->wanted(runtime->wanted_context, handle_of(txn, object)))

@@ -15,6 +15,8 @@ static void trim_owned(struct txn *txn)
     size_t kept = smaller(txn_client_mark(txn), owned->count);
     for (size_t i = kept; i < owned->count; i++) {
         eh_ref object = owned->items[i];
+        if (i + OBJECTS_AHEAD < owned->count)
+            prefetch_object(txn, owned->items[i + OBJECTS_AHEAD]);
         uint64_t word = word_read(txn, object + OB_REFCNT);
         if (refcnt_count(word) <= 1)
             owned->items[kept++] = object;

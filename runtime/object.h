@@ -40,6 +40,14 @@ eh_ref object_make(struct txn *txn, eh_kind kind, uint64_t size, uint64_t **word
 /* Puts one of the object's counts on the transaction's list. */
 void object_own(struct txn *txn, eh_ref object);
 
+/* For a loop over many objects, each of which would otherwise be waited for in turn. */
+enum { OBJECTS_AHEAD = 16 };
+
+static inline void prefetch_object(const struct txn *txn, eh_ref object)
+{
+    __builtin_prefetch(txn->heap + object % HEAP_MAX, 1);
+}
+
 /* These take 0, immediates and singletons too, and then write nothing. */
 static inline void incref(struct txn *txn, eh_ref object)
 {

@@ -40,6 +40,8 @@ void sweep(struct txn *txn)
     intern_clear(&writing->interned);
     while (writing->owned.count && !txn->failure) {
         eh_ref object = writing->owned.items[--writing->owned.count];
+        if (writing->owned.count >= OBJECTS_AHEAD)
+            prefetch_object(txn, writing->owned.items[writing->owned.count - OBJECTS_AHEAD]);
         uint32_t count = count_of(txn, object);
         if (unlikely(count == 0))
             txn_damaged(txn, "a reference count is too low", object);
