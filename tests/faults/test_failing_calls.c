@@ -7,16 +7,17 @@
 #include "trial.h"
 
 #include "fixture.h"
+#include "scale.h"
 
 #include <limits.h>
 
-/* Tries the trial's last mishap at each turn. Returns how many there were. */
-static int at_each_turn(struct trial trial, int last, int limit)
+/* Tries the trial's last mishap at each turn. Returns the turn at which that ended. */
+static int at_each_turn(struct trial trial, int last, int limit, int stride)
 {
     trial.images = 1;
     trial.window = trial.window ? trial.window : 3;
     int *turn = &trial.mishaps[last].turn;
-    for (; *turn < limit; ++*turn) {
+    for (; *turn < limit; *turn += stride) {
         trial.seed++;
         if (trial_pass(&trial).mishaps <= last)
             break;
@@ -27,7 +28,7 @@ static int at_each_turn(struct trial trial, int last, int limit)
 static void strike_each(enum mishap_kind kind, struct trial trial, int at_least)
 {
     trial.mishaps[0].kind = kind;
-    int turns = at_each_turn(trial, 0, INT_MAX);
+    int turns = at_each_turn(trial, 0, INT_MAX, (int)setting("EVERHEAP_STRIDE", 1));
     print_message("\"%s\": %d turns\n", trial.steps, turns);
     assert_true(turns >= at_least);
 }
@@ -63,9 +64,9 @@ TEST(the_repair_after_a_failed_flush_may_itself_fail_or_be_killed)
         struct trial trial = {"uslcusscosscs", .bystander = true, .window = 4};
         trial.mishaps[0] = (struct mishap){MISHAP_FAILURE, .site = sites[i]};
         trial.mishaps[1].kind = MISHAP_FAILURE;
-        assert_int_equal(at_each_turn(trial, 1, 3), 3);
+        assert_int_equal(at_each_turn(trial, 1, 3, 1), 3);
         trial.mishaps[1].kind = MISHAP_KILL;
-        assert_int_equal(at_each_turn(trial, 1, 7), 7);
+        assert_int_equal(at_each_turn(trial, 1, 7, 1), 7);
     }
 }
 

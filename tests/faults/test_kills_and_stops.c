@@ -201,6 +201,18 @@ static void stop_worker(int role, struct toll *toll)
     toll->stops++;
 }
 
+/* Half of the blows are aimed at one that is writing. */
+static int choose_victim(uint64_t *seed)
+{
+    int victim = (int)random_below(seed, ROLES);
+    if (random_below(seed, 2))
+        return victim;
+    for (int i = 0; i < READER; i++)
+        if (*shared(WRITING + (victim + i) % READER))
+            return (victim + i) % READER;
+    return victim % READER;
+}
+
 /* Each era ends with everyone killed, so the next begins with a race to recover. Workers are
  * stopped only while the test is attached: the first opener and the last to close do exclude
  * others.
@@ -214,7 +226,7 @@ static void run_era(uint64_t *seed, struct toll *toll)
         open_store(EH_NO_AUTO_COLLECT);
     for (uint64_t blows = random_below(seed, 40); blows > 0; blows--) {
         usleep((useconds_t)random_below(seed, 3000));
-        int role = (int)random_below(seed, random_below(seed, 2) ? ROLES : READER);
+        int role = choose_victim(seed);
         bool stopping = attached && random_below(seed, 3) == 0;
         if (stopping)
             stop_worker(role, toll);
