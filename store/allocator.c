@@ -141,11 +141,19 @@ static uint64_t *bin_of(struct allocator *allocator, uint64_t size)
     return size / GRANULE <= BINS ? &allocator->bins[size / GRANULE - 1] : NULL;
 }
 
-static uint64_t take_from_bin(struct txn *txn, uint64_t *bin)
+/* In a damaged heap an object may overlap a free block, and change its link. */
+static uint64_t take_from_bin(struct txn *txn, uint64_t *bin, uint64_t size)
 {
-    uint64_t block = *bin;
-    *bin = word_load(txn->heap, block);
-    txn->allocator.binned--;
+    struct allocator *allocator = &txn->allocator;
+    uint64_t block = *bin, next = *bin = word_load(txn->heap, block);
+    allocator->binned--;
+    if (next &&
+        !(allocator->binned && block_is_plausible(txn, next, size) && block_is_new(txn, next))) {
+        txn_damaged(txn, "a free block was written to", block);
+        allocator->binned = 0;
+    }
+    if (!allocator->binned)
+        memset(allocator->bins, 0, sizeof allocator->bins);
     return block;
 }
 
@@ -155,7 +163,7 @@ static uint64_t allocate_small(struct txn *txn, uint64_t size, uint64_t anchor)
     uint64_t *bin = bin_of(allocator, size);
     uint64_t block;
     if (bin && *bin) {
-        block = take_from_bin(txn, bin);
+        block = take_from_bin(txn, bin, size);
     } else {
         if (size > allocator->limit - allocator->cursor && open_hole(txn, size) != EH_OK)
             return 0;
@@ -281,7 +289,7 @@ void allocator_finish(struct txn *txn)
     settle(txn);
     for (uint64_t size = GRANULE; allocator->binned && size <= BINS * GRANULE; size += GRANULE)
         for (uint64_t *bin = bin_of(allocator, size); *bin;)
-            free_small(txn, take_from_bin(txn, bin), size);
+            free_small(txn, take_from_bin(txn, bin, size), size);
     finish_freeing(txn);
 }
 
