@@ -1,7 +1,7 @@
 #include "script.h"
 
 #include "checksum.h"
-#include "error.h"
+#include "disk.h"
 #include "geometry.h"
 
 #include "fixture.h"
@@ -25,6 +25,16 @@ struct ledger *ledger_new(const char *root, const char *steps, uint64_t seed)
 void ledger_free(struct ledger *ledger)
 {
     munmap(ledger, sizeof *ledger);
+}
+
+static int omit_flush(const struct disk_event *event)
+{
+    return event->site != FLUSH_NONE || event->action == DISK_COMMIT_INDEX ? DISK_OMIT : 0;
+}
+
+void omit_real_flushes(void)
+{
+    disk_observer = omit_flush;
 }
 
 static const char *path_in(char path[PATH_SIZE], const char *root, const char *name)

@@ -41,6 +41,9 @@ struct ledger {
 struct ledger *ledger_new(const char *root, const char *steps, uint64_t seed);
 void ledger_free(struct ledger *ledger);
 
+/* No power is really cut, so this process need not wait for the real disk. */
+void omit_real_flushes(void);
+
 /* Takes a ledger. After a kill, another process may go on from the next step. */
 void script_run(void *ledger);
 

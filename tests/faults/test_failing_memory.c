@@ -88,6 +88,7 @@ static void refuse_each(const char *steps)
 {
     int descriptors = open_descriptors();
     uint64_t seed = 1;
+    omit_real_flushes();
     long turn = 0, errors = 0;
     for (bool struck = true; struck; turn++) {
         REQUIRE(mkdir("disk", 0777) == 0);

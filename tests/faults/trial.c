@@ -149,6 +149,7 @@ struct outcome trial_run(const struct trial *trial)
 {
     struct outcome outcome = {0};
     REQUIRE(mkdir("disk", 0777) == 0);
+    omit_real_flushes();
     tap_seed(trial->seed);
     struct ledger *ledger = ledger_new("disk", trial->steps, trial->seed);
     if (trial->exists || trial->bystander) {
