@@ -1,7 +1,7 @@
 /* A seeded share of what the fuzzers do. EVERHEAP_DAMAGE_ROUNDS makes it longer. */
 #include "children.h"
 #include "damage.h"
-#include "fixture.h"
+#include "specimen.h"
 
 #include <inttypes.h>
 #include <sys/wait.h>
@@ -60,6 +60,33 @@ TEST(random_damage_to_a_log_is_an_error_at_worst)
     run(damage_log);
 }
 
-RUN_TESTS(CASE(an_undamaged_store_stays_sound_whatever_is_done),
+/* ---- What longer runs have found ---- */
+
+/* A list that outgrows a new array leaves it in one of the allocator's bins. */
+static uint64_t bin_a_block(void)
+{
+    const struct allocator *allocator = &txn_of(txn)->allocator;
+    for (eh_ref list = MADE(EH_LIST(txn, EH_NONE)); !allocator->binned;)
+        OK(eh_append(txn, list, EH_NONE));
+    const uint64_t *bin = allocator->bins;
+    while (!*bin)
+        bin++;
+    return *bin;
+}
+
+TEST(a_free_block_that_is_written_to_leads_nowhere)
+{
+    start();
+    for (int round = 0; round < 2; round++) {
+        uint64_t block = bin_a_block();
+        poke(HEAP, block, round ? block : UINT64_C(1) << 60);
+        FAILS(eh_commit(txn), EH_CORRUPT, "a free block was written to");
+        begin_write();
+    }
+    check_store();
+}
+
+RUN_TESTS(CASE(a_free_block_that_is_written_to_leads_nowhere),
+          CASE(an_undamaged_store_stays_sound_whatever_is_done),
           CASE(random_damage_to_a_store_is_an_error_at_worst),
           CASE(random_damage_to_a_log_is_an_error_at_worst))
