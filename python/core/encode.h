@@ -42,12 +42,11 @@ typedef struct Encoder {
     PyObject *unfilled;    /* a list of objects that were made empty, to be filled last */
     PyObject *plans[2];    /* by class, for values and for keys */
     PyObject *foreign;     /* the memo for detaching the views of other stores */
-    PyObject *ties;        /* those of the running method, or NULL */
+    PyObject *ties;        /* the dict of tied copies, once it is needed */
     PyObject *copies; /* a list of plain object, view, plain object... that are yet to be tied */
     eh_ref tag_types[TAG_COUNT];
     unsigned visits;
     unsigned custom_depth;
-    bool knows_ties;
     bool looking_up; /* a key is wanted only for a search, so no container or instance is made */
     bool absent;     /* the key holds something that the store does not */
     bool loose;      /* the key holds something that only Python can compare */

@@ -203,7 +203,7 @@ int frame_close(Encoder *encoder, Frame *frame)
              : !(*ref = checked(make(txn, frame, items, count))))
         return -1;
     eh_ref result = *ref;
-    if (encoder->ties && frame->shape >= SHAPE_LIST &&
+    if (frame->shape >= SHAPE_LIST && method_is_running() &&
         tie_later(encoder, frame->object, result) < 0)
         return -1;
     frame_drop(encoder);

@@ -9,6 +9,7 @@
 #include "object.h"
 #include "store.h"
 #include "table.h"
+#include "ties.h"
 #include "transaction.h"
 #include "view.h"
 
@@ -121,10 +122,10 @@ static PyObject *module_bind(PyObject *Py_UNUSED(module), PyObject *args, PyObje
         {"revive", &package.revive},
         {"blank", &package.blank},
         {"current_task", &package.current_task},
-        {"running", &package.running},
-        {"tie", &package.tie},
+        {"ties", &package.ties},
         {"method", &package.method},
-        {"describe", &package.describe},
+        {"cached_property_class", &package.cached_property_class},
+        {"read_cached", &package.read_cached},
     };
     if (!PyArg_ParseTuple(args, ":bind"))
         return NULL;
@@ -158,7 +159,7 @@ static int populate(PyObject *module)
                                    &DictViewType, &SetViewType,     &ListViewType,   &IteratorType,
                                    &PinnedType,   &ObjectViewType,  &WeakrefViewType};
     PyMethodDef *const groups[] = {view_functions, object_functions, detach_functions,
-                                   transaction_functions};
+                                   transaction_functions, ties_functions};
     const char *const constants[TAG_COUNT] = {"VALUE", "ALIAS", "BUFFER", "CUSTOM"};
 
     for (size_t i = 0; i < Py_ARRAY_LENGTH(types); i++)

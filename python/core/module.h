@@ -30,10 +30,10 @@ typedef struct Package {
     PyObject *revive;       /* (tagged tuple, detaching) -> the value that it stands for */
     PyObject *blank;        /* (view) -> an empty plain object of the same kind */
     PyObject *current_task; /* () -> a weak reference to the running asyncio task, or None */
-    PyObject *running;      /* thread-local: its `ties` is a dict while a view's method runs */
-    PyObject *tie;          /* ([plain object, view...]) -> None */
+    PyObject *ties;         /* thread-local: what the running methods have stored */
     PyObject *method;       /* (function) -> the same, as a method of views */
-    PyObject *describe;     /* (descriptor, view, class) -> what the descriptor gives */
+    PyObject *cached_property_class;
+    PyObject *read_cached; /* (cached_property, view) -> its value */
 } Package;
 
 extern Package package;

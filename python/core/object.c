@@ -3,6 +3,7 @@
 #include "decode.h"
 #include "encode.h"
 #include "instance.h"
+#include "ties.h"
 
 /* Attributes of a view's class: the registered class or None, and the set of names that the view
  * answers for itself. */
@@ -43,10 +44,15 @@ static int fetch(View *view, PyObject *name, PyObject **value)
 
 static PyObject *bind(PyObject *attribute, View *view, PyObject *class)
 {
-    if (!Py_TYPE(attribute)->tp_descr_get)
+    descrgetfunc get = Py_TYPE(attribute)->tp_descr_get;
+    if (!get)
         return Py_NewRef(attribute);
-    if (!PyFunction_Check(attribute))
-        return PyObject_CallFunctionObjArgs(package.describe, attribute, view, class, NULL);
+    if ((PyObject *)Py_TYPE(attribute) == package.cached_property_class)
+        return PyObject_CallFunctionObjArgs(package.read_cached, attribute, view, NULL);
+    if (!PyFunction_Check(attribute)) {
+        uint64_t begun = method_begin();
+        return method_end(begun, get(attribute, (PyObject *)view, class));
+    }
     PyObject *function = PyObject_CallOneArg(package.method, attribute);
     PyObject *method = function ? PyMethod_New(function, (PyObject *)view) : NULL;
     Py_XDECREF(function);
@@ -221,7 +227,17 @@ static PyObject *attribute_dict(PyObject *Py_UNUSED(module), PyObject *args)
     return dict;
 }
 
+static PyObject *find_in_class(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    PyObject *class, *name, *otherwise;
+    if (!PyArg_ParseTuple(args, "O!UO:find_in_class", &PyType_Type, &class, &name, &otherwise))
+        return NULL;
+    PyObject *attribute = class_attribute(class, name);
+    return attribute ? attribute : Py_NewRef(otherwise);
+}
+
 PyMethodDef object_functions[] = {
+    {"find_in_class", find_in_class, METH_VARARGS, NULL},
     {"get_attribute", get_attribute, METH_VARARGS, NULL},
     {"set_attribute", set_attribute, METH_VARARGS, NULL},
     {"remove_attribute", remove_attribute, METH_VARARGS, NULL},

@@ -205,11 +205,44 @@ PyTypeObject TableViewType = {
     .tp_methods = table_methods,
 };
 
+/* ---- Sets ------------------------------------------------------------------------------------ */
+
+/* A set finds the frozenset that equals it. */
+static int with_searchable(int (*action)(View *, PyObject *), View *self, PyObject *member)
+{
+    if (!PySet_Check(member) && !PyObject_TypeCheck(member, &SetViewType))
+        return action(self, member);
+    PyObject *frozen = PyFrozenSet_New(member);
+    int status = frozen ? action(self, frozen) : -1;
+    Py_XDECREF(frozen);
+    return status;
+}
+
+static int set_contains(View *self, PyObject *member)
+{
+    return with_searchable(table_contains, self, member);
+}
+
+static PyObject *set_discard_member(View *self, PyObject *member)
+{
+    int status = with_searchable(discard, self, member);
+    return status < 0 ? NULL : PyBool_FromLong(status);
+}
+
+static PyMethodDef set_methods[] = {
+    {"_discard", METHOD(set_discard_member), METH_O, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static PySequenceMethods set_as_sequence = {.sq_contains = (objobjproc)set_contains};
+
 PyTypeObject SetViewType = {
     TYPE_HEAD,
     .tp_name = "everheap._core.SetView",
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE,
     .tp_base = &TableViewType,
+    .tp_as_sequence = &set_as_sequence,
+    .tp_methods = set_methods,
 };
 
 /* ---- Dicts ----------------------------------------------------------------------------------- */

@@ -2,25 +2,82 @@
 
 #include "decode.h"
 
-static int learn_ties(Encoder *encoder)
+/* How many methods this thread is in, and how many assignments have tied something since it was in
+ * none. */
+static _Thread_local unsigned methods_running;
+static _Thread_local uint64_t ties_made;
+
+bool method_is_running(void)
 {
-    static PyObject *name;
-    if (!name && !(name = PyUnicode_InternFromString("ties")))
-        return -1;
-    if (!(encoder->ties = PyObject_GetAttr(package.running, name)))
-        return -1;
-    if (!PyDict_CheckExact(encoder->ties))
-        Py_CLEAR(encoder->ties);
-    encoder->knows_ties = true;
-    return 0;
+    return methods_running > 0;
 }
+
+uint64_t method_begin(void)
+{
+    methods_running++;
+    return ties_made;
+}
+
+/* An error in settling takes the place of the method's, as one in a `finally` clause would. */
+static void raise_after(PyObject *type, PyObject *error, PyObject *traceback)
+{
+    PyObject *later_type, *later, *later_traceback;
+    PyErr_Fetch(&later_type, &later, &later_traceback);
+    PyErr_NormalizeException(&later_type, &later, &later_traceback);
+    PyErr_NormalizeException(&type, &error, &traceback);
+    if (traceback)
+        PyException_SetTraceback(error, traceback);
+    PyException_SetContext(later, error);
+    Py_DECREF(type);
+    Py_XDECREF(traceback);
+    PyErr_Restore(later_type, later, later_traceback);
+}
+
+PyObject *method_end(uint64_t begun, PyObject *result)
+{
+    if (ties_made == begun) {
+        methods_running--;
+        return result;
+    }
+    PyObject *type, *error, *traceback;
+    PyErr_Fetch(&type, &error, &traceback);
+    PyObject *settled =
+        PyObject_CallMethod(package.ties, "settle", "KOi", (unsigned long long)begun,
+                            result ? result : Py_None, methods_running == 1);
+    if (--methods_running == 0)
+        ties_made = 0;
+    if (result) {
+        Py_DECREF(result);
+        return settled;
+    }
+    if (settled)
+        PyErr_Restore(type, error, traceback);
+    else
+        raise_after(type, error, traceback);
+    Py_XDECREF(settled);
+    return NULL;
+}
+
+static PyObject *call_method(PyObject *Py_UNUSED(module), PyObject *const *args, Py_ssize_t count,
+                             PyObject *names)
+{
+    if (count < 1)
+        return PyErr_Format(PyExc_TypeError, "call_method() needs a function");
+    uint64_t begun = method_begin();
+    return method_end(begun, PyObject_Vectorcall(args[0], args + 1, (size_t)count - 1, names));
+}
+
+PyMethodDef ties_functions[] = {
+    {"call_method", METHOD(call_method), METH_FASTCALL | METH_KEYWORDS, NULL},
+    {NULL, NULL, 0, NULL},
+};
 
 int tie_find(Encoder *encoder, PyObject *object, eh_ref *copy)
 {
-    if (!encoder->knows_ties && learn_ties(encoder) < 0)
-        return -1;
-    if (!encoder->ties || PyDict_GET_SIZE(encoder->ties) == 0)
+    if (methods_running == 0 || ties_made == 0)
         return 0;
+    if (!encoder->ties && !(encoder->ties = PyObject_GetAttrString(package.ties, "copies")))
+        return -1;
     Operation *operation = encoder->operation;
     PyObject *key =
         Py_BuildValue("(NN)", PyLong_FromVoidPtr(object), PyLong_FromVoidPtr(operation->store));
@@ -50,7 +107,8 @@ int tie_copies(Encoder *encoder)
 {
     if (!encoder->copies)
         return 0;
-    PyObject *result = PyObject_CallOneArg(package.tie, encoder->copies);
+    PyObject *result = PyObject_CallMethod(package.ties, "add", "KO",
+                                           (unsigned long long)ties_made++, encoder->copies);
     Py_CLEAR(encoder->copies);
     Py_XDECREF(result);
     return result ? 0 : -1;

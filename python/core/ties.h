@@ -5,6 +5,15 @@
 
 #include "encode.h"
 
+extern PyMethodDef ties_functions[];
+
+/* These go around a call of a class's code. Ending takes the call's result, which may be NULL, and
+ * gives the one to return. */
+uint64_t method_begin(void);
+PyObject *method_end(uint64_t begun, PyObject *result);
+
+bool method_is_running(void);
+
 /* Returns 1 and sets `*copy` if `object` is tied to an object of this store, 0 if not, or -1. */
 int tie_find(Encoder *encoder, PyObject *object, eh_ref *copy);
 

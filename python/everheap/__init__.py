@@ -6,6 +6,8 @@ with everheap.open("app.heap") as store:
     node["tags"].append("seen")                 # durable, and visible to every process
 """
 
+import functools as _functools
+
 try:
     from everheap import _core
 except ImportError as _error:
@@ -76,10 +78,10 @@ _core.bind(
     revive=_values.revive,
     blank=_plans.blank,
     current_task=_store.current_task,
-    running=_ties.running,
-    tie=_ties.tie,
+    ties=_ties.ties,
     method=_ties.method,
-    describe=_ties.describe,
+    cached_property_class=_functools.cached_property,
+    read_cached=_ties.read_cached,
 )
 
 _sharing.send_by_reference(Dict, List, Set, _object.Weakref, *_collections.WRAPPERS.values())

@@ -5,11 +5,14 @@ import datetime
 import enum
 import functools
 import struct
+from collections.abc import Callable
 from types import MemberDescriptorType, SimpleNamespace
 from typing import Any
 
-from everheap import _registry
+from everheap import _core, _registry
 from everheap._view import MISSING
+
+Slots = tuple[MemberDescriptorType, ...]
 
 _WORD = struct.calcsize("P")
 
@@ -18,13 +21,10 @@ _registry.enter(SimpleNamespace)
 
 def class_attribute(cls: type, name: str) -> Any:
     """What an instance would find in its class, before any binding; or MISSING."""
-    for base in cls.__mro__:
-        if name in vars(base):
-            return vars(base)[name]
-    return MISSING
+    return _core.find_in_class(cls, name, MISSING)
 
 
-def slots_of(cls: type) -> tuple[MemberDescriptorType, ...]:
+def _slots_of(cls: type) -> Slots:
     """The descriptors of a class's __slots__, its bases' first."""
     return tuple(
         {
@@ -35,6 +35,9 @@ def slots_of(cls: type) -> tuple[MemberDescriptorType, ...]:
             if isinstance(member, MemberDescriptorType) and member.__objclass__ is base
         }
     )
+
+
+slots_of: Callable[[type], Slots] = functools.lru_cache(maxsize=1024)(_slots_of)
 
 
 def state_of(instance: Any) -> dict[str, Any]:
@@ -49,10 +52,12 @@ def state_of(instance: Any) -> dict[str, Any]:
 
 
 def cached_names(cls: type) -> frozenset[str]:
-    """The attributes that are the caches of a functools.cached_property."""
+    """The attributes that an instance can do without."""
     names = {name for base in cls.__mro__ for name in vars(base)}
     cache = functools.cached_property
-    return frozenset(name for name in names if type(class_attribute(cls, name)) is cache)
+    caches = {name for name in names if type(class_attribute(cls, name)) is cache}
+    # Box[int]() notes its type arguments there.
+    return frozenset(caches | {"__orig_class__"} if "__class_getitem__" in names else caches)
 
 
 def has_plain_state(cls: type) -> bool:

@@ -14,7 +14,7 @@ from typing import Any, NoReturn, Self, SupportsIndex, TypeVar
 from everheap import _core, _registry
 from everheap._dict import Dict, shallow
 from everheap._list import SequenceView, listed
-from everheap._view import ITEMS, KEYS, VALUES, shown
+from everheap._view import ITEMS, KEYS, MISSING, VALUES, shown
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -64,6 +64,14 @@ class OrderedDict(_DictWrapper[K, V]):
     def move_to_end(self, key: K, last: bool = True) -> None:
         """Move a key to the end, or to the front, which takes time in proportion to the length."""
         self._move(key, last)
+
+    def pop(self, key: K, default: Any = MISSING) -> Any:
+        """Remove a key and return its value, or else return `default` or raise KeyError."""
+        return super().pop(key, default)
+
+    def setdefault(self, key: K, default: Any = None) -> Any:
+        """Store `default` if the key is missing, and return the stored value."""
+        return super().setdefault(key, default)
 
     def popitem(self, last: bool = True) -> tuple[K, V]:
         """Remove and return the last (key, value) pair, or the first."""

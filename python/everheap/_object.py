@@ -5,6 +5,7 @@ that class's special methods, so views that already exist gain them too.
 """
 
 import functools
+import inspect
 from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from types import FunctionType, MemberDescriptorType, SimpleNamespace
 from typing import Any, ClassVar, SupportsIndex
@@ -106,11 +107,11 @@ def _change(view: Object, name: str, value: Any = MISSING) -> None:
     cls = type(view).__everheap_class__
     found = class_attribute(cls, name) if cls else MISSING
     if not isinstance(found, MemberDescriptorType):
-        if hasattr(type(found), "__set__") or hasattr(type(found), "__delete__"):
+        if found is not MISSING and inspect.isdatadescriptor(found):
             if value is MISSING:
-                _ties.call(found.__delete__, view)
+                _core.call_method(found.__delete__, view)
             else:
-                _ties.call(found.__set__, view, value)
+                _core.call_method(found.__set__, view, value)
             return
         if cls and not cls.__dictoffset__ and _core.get_attribute(view, name, MISSING) is MISSING:
             raise _no_attribute(view, name)

@@ -16,11 +16,6 @@ def _members(values: Iterable[T]) -> set[T]:
     return set(values._snapshot(KEYS) if isinstance(values, _core.TableView) else values)
 
 
-def _searchable(member: object) -> object:
-    """A set finds the frozenset that equals it."""
-    return frozenset(_members(member)) if isinstance(member, set | _core.SetView) else member
-
-
 def _is_set(other: object) -> bool:
     return isinstance(other, set | frozenset | _core.SetView)
 
@@ -31,20 +26,17 @@ class Set(_core.SetView[T], View, MutableSet[T]):
     __slots__ = ()
     __module__ = "everheap"
 
-    def __contains__(self, member: object) -> bool:
-        return super().__contains__(_searchable(member))
-
     def add(self, member: T, /) -> None:
         """Add a member."""
         self._put_all([member])
 
     def discard(self, member: T, /) -> None:
         """Remove a member if it is there."""
-        self._discard(_searchable(member))
+        self._discard(member)
 
     def remove(self, member: T, /) -> None:
         """Remove a member, or raise KeyError."""
-        if not self._discard(_searchable(member)):
+        if not self._discard(member):
             raise KeyError(member)
 
     def pop(self) -> T:

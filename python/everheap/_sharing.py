@@ -40,7 +40,8 @@ def _receive_store(path: str, sender: int, identity: Any, read_only: bool, sync:
             store._failure = f"the store that was sent has been replaced by another at {path}"
     except (Error, OSError, MemoryError) as error:
         store._failure = f"the store that was sent could not be opened: {error}"
-    store._identity = identity
+    store._path = path
+    store._identity, store._read_only, store._sync = wanted
     if multiprocessing.parent_process() is not None:
         _received[path, read_only, sync] = store
     return store

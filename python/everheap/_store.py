@@ -100,10 +100,9 @@ class Store(_core.Store, MutableMapping[str, Any]):
             raise ValueError(f"flag must be 'r', 'w', 'c' or 'n', not {flag!r}")
         if not os.fspath(path):
             raise ValueError("the path is empty")
-        self._path = os.path.realpath(os.fsdecode(path))
-        self._read_only = flag == "r"
-        self._sync = bool(sync)
-        self._open(self._path, flag in "cn", self._read_only, self._sync)
+        path = os.path.realpath(os.fsdecode(path))
+        self._open(path, flag in "cn", flag == "r", bool(sync))
+        self._path, self._read_only, self._sync = path, flag == "r", bool(sync)
         directory = os.stat(self._path)
         self._identity = directory.st_dev, directory.st_ino, self._fingerprint()
         stores[id(self)] = self

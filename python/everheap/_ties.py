@@ -10,9 +10,11 @@ again links that copy, what the method does to it is stored when the method retu
 that returns it returns the view.
 """
 
+import bisect
 import collections
 import contextlib
 import functools
+import inspect
 import operator
 import sys
 import threading
@@ -25,15 +27,16 @@ from everheap._errors import Error, ReadOnlyError, StaleError
 from everheap._view import MISSING
 
 _PRUNE_AT_LEAST = 256
+_RUNS_LATER = inspect.CO_GENERATOR | inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
 
 
 class _Tie:
     """A plain object, its copy, and what the object held when the two last agreed."""
 
-    __slots__ = ("before", "plain", "view")
+    __slots__ = ("before", "plain", "serial", "view")
 
-    def __init__(self, plain: Any, view: Any) -> None:
-        self.plain, self.view = plain, view
+    def __init__(self, serial: int, plain: Any, view: Any) -> None:
+        self.serial, self.plain, self.view = serial, plain, view
         self.before = self.contents()
 
     def key(self) -> tuple[int, int]:
@@ -46,10 +49,16 @@ class _Tie:
             return list(self.plain)
         return state_of(self.plain)
 
-    def settle(self) -> None:
+    def has_changed(self) -> bool:
         before, now = self.before, self.contents()
-        if _same(before, now) and (type(now) is list or _same(before.values(), now.values())):
+        return not _same(before, now) or (
+            type(now) is dict and not _same(before.values(), now.values())
+        )
+
+    def settle(self) -> None:
+        if not self.has_changed():
             return
+        before, now = self.before, self.contents()
         self.before = now
         # A stale copy was undone or freed, and its changes with it.
         with contextlib.suppress(StaleError), _core.writing(self.view):
@@ -97,102 +106,81 @@ def _store_entries(view: Any, before: dict[Any, Any], now: dict[Any, Any]) -> No
             view._move(key, True)
 
 
-class _Running(threading.local):
-    """The methods of views that one thread is in."""
+class _Ties(threading.local):
+    """What one thread has stored since it entered a method. The extension makes the calls.
 
-    # For the extension: each copy, by the ids of its original and its store. None outside methods.
-    ties: dict[tuple[int, int], Any] | None = None
+    An outer method may change what an inner one stored, so ties last until the outermost ends.
+    """
 
     def __init__(self) -> None:
-        # One list for each method. What an inner one stored may be changed by an outer one, so an
-        # inner one's ties pass outwards when it returns.
-        self.levels: list[list[_Tie]] = []
+        self.forget()
+
+    def forget(self) -> None:
+        self.ties: list[_Tie] = []
+        # Each copy, by the ids of its original and its store.
+        self.copies: dict[tuple[int, int], Any] = {}
         self.prune_at = _PRUNE_AT_LEAST
 
+    def add(self, serial: int, pairs: list[Any]) -> None:
+        """Tie what one assignment stored: plain object, view, plain object, view..."""
+        if len(self.ties) > self.prune_at:
+            self.prune()
+        for plain, view in zip(pairs[::2], pairs[1::2], strict=True):
+            tie = _Tie(serial, plain, view)
+            self.ties.append(tie)
+            self.copies[tie.key()] = view
 
-running = _Running()
-
-
-def tie(copies: list[Any]) -> None:
-    """Tie plain object, view, plain object, view..."""
-    ties = running.ties
-    assert ties is not None
-    if len(ties) > running.prune_at:
-        _prune(ties)
-    for new in map(_Tie, copies[::2], copies[1::2]):
-        ties[new.key()] = new.view
-        running.levels[-1].append(new)
-
-
-def _prune(ties: dict[tuple[int, int], Any]) -> None:
-    """Keep a method that never returns from keeping all that it ever stored."""
-    running.prune_at = sys.maxsize
-    level, kept = running.levels[-1], []
-    try:
-        # Containers come after their items, and so let go of them first.
-        while level:
-            # The tie and the argument are the only references, so nothing can change it again.
-            if sys.getrefcount(level[-1].plain) > 2:
-                kept.append(level.pop())
-            else:
-                ties.pop(level[-1].key(), None)
-                level.pop().settle()
-    finally:
-        level += reversed(kept)
-        running.prune_at = max(_PRUNE_AT_LEAST, 2 * len(ties))
-
-
-def _settle(level: list[_Tie]) -> None:
-    # Settling stores more, which adds to the level. Pruning would take from it.
-    prune_at, running.prune_at = running.prune_at, sys.maxsize
-    try:
-        for each in level:
-            each.settle()
-    finally:
-        running.prune_at = prune_at
-
-
-def call(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
-    """Run a class's code, one of whose arguments is a view."""
-    levels = running.levels
-    level: list[_Tie] = []
-    depth = len(levels)
-    try:
-        if not depth:
-            running.ties = {}
-        levels.append(level)
+    def prune(self) -> None:
+        """Keep a method that runs for long from keeping all that it ever stored."""
+        kept = []
         try:
-            result = function(*arguments, **keywords)
+            # Containers come after their items, and so let go of them first.
+            while self.ties:
+                tie = self.ties[-1]
+                # With no references but the tie's and the argument, nothing can change it again.
+                if sys.getrefcount(tie.plain) > 2 or tie.has_changed():
+                    kept.append(tie)
+                else:
+                    self.copies.pop(tie.key(), None)
+                self.ties.pop()
         finally:
-            if level:
-                _settle(level)
-        if level:
-            return next((each.view for each in reversed(level) if each.plain is result), result)
-        return result
-    finally:
-        del levels[depth:]
-        if levels:
-            levels[-1] += level
-        else:
-            running.ties = None
+            self.ties += reversed(kept)
+            self.prune_at = max(_PRUNE_AT_LEAST, 2 * len(kept))
+
+    def settle(self, first_serial: int, result: Any, outermost: bool) -> Any:
+        """End a method: store the changes to what it stored, and give what it is to return."""
+        try:
+            first = bisect.bisect_left(self.ties, first_serial, key=lambda tie: tie.serial)
+            returned = result
+            for tie in self.ties[first:]:
+                tie.settle()
+                if tie.plain is result:
+                    returned = tie.view
+            return returned
+        finally:
+            if outermost:
+                self.forget()
+
+
+ties = _Ties()
 
 
 @functools.lru_cache(maxsize=4096)
 def method(function: Callable[..., Any]) -> Callable[..., Any]:
     """A class's function, as a method of its views."""
+    if function.__code__.co_flags & _RUNS_LATER:
+        return function
 
     @functools.wraps(function)
     def tied(*arguments: Any, **keywords: Any) -> Any:
-        return call(function, *arguments, **keywords)
+        return _core.call_method(function, *arguments, **keywords)
 
     return tied
 
 
-def describe(descriptor: Any, view: _core.View, cls: type) -> Any:
-    """What a descriptor other than a function gives for a view."""
-    if type(descriptor) is not functools.cached_property:
-        return call(type(descriptor).__get__, descriptor, view, cls)
-    value = call(descriptor.func, view)
+def read_cached(descriptor: Any, view: _core.View) -> Any:
+    """Work out a functools.cached_property, and store it if that can be done."""
+    value = _core.call_method(descriptor.func, view)
     try:
         return vars(view).setdefault(descriptor.attrname, value)
     except (ReadOnlyError, TypeError):

@@ -15,6 +15,7 @@ from types import SimpleNamespace
 import numpy
 import pytest
 from bystanders import Child, check, in_child
+from xxhash import xxh3_64_intdigest
 
 import everheap
 
@@ -33,8 +34,16 @@ def test_a_killed_writer_loses_no_acknowledged_commit_and_leaves_none_half_done(
                 store["popped"] = [*store.pop("popped", [])[-3:], [1]]
             pipe.send(store["total"])
 
+    def collect(pipe):
+        while True:
+            # Large enough that checkpoints are frequent too.
+            ring = [bytes(300_000)]
+            ring.append(ring)
+            store["ring"] = ring
+            store.collect()
+
     for _ in range(15):
-        with Child(write) as child:
+        with Child(write) as child, Child(collect):
             acknowledged = child.receive()
             time.sleep(chance.random() / 100)
         with contextlib.suppress(EOFError):
@@ -284,6 +293,42 @@ def test_a_wrecked_heap_is_named_as_such(closed_store, damage):
         os.truncate(heap, 0x6000 if damage == "truncated" else 0)
     with pytest.raises(everheap.CorruptError, match=r"truncated|short|not an? "):
         everheap.open(closed_store, "w")
+
+
+def test_a_newer_format_is_named_as_such(closed_store):
+    with (closed_store / "heap").open("r+b") as heap:
+        header = bytearray(heap.read(56))
+        header[8] = 7
+        heap.seek(0)
+        heap.write(header + xxh3_64_intdigest(header).to_bytes(8, "little"))
+    with pytest.raises(everheap.Error, match="7") as refusal:
+        everheap.open(closed_store, "r")
+    assert type(refusal.value) is everheap.Error and "format" in str(refusal.value).split("': ")[1]
+
+
+def test_a_writer_whose_files_are_deleted_is_told(path):
+    store = everheap.open(path, sync=False)
+    store["a"] = [1]
+    shutil.rmtree(path)
+    with pytest.raises(OSError, match=r"deleted|removed"), store:
+        store["a"].append(2)
+
+
+def test_a_copy_under_a_busy_writer_is_of_one_instant(store, tmp_path):
+    store.update(total=0, log=[])
+
+    def write(pipe):
+        while True:
+            with store.write():
+                store["total"] += 1
+                store["log"].append([store["total"]])
+
+    with Child(write):
+        for number in range(3):
+            store.wait(store.version + 20)
+            store.copy_to(tmp_path / str(number))
+            with everheap.open(tmp_path / str(number), "r") as copy:
+                assert copy["log"][-1] == [copy["total"]] == [len(copy["log"])]
 
 
 def test_a_plain_file_is_not_taken_for_a_store(tmp_path):

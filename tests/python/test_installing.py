@@ -6,14 +6,17 @@ import shutil
 import subprocess
 import sys
 import venv
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from bystanders import ROOT, run
 
 PIP = (sys.executable, "-m", "pip")
 # The build tools are those of the running environment, so that nothing is downloaded.
-BUILD = ("--no-build-isolation", "--no-deps", "--no-index")
+# Optimizing would take most of the time, and the package under the other tests has had that.
+BUILD = (
+    *("--no-build-isolation", "--no-deps", "--no-index", "--no-cache-dir"),
+    "--config-settings=cmake.build-type=Unoptimized",
+)
 
 
 @pytest.fixture(scope="module")
@@ -30,34 +33,40 @@ def repository(tmp_path_factory):
     return copy
 
 
-@pytest.fixture(scope="module")
-def installations(repository, tmp_path_factory):
-    def install(route, home):
-        venv.create(home, symlinks=True)
-        source = f"git+file://{repository}"
-        if route == "wheel":
-            run(*PIP, "wheel", *BUILD, "--wheel-dir", home, repository)
-            [source] = home.glob("everheap-*.whl")
-        run(*PIP, "install", *BUILD, "--ignore-installed", "--prefix", home, source)
-        return home
-
-    routes = ["wheel", "git"]
-    with ThreadPoolExecutor(2) as pool:
-        homes = pool.map(install, routes, [tmp_path_factory.mktemp(route) for route in routes])
-        return dict(zip(routes, homes, strict=True))
-
-
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_the_readme_example_and_the_command_run(installations, tmp_path, route):
-    home = installations[route]
-    readme = (ROOT / "README.md").read_text()
-    [example] = re.findall(r"^```python\n(.*?)^```", readme, re.DOTALL | re.MULTILINE)
-    run(home / "bin" / "python", "-I", "-c", example, cwd=tmp_path)
-    [store] = tmp_path.iterdir()
-    assert run(home / "bin" / "everheap", "ls", store, cwd=tmp_path).strip()
-    run(home / "bin" / "everheap", "check", store, cwd=tmp_path)
+def install(source, home):
+    venv.create(home, symlinks=True)
+    run(*PIP, "install", *BUILD, "--ignore-installed", "--prefix", home, source)
     [package] = home.glob("lib/*/site-packages/everheap")
     assert {"py.typed", "_core.pyi"} <= set(os.listdir(package))
+    return package
+
+
+def run_the_readme_example_and_the_command(home, directory):
+    readme = (ROOT / "README.md").read_text()
+    [example] = re.findall(r"^```python\n(.*?)^```", readme, re.DOTALL | re.MULTILINE)
+    directory.mkdir()
+    run(home / "bin" / "python", "-I", "-c", example, cwd=directory)
+    [store] = directory.iterdir()
+    assert run(home / "bin" / "everheap", "ls", store, cwd=directory).strip()
+    run(home / "bin" / "everheap", "check", store, cwd=directory)
+
+
+def test_a_git_url_installs(repository, tmp_path):
+    install(f"git+file://{repository}", tmp_path / "home")
+    run_the_readme_example_and_the_command(tmp_path / "home", tmp_path / "work")
+
+
+def test_a_wheel_installs_and_names_the_package_of_a_missing_library(repository, tmp_path):
+    run(*PIP, "wheel", *BUILD, "--wheel-dir", tmp_path, repository)
+    [wheel] = tmp_path.glob("everheap-*.whl")
+    [extension] = install(wheel, tmp_path / "home").glob("_core.*.so")
+    run_the_readme_example_and_the_command(tmp_path / "home", tmp_path / "work")
+
+    # Asking for a version that does not exist is the same, to the loader, as having none.
+    extension.write_bytes(extension.read_bytes().replace(b"liblmdb.so.0", b"liblmdb.so.9"))
+    command = [tmp_path / "home" / "bin" / "python", "-I", "-c", "import everheap"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 1 and "apt-get install liblmdb0" in done.stderr
 
 
 def test_a_missing_header_names_the_package_to_install(repository, tmp_path):
@@ -67,13 +76,3 @@ def test_a_missing_header_names_the_package_to_install(repository, tmp_path):
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode != 0
     assert re.search(r"apt-get\s+install\s+lib(lmdb|pmem|xxhash)-dev", done.stdout + done.stderr)
-
-
-def test_a_missing_shared_library_names_the_package_to_install(installations, tmp_path):
-    [package] = installations["wheel"].glob("lib/*/site-packages/everheap")
-    [extension] = shutil.copytree(package, tmp_path / "everheap").glob("_core.*.so")
-    # Asking for a version that does not exist is the same, to the loader, as having none.
-    extension.write_bytes(extension.read_bytes().replace(b"liblmdb.so.0", b"liblmdb.so.9"))
-    command = [installations["wheel"] / "bin" / "python", "-c", "import everheap"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 1 and "apt-get install liblmdb0" in done.stderr

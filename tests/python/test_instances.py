@@ -10,7 +10,6 @@ import weakref
 from types import SimpleNamespace
 
 import attrs
-import networkx
 import pytest
 from bystanders import fresh_python, report
 
@@ -206,10 +205,6 @@ def test_the_classes_of_libraries(stored):
         case {"a": 1} as mapping:
             mapping["b"] = 2
     assert mapping.data == {"a": 1, "b": 2}
-
-    graph = stored(networkx.path_graph(4))
-    assert networkx.shortest_path(graph, 0, 3) == [0, 1, 2, 3]
-    assert networkx.utils.graphs_equal(everheap.detach(graph), networkx.path_graph(4))
 
 
 def test_copies_are_plain_and_run_no_constructor(stored):

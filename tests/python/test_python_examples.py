@@ -108,8 +108,11 @@ def test_the_manuals_examples_run_in_order(tmp_path, page):
     run(sys.executable, "manual.py", cwd=tmp_path)
 
 
-def test_the_benchmark_gets_the_same_answers_from_everheap_and_pickle(tmp_path):
+def test_the_benchmarks_contenders_give_the_same_answers(tmp_path):
     script = ROOT / "tools" / "benchmarks" / "python" / "compare.py"
-    output = run(sys.executable, script, "pickle", "--shrink=50", "--rounds=1", cwd=tmp_path)
-    assert "nested read" in output and "native dict" in output
-    assert not os.listdir(tmp_path)
+    answers = collections.defaultdict(dict)
+    for line in map(json.loads, run(sys.executable, script, "wordnet", tmp_path, 500).splitlines()):
+        if "question" in line:
+            answers[line["question"]][line["contender"]] = line["value"]
+    assert answers["first words"].keys() >= {"Everheap", "pickle"}
+    assert all(len(set(given.values())) == 1 for given in answers.values())

@@ -89,6 +89,14 @@ def test_it_is_a_mutable_mapping_in_order_of_name(store):
         del store["b"]
 
 
+def test_items_survive_the_removal_of_names_along_the_way(store):
+    store.update(a=[1], b=2, c=3)
+    items = iter(store.items())
+    assert next(items) == ("a", [1]) and everheap.store_of(store["a"]) is store
+    del store["b"]
+    assert list(items) == [("c", 3)] and list(store.values()) == [[1], 3]
+
+
 def test_update_is_all_or_nothing_and_keeps_sharing(store):
     shared = [1]
     with store.write():

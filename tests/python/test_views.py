@@ -13,6 +13,7 @@ import weakref
 
 import pytest
 from bystanders import in_child, report, run
+from test_methods import Tree
 
 import everheap
 
@@ -217,7 +218,7 @@ def test_a_dying_view_is_never_handed_out_again(stored):
 
 
 def test_reading_and_writing_leak_no_memory(stored):
-    view = stored({"list": [], "counts": collections.Counter()})
+    view = stored({"list": [], "counts": collections.Counter(), "tree": Tree()})
     ring = [(1.5, "text", frozenset({(2,)})), {"key": {2**80}}, collections.deque("ab")]
     ring.append(ring)
 
@@ -227,6 +228,7 @@ def test_reading_and_writing_leak_no_memory(stored):
             assert everheap.detach(view["list"].pop())[0] == ring[0]
             view["counts"][1, "a"] += 1
             assert list(view.items())[1][1].get((2.5, "b")) is None
+            assert view["tree"].grow().parent is view["tree"] and view["tree"].children.pop()
             try:
                 view["bad"] = [ring, {(1, 2): len}]
             except TypeError:

@@ -24,8 +24,6 @@ class Contender:
 
     name: ClassVar[str]
     module: ClassVar[str]
-    # Whether what it stores is on the disk when store() returns.
-    durable: ClassVar[bool] = True
     # Whether a change is atomic, and seen by other processes that have it open.
     shares_changes: ClassVar[bool] = True
     synsets: Any
@@ -190,7 +188,6 @@ class Ultra(Contender):
     """
 
     name, module = "UltraDict", "UltraDict"
-    durable = False
 
     def attach(self, **options: Any) -> Any:
         name = f"bench{os.stat(Path(self.path).parent).st_ino}"
@@ -222,7 +219,6 @@ class OocMap(Contender):
     """Lazy dicts and lists over LMDB, which it never flushes."""
 
     name, module = "oocmap", "oocmap"
-    durable = False
 
     def store(self, synsets: Synsets) -> None:
         self.library.OOCMap(self.path)["wordnet"] = synsets

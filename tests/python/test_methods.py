@@ -1,0 +1,252 @@
+"""Code that was written for ordinary objects, running on views."""
+
+import asyncio
+import collections
+import contextlib
+import functools
+import inspect
+import re
+import typing
+import weakref
+
+import networkx
+import pytest
+from bystanders import in_child
+
+import everheap
+
+
+class Tree:
+    def __init__(self):
+        self.children, self.tags = [], set()
+
+    def do(self, work):
+        return work(self)
+
+    def attach(self, child):
+        self.children.append(child)
+
+    def grow(self):
+        child = Tree()
+        self.attach(child)
+        child.parent = self
+        child.tags.add("new")
+        return child
+
+    def __setitem__(self, name, value):
+        self.children = table = {}
+        table[name] = value
+
+    @property
+    def notes(self):
+        if not hasattr(self, "_notes"):
+            notes = self._notes = []
+            return notes
+        return self._notes
+
+    @functools.cached_property
+    def log(self):
+        return []
+
+    @functools.cached_property
+    def pattern(self):
+        return re.compile("a+")
+
+
+def test_a_method_may_go_on_with_what_it_has_stored(stored):
+    tree = stored(Tree())
+    child = tree.grow()
+    assert child is tree.children[0] and child.parent is tree and child.tags == {"new"}
+    tree.notes.append(1)
+    tree["a"] = 2
+    assert (tree.notes, tree.children) == ([1], {"a": 2})
+    assert tree.grow == tree.grow and list(inspect.signature(tree.attach).parameters) == ["child"]
+
+
+@pytest.mark.parametrize(
+    ("make", "change"),
+    [
+        (lambda: [1, 2, 3], lambda plain: (plain.reverse(), plain.append([4]))),
+        (lambda: [1, [2], 3], lambda plain: (plain.pop(), plain[1].append(5))),
+        (lambda: {"a": 1, "b": 2, "c": 3}, lambda plain: plain.update(a=plain.pop("a"), b=0)),
+        (lambda: {"a": 1, "b": 2}, lambda plain: (plain.pop("a"), plain.update(c={}))),
+        (lambda: {1, 2}, lambda plain: plain.symmetric_difference_update({2, 3})),
+        (lambda: collections.OrderedDict(a=1, b=2), lambda plain: plain.move_to_end("a")),
+        (lambda: collections.Counter("ab"), lambda plain: plain.update("bc")),
+        (lambda: collections.deque("ab", 3), lambda plain: plain.extendleft("cd")),
+        (lambda: collections.defaultdict(list), lambda plain: plain["a"].append(1)),
+    ],
+)
+def test_each_kind_of_container_follows_its_original_until_the_method_ends(stored, make, change):
+    plain, expected = make(), make()
+    change(expected)
+
+    def work(tree):
+        tree.first = plain
+        change(plain)
+        tree.second = [plain]
+        raise LookupError
+
+    tree = stored(Tree())
+    with pytest.raises(LookupError):
+        tree.do(work)
+    plain.clear()
+    assert repr(tree.first) == repr(expected) and tree.second[0] is tree.first
+    tree.third = plain
+    assert len(tree.third) == 0
+
+
+def test_changes_made_both_ways_are_merged_or_else_refused(stored):
+    def both_ways(tree, plain, change):
+        tree.value = plain
+        change(plain, "a")
+        change(tree.value, "b")
+
+    tree = stored(Tree())
+    tree.do(lambda tree: both_ways(tree, {}, lambda table, key: table.setdefault(key, 1)))
+    assert tree.value == {"a": 1, "b": 1}
+    with pytest.raises(everheap.Error, match="cannot be merged"):
+        tree.do(lambda tree: both_ways(tree, [], lambda items, item: items.append(item)))
+    with pytest.raises(everheap.Error) as failure:
+        tree.do(lambda tree: [both_ways(tree, [], lambda items, item: items.append(item))][1])
+    assert type(failure.value.__context__) is IndexError
+
+
+def test_what_a_method_rolled_back_is_stored_afresh(stored):
+    def work(tree):
+        plain = [1]
+        with contextlib.suppress(LookupError), everheap.store_of(tree).write():
+            tree.value = plain
+            raise LookupError
+        plain.append(2)
+        tree.value = plain
+        plain.append(3)
+
+    tree = stored(Tree())
+    tree.do(work)
+    assert tree.value == [1, 2, 3]
+
+
+def test_a_long_method_lets_go_of_what_it_is_done_with(stored):
+    def work(tree):
+        alive = weakref.WeakSet()
+        tree.numbers = numbers = []
+        for number in range(1500):
+            child = Tree()
+            tree.attach(child)
+            child.children.append(number)
+            numbers.append(number)
+            alive.add(child)
+        return len(alive)
+
+    tree = stored(Tree())
+    assert tree.do(work) < 500
+    assert [child.children[0] for child in tree.children] == tree.numbers == list(range(1500))
+
+
+def test_generic_classes_and_coroutines(stored):
+    class Box(typing.Generic[typing.AnyStr]):
+        async def fill(self):
+            self.item = "full"
+
+    box = stored(Box[str]())
+    assert inspect.iscoroutinefunction(box.fill)
+    asyncio.run(box.fill())
+    assert vars(box) == {"item": "full"}
+
+
+def test_a_cached_property_is_stored_when_it_can_be(store):
+    plain = Tree()
+    plain.log.append("kept")
+    assert plain.pattern.match("a")
+    store.update(used=plain, fresh=Tree())
+    assert store["used"].log == ["kept"] and store["used"].pattern.match("a")
+    with store.read():
+        assert store["fresh"].log == [] and "log" not in vars(store["fresh"])
+    store["fresh"].log.append("first")
+    assert store["fresh"].log == ["first"]
+
+
+@pytest.mark.parametrize("kind", [networkx.Graph, networkx.DiGraph, networkx.MultiGraph])
+def test_networkx_changes_a_stored_graph_as_it_does_a_plain_one(store, path, kind):
+    def change(graph):
+        graph.add_node("a", colour="red")
+        graph.add_edge("a", 0, weight=2)
+        graph.add_edges_from([(3, "b", {"weight": 5})])
+        graph.add_edge(0, "a", label="back")
+        graph.remove_node(1)
+
+    plain = networkx.path_graph(4, kind)
+    assert len(plain.edges) == 3 and plain.degree[1] == 2
+    store["graph"] = plain
+    change(plain)
+    change(store["graph"])
+    assert networkx.utils.graphs_equal(everheap.detach(store["graph"]), plain)
+    with everheap.open(path, "r") as reader:
+        graph = reader["graph"]
+        assert list(graph.edges(data=True)) == list(plain.edges(data=True))
+        assert dict(graph.degree) == dict(plain.degree) and graph.nodes["a"] == {"colour": "red"}
+        assert networkx.shortest_path(graph, 2, "b", "weight") == [2, 3, "b"]
+
+
+class Lazy:
+    """Fills in an attribute when it is first compared or shown."""
+
+    def __init__(self):
+        self.label = None
+
+    def __repr__(self):
+        if self.label is None:
+            self.label = "worked out"
+        return self.label
+
+    def __eq__(self, other):
+        return repr(self) == other
+
+
+@pytest.mark.parametrize(
+    "look",
+    [
+        lambda view: repr(view) == "[worked out, worked out]",
+        lambda view: view == ["worked out"] * 2,
+        lambda view: "other" not in view,
+    ],
+)
+def test_code_run_by_a_read_may_write_but_not_inside_read(store, look):
+    store["a"] = [Lazy(), Lazy()]
+    with store.read(), pytest.raises(everheap.ReadOnlyError):
+        look(store["a"])
+    with contextlib.suppress(LookupError), store.write():
+        assert look(store["a"])
+        raise LookupError
+    assert store["a"][1].label is None
+    assert look(store["a"]) and store["a"][1].label == "worked out"
+
+
+class Meddler:
+    """Has another process free its neighbours when it is first compared."""
+
+    interference = None
+
+    def __init__(self, name):
+        self.name = name
+
+    def __hash__(self):
+        return 0
+
+    def __eq__(self, other):
+        interference, Meddler.interference = Meddler.interference, None
+        if interference:
+            in_child(interference)
+        return self.name == other.name
+
+
+@pytest.mark.parametrize("kind", [list, set])
+def test_comparisons_within_a_search_see_its_snapshot(store, path, kind):
+    def interfere():
+        with everheap.open(path, sync=False) as other:
+            other["a"].clear()
+
+    store["a"] = kind(map(Meddler, "abc"))
+    Meddler.interference = interfere
+    assert Meddler("missing") not in store["a"] and len(store["a"]) == 0
