@@ -299,7 +299,7 @@ eh_ref encode_key(Encoder *encoder, PyObject *key, bool looking_up)
 void encoder_clear(Encoder *encoder)
 {
     if (!encoder->results.items && !encoder->frames && !encoder->memo.entries &&
-        !encoder->plans[0] && !encoder->plans[1] && !encoder->ties)
+        !encoder->plans[0] && !encoder->plans[1] && !encoder->settled)
         return;
     while (encoder->depth > 0)
         frame_drop(encoder);
@@ -313,6 +313,6 @@ void encoder_clear(Encoder *encoder)
     Py_XDECREF(encoder->plans[0]);
     Py_XDECREF(encoder->plans[1]);
     Py_XDECREF(encoder->foreign);
-    Py_XDECREF(encoder->ties);
+    Py_XDECREF(encoder->settled);
     Py_XDECREF(encoder->copies);
 }

@@ -35,6 +35,8 @@ static void raise_after(PyObject *type, PyObject *error, PyObject *traceback)
 
 PyObject *method_end(uint64_t begun, PyObject *result)
 {
+    if (methods_running == 0)
+        return result; /* it began before a fork */
     if (ties_made == begun) {
         methods_running--;
         return result;
@@ -44,7 +46,7 @@ PyObject *method_end(uint64_t begun, PyObject *result)
     PyObject *settled =
         PyObject_CallMethod(package.ties, "settle", "KOi", (unsigned long long)begun,
                             result ? result : Py_None, methods_running == 1);
-    if (--methods_running == 0)
+    if (methods_running > 0 && --methods_running == 0)
         ties_made = 0;
     if (result) {
         Py_DECREF(result);
@@ -67,7 +69,15 @@ static PyObject *call_method(PyObject *Py_UNUSED(module), PyObject *const *args,
     return method_end(begun, PyObject_Vectorcall(args[0], args + 1, (size_t)count - 1, names));
 }
 
+static PyObject *forget_methods(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(ignored))
+{
+    methods_running = 0;
+    ties_made = 0;
+    Py_RETURN_NONE;
+}
+
 PyMethodDef ties_functions[] = {
+    {"forget_methods", forget_methods, METH_NOARGS, NULL},
     {"call_method", METHOD(call_method), METH_FASTCALL | METH_KEYWORDS, NULL},
     {NULL, NULL, 0, NULL},
 };
@@ -76,19 +86,16 @@ int tie_find(Encoder *encoder, PyObject *object, eh_ref *copy)
 {
     if (methods_running == 0 || ties_made == 0)
         return 0;
-    if (!encoder->ties && !(encoder->ties = PyObject_GetAttrString(package.ties, "copies")))
+    if (!encoder->settled && !(encoder->settled = PySet_New(NULL)))
         return -1;
     Operation *operation = encoder->operation;
-    PyObject *key =
-        Py_BuildValue("(NN)", PyLong_FromVoidPtr(object), PyLong_FromVoidPtr(operation->store));
-    PyObject *view = key ? PyDict_GetItemWithError(encoder->ties, key) : NULL;
-    Py_XDECREF(key);
-    if (!view || !is_view(view))
-        return PyErr_Occurred() ? -1 : 0;
-    *copy = eh_resolve(operation->txn, ((View *)view)->handle);
-    if (!*copy && eh_last_status() == EH_STALE)
-        return 0;
-    return checked(*copy) ? 1 : -1;
+    PyObject *view = PyObject_CallMethod(package.ties, "find", "OOO", object, operation->store,
+                                         encoder->settled);
+    int status = view ? is_view(view) : -1;
+    if (status > 0 && !(*copy = eh_resolve(operation->txn, ((View *)view)->handle)))
+        status = eh_last_status() == EH_STALE ? 0 : check(eh_last_status());
+    Py_XDECREF(view);
+    return status;
 }
 
 int tie_later(Encoder *encoder, PyObject *object, eh_ref copy)

@@ -5,7 +5,6 @@ that class's special methods, so views that already exist gain them too.
 """
 
 import functools
-import inspect
 from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from types import FunctionType, MemberDescriptorType, SimpleNamespace
 from typing import Any, ClassVar, SupportsIndex
@@ -107,7 +106,7 @@ def _change(view: Object, name: str, value: Any = MISSING) -> None:
     cls = type(view).__everheap_class__
     found = class_attribute(cls, name) if cls else MISSING
     if not isinstance(found, MemberDescriptorType):
-        if found is not MISSING and inspect.isdatadescriptor(found):
+        if found is not MISSING and _is_data_descriptor(found):
             if value is MISSING:
                 _core.call_method(found.__delete__, view)
             else:
@@ -119,6 +118,10 @@ def _change(view: Object, name: str, value: Any = MISSING) -> None:
         _core.set_attribute(view, name, value)
     elif not _core.remove_attribute(view, name):
         raise _no_attribute(view, name)
+
+
+def _is_data_descriptor(attribute: object) -> bool:
+    return hasattr(type(attribute), "__set__") or hasattr(type(attribute), "__delete__")
 
 
 def _no_attribute(view: Object, name: str) -> AttributeError:

@@ -16,6 +16,7 @@ import contextlib
 import functools
 import inspect
 import operator
+import os
 import sys
 import threading
 from collections.abc import Callable
@@ -117,8 +118,7 @@ class _Ties(threading.local):
 
     def forget(self) -> None:
         self.ties: list[_Tie] = []
-        # Each copy, by the ids of its original and its store.
-        self.copies: dict[tuple[int, int], Any] = {}
+        self.by_key: dict[tuple[int, int], _Tie] = {}
         self.prune_at = _PRUNE_AT_LEAST
 
     def add(self, serial: int, pairs: list[Any]) -> None:
@@ -128,7 +128,23 @@ class _Ties(threading.local):
         for plain, view in zip(pairs[::2], pairs[1::2], strict=True):
             tie = _Tie(serial, plain, view)
             self.ties.append(tie)
-            self.copies[tie.key()] = view
+            self.by_key[tie.key()] = tie
+
+    def find(self, plain: Any, store: _core.Store, settled: set[int]) -> Any:
+        """The copy that `plain` is tied to, brought up to date at every depth; or None."""
+        found = self.by_key.get((id(plain), id(store)))
+        pending = [plain] if found else []
+        while pending:
+            item = pending.pop()
+            tie = self.by_key.get((id(item), id(store)))
+            if id(item) in settled or not (tie or isinstance(item, tuple | frozenset)):
+                continue
+            settled.add(id(item))
+            if tie:
+                tie.settle()
+                item = tie.before
+            pending += [*item, *item.values()] if type(item) is dict else item
+        return found.view if found else None
 
     def prune(self) -> None:
         """Keep a method that runs for long from keeping all that it ever stored."""
@@ -141,7 +157,7 @@ class _Ties(threading.local):
                 if sys.getrefcount(tie.plain) > 2 or tie.has_changed():
                     kept.append(tie)
                 else:
-                    self.copies.pop(tie.key(), None)
+                    self.by_key.pop(tie.key(), None)
                 self.ties.pop()
         finally:
             self.ties += reversed(kept)
@@ -163,6 +179,15 @@ class _Ties(threading.local):
 
 
 ties = _Ties()
+
+
+def _after_fork() -> None:
+    """The parent will settle its own ties, and a pool's worker never leaves the method."""
+    _core.forget_methods()
+    ties.forget()
+
+
+os.register_at_fork(after_in_child=_after_fork)
 
 
 @functools.lru_cache(maxsize=4096)

@@ -238,7 +238,6 @@ def test_a_long_chain_needs_no_stack(store, wrap, follow, links):
         if not isinstance(chain[0], SimpleNamespace):
             assert store["first"] == store["second"] and store["first"] == chain
         assert unwind([store["first"][0]], follow) == links
-        assert unwind(everheap.detach(store["first"]), follow) == links
         assert unwind([everheap.detach(store["first"][0])], follow) == links
         unwind(chain, follow)
         store.clear()

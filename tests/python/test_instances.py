@@ -347,6 +347,12 @@ def test_weak_references_follow_their_target(store):
     assert "dead" in repr(child.parent)
 
 
+def test_a_weak_reference_that_is_popped_stays_usable(stored):
+    target = Account(1)
+    view = stored([target, weakref.ref(target)])
+    assert view.pop()() is view[0]
+
+
 def test_weak_references_that_could_not_work_are_refused(store):
     account, members = Account(1), set()
     for reference in (weakref.ref(account, print), weakref.ref(members), weakref.ref(threading)):

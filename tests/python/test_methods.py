@@ -96,6 +96,25 @@ def test_each_kind_of_container_follows_its_original_until_the_method_ends(store
     assert len(tree.third) == 0
 
 
+def test_storing_a_tied_object_again_stores_its_changes_at_once(stored):
+    def work(tree):
+        tree.value = plain = {"deep": ([],)}
+        plain["deep"][0].append(plain)
+        tree.value = plain
+        assert in_child(lambda: tree.value["deep"][0][0] is tree.value)
+
+    stored(Tree()).do(work)
+
+
+def test_a_child_forked_by_a_method_is_not_in_it(store):
+    def in_the_child():
+        store["first"] = store["second"] = []
+        return store["first"] is store["second"]
+
+    store["tree"] = Tree()
+    assert store["tree"].do(lambda _: in_child(in_the_child)) is False
+
+
 def test_changes_made_both_ways_are_merged_or_else_refused(stored):
     def both_ways(tree, plain, change):
         tree.value = plain
