@@ -12,7 +12,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from bystanders import check
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
@@ -59,6 +59,7 @@ FUNCTIONS = vars(operator) | {
     "has_item": lambda mapping, item: item in mapping.items(),
     "has_value": lambda mapping, value: value in mapping.values(),
     "reversed_items": lambda mapping: reversed(mapping.items()),
+    "move_nth_key": lambda mapping, n, last: mapping.move_to_end(list(mapping)[n], last),
     "extend_with_itself": lambda sequence: sequence.extend(sequence),
 }
 
@@ -106,7 +107,10 @@ class Mirror(RuleBasedStateMachine):
         before = copy.deepcopy(self.model)
         expected = outcome(self.model, *call)
         actual = outcome(self.view, *call)
-        assert (actual[0], spelled(actual[1])) == (expected[0], spelled(expected[1]))
+        assert (actual[0], spelled(actual[1])) == (expected[0], spelled(expected[1])), (
+            before,
+            call,
+        )
         if expected[0] == "raised":
             # A built-in may be left half changed. A view never is.
             self.model = before
@@ -159,6 +163,8 @@ def mirror(make_empty, *calls):
         max_examples=20,
         stateful_step_count=30,
         derandomize=True,
+        # Shrinking takes minutes, and the assertion shows the call and the state that it met.
+        phases=[Phase.generate],
         database=None,
         deadline=None,
         suppress_health_check=list(HealthCheck),
@@ -268,7 +274,9 @@ TestDefaultDict = mirror(lambda: collections.defaultdict(list), *DICT_CALLS)
 TestOrderedDict = mirror(
     collections.OrderedDict,
     *DICT_CALLS,
-    method("move_to_end", KEYS, last=st.booleans()),
+    # By design, a view keeps the key as it was given here, not the equal one that it had.
+    operation("move_nth_key", SMALL, st.booleans()),
+    method("move_to_end", st.sampled_from(["a", "absent", ()]), last=st.booleans()),
     method("popitem", last=st.booleans()),
     operation("eq r_eq", DICTS.map(collections.OrderedDict)),
 )
