@@ -5,6 +5,7 @@ import os
 import random
 import resource
 import shutil
+import sys
 import tempfile
 import threading
 import time
@@ -198,11 +199,13 @@ def test_a_visitor_beside_a_live_writer_sees_whole_commits(public_path):
 
 
 LINKS = 1_000_000
+# CPython 3.13 itself needs more, to free a chain of tuples.
+STACK_BYTES = 256 << 10 if sys.version_info < (3, 13) else 1 << 20
 
 
 def on_a_small_stack(work):
     def start():
-        threading.stack_size(256 << 10)
+        threading.stack_size(STACK_BYTES)
         with ThreadPoolExecutor(1) as pool:
             pool.submit(work).result()
 
@@ -259,7 +262,7 @@ def test_a_long_ring_needs_no_stack(store):
         os._exit(0)
 
     def start(_):
-        threading.stack_size(256 << 10)
+        threading.stack_size(STACK_BYTES)
         threading.Thread(target=work).start()
         threading.Event().wait(100)
 

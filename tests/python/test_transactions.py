@@ -1,9 +1,12 @@
 """read() and write(), and who they belong to."""
 
 import asyncio
+import collections
 import contextlib
+import gc
 import os
 import signal
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -289,3 +292,38 @@ def test_no_wait_holds_the_gil(store):
         assert not any(wait.done() for wait in waits)
         holder.pipe.send("let go")
         assert [wait.result() for wait in waits] == [None, True]
+
+
+def test_finalizers_and_other_threads_may_use_the_store_at_any_allocation(store):
+    store.update(log=[], work={})
+    log, work = store["log"], store["work"]
+    made = []
+
+    class Litter:
+        def __init__(self):
+            self.cycle = self
+            made.append(None)
+
+        def __del__(self):
+            log.append([len(everheap.detach(work))])
+
+    def churn(name):
+        for number in range(60):
+            Litter()
+            work[name] = [({(number, 2.5): {frozenset({2**70})}},), collections.deque([number])]
+            Litter()
+            assert work[name][1] in work[name] and repr(work[name])
+            Litter()
+            assert everheap.detach(work.pop(name))[1].pop() == number
+
+    thresholds, interval = gc.get_threshold(), sys.getswitchinterval()
+    gc.set_threshold(3, 1, 10**6)
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            list(pool.map(churn, "abc"))
+    finally:
+        gc.set_threshold(*thresholds)
+        sys.setswitchinterval(interval)
+    gc.collect()
+    assert len(log) == len(made) == 540
