@@ -8,7 +8,7 @@
 #define EVERHEAP_PYTHON_ENCODE_H
 
 #include "memo.h"
-#include "transaction.h"
+#include "operation.h"
 
 typedef struct Refs {
     eh_ref *items;

@@ -63,7 +63,7 @@ static int close_files(Store *self)
     if (!self->open)
         return 0;
     self->open = false;
-    transactions_abort_own(self);
+    blocks_cut_short(self);
     PyThreadState *thread = PyEval_SaveThread();
     eh_status status = eh_close(self->handle);
     PyEval_RestoreThread(thread);
@@ -149,7 +149,7 @@ static PyObject *store_collect(Store *self, PyObject *args)
 {
     int generation;
     Operation operation;
-    eh_collection result;
+    eh_collection result = {0};
     if (!PyArg_ParseTuple(args, "i:collect", &generation) || begin_write(self, &operation) < 0)
         return NULL;
     int status = operation_monopolize(&operation, "collect()");

@@ -7,7 +7,7 @@
 #ifndef EVERHEAP_PYTHON_VIEW_H
 #define EVERHEAP_PYTHON_VIEW_H
 
-#include "transaction.h"
+#include "operation.h"
 
 typedef struct View {
     PyObject ob_base;

@@ -16,9 +16,6 @@ from bystanders import PATIENCE, Child, in_child
 
 import everheap
 
-# Forking beside other threads is what is under test.
-pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
-
 
 @dataclasses.dataclass
 class Tally:
