@@ -61,7 +61,7 @@ void chunk_write(struct txn *txn, uint64_t at, struct chunk chunk)
     word_write(txn, word_of(txn, at), pack(chunk));
 }
 
-static unsigned reusable_pages(struct txn *txn, uint64_t at, struct chunk chunk)
+unsigned chunk_reusable_pages(struct txn *txn, uint64_t at, struct chunk chunk)
 {
     if (chunk.pages == ALL_PAGES)
         return 0;
@@ -70,7 +70,7 @@ static unsigned reusable_pages(struct txn *txn, uint64_t at, struct chunk chunk)
 
 bool chunk_is_reusable(struct txn *txn, uint64_t at, struct chunk chunk)
 {
-    return chunk.pages == 0 && reusable_pages(txn, at, chunk) == ALL_PAGES;
+    return chunk.pages == 0 && chunk_reusable_pages(txn, at, chunk) == ALL_PAGES;
 }
 
 bool chunk_holds_table(struct txn *txn, uint64_t at)
@@ -194,7 +194,7 @@ static uint64_t first_run(struct txn *txn, uint64_t from, uint64_t size, bool wh
     for (uint64_t at = round_down(start, CHUNK); at < txn->tally.heap_size; at += CHUNK) {
         if (start + size <= at)
             break;
-        unsigned blocked = ~reusable_pages(txn, at, chunk_read(txn, at)) & ALL_PAGES;
+        unsigned blocked = ~chunk_reusable_pages(txn, at, chunk_read(txn, at)) & ALL_PAGES;
         if (blocked == ALL_PAGES && start >= at) {
             start = at + CHUNK;
             continue;

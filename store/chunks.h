@@ -27,7 +27,8 @@ void chunks_format(uint8_t *first_chunk);
 /* Chunks are named by their offset. */
 struct chunk chunk_read(struct txn *txn, uint64_t at);
 void chunk_write(struct txn *txn, uint64_t at, struct chunk chunk);
-/* Whether every page is free, and none is held until the next checkpoint. */
+/* The pages that are free, and not held until the next checkpoint; and whether all are. */
+unsigned chunk_reusable_pages(struct txn *txn, uint64_t at, struct chunk chunk);
 bool chunk_is_reusable(struct txn *txn, uint64_t at, struct chunk chunk);
 /* Whether the heap's own tables are where `at` is. */
 bool chunk_holds_table(struct txn *txn, uint64_t at);
