@@ -93,6 +93,27 @@ static void audit_tables(struct audit *audit)
     }
 }
 
+static bool is_reusable(struct txn *txn, uint64_t at)
+{
+    uint64_t start = round_down(at, CHUNK), map = used_word_of(at);
+    struct chunk chunk = chunk_read(txn, start);
+    if (chunk.use != CHUNK_SLAB)
+        return chunk_reusable_pages(txn, start, chunk) >> (at % CHUNK / PAGE) & 1;
+    return at % CHUNK >= SLAB_HEADER &&
+           !((word_read(txn, map) | words_held(txn, map)) & granule_bit(at));
+}
+
+/* A word of the overlay would hide whatever a new block put in its place. */
+static void audit_overlay(struct audit *audit)
+{
+    struct txn *txn = audit->txn;
+    for (size_t i = 0; i < txn->committed.capacity && !txn->failure; i++) {
+        uint64_t key = txn->committed.entries[i].key;
+        if (key && !(key & HELD_KEY) && is_reusable(txn, key))
+            audit->fault(audit->context, "the log changes a word in free space", key);
+    }
+}
+
 void audit_maps(struct audit *audit)
 {
     struct txn *txn = audit->txn;
@@ -104,6 +125,7 @@ void audit_maps(struct audit *audit)
         else
             audit_pages(audit, at, chunk);
     }
+    audit_overlay(audit);
     if (counter_get(txn, COUNTER_LIVE_BYTES) != audit->bytes)
         audit->fault(audit->context, "the count of live bytes is wrong", COUNTERS_AT);
 }

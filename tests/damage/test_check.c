@@ -259,6 +259,21 @@ TEST(check_finds_wrong_maps_of_the_allocator)
     FINDS("a table of the allocator is missing");
 }
 
+TEST(check_finds_logged_words_in_free_space)
+{
+    make_specimen();
+    const uint64_t places[] = {round_down(named("float"), CHUNK) + CHUNK - WORD,
+                               round_down(named("large"), CHUNK) + CHUNK - WORD};
+    for (size_t i = 0; i < 2; i++) {
+        close_store();
+        start();
+        OK(eh_name_put(txn, "new", EH_NONE));
+        word_write(txn_of(txn), places[i], 1);
+        commit();
+        FINDS("the log changes a word in free space");
+    }
+}
+
 TEST(check_finds_wrong_names)
 {
     make_specimen();
@@ -280,4 +295,5 @@ RUN_TESTS(CASE(check_finds_wrong_counts), CASE(check_finds_references_that_lead_
           CASE(check_finds_broken_generation_lists), CASE(check_finds_wrong_flags),
           CASE(check_finds_broken_weak_lists), CASE(check_finds_broken_hash_tables),
           CASE(check_finds_altered_values), CASE(check_finds_wrong_maps_of_the_allocator),
-          CASE(check_finds_wrong_names), CASE(check_stops_after_a_hundred_faults))
+          CASE(check_finds_logged_words_in_free_space), CASE(check_finds_wrong_names),
+          CASE(check_stops_after_a_hundred_faults))
