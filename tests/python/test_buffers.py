@@ -80,7 +80,7 @@ def test_an_array_outlives_deletion_reuse_and_closing_without_holding_the_log(st
         memoryview(bytes(range(12))).cast("H", (2, 3)),
         memoryview(b"abcdef")[::2],
     ],
-    ids=repr,
+    ids=lambda buffer: f"{type(buffer).__name__} of {len(buffer)}",
 )
 def test_a_buffer_reads_as_a_memoryview_and_detaches_as_it_was(store, buffer):
     store["a"] = [buffer]
