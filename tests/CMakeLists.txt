@@ -24,11 +24,10 @@ foreach(source ${test_sources})
   set_tests_properties(${name} PROPERTIES TIMEOUT 600)
 endforeach()
 
-foreach(directory cli faults damage concurrency)
-  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${directory}/CMakeLists.txt)
-    add_subdirectory(${directory})
-  endif()
-endforeach()
+add_subdirectory(cli)
+add_subdirectory(faults)
+add_subdirectory(damage)
+add_subdirectory(concurrency)
 
 # What ctest runs, without the examples, the benchmarks or the installable library.
 add_custom_target(c_tests)
