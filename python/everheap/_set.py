@@ -133,16 +133,16 @@ class Set(_core.SetView[T], View, MutableSet[T]):
     def _reflected(self, operation: Callable[[Any, Any], Any], other: Any) -> Any:
         return operation(other, self.copy()) if _is_set(other) else NotImplemented
 
-    def __ror__(self, other: AbstractSet[Any]) -> Any:
+    def __ror__(self, other: object) -> Any:
         return self._reflected(operator.ior if is_augmented_assignment() else operator.or_, other)
 
-    def __rand__(self, other: AbstractSet[Any]) -> Any:
+    def __rand__(self, other: object) -> Any:
         return self._reflected(operator.iand if is_augmented_assignment() else operator.and_, other)
 
-    def __rsub__(self, other: AbstractSet[Any]) -> Any:
+    def __rsub__(self, other: object) -> Any:
         return self._reflected(operator.isub if is_augmented_assignment() else operator.sub, other)
 
-    def __rxor__(self, other: AbstractSet[Any]) -> Any:
+    def __rxor__(self, other: object) -> Any:
         return self._reflected(operator.ixor if is_augmented_assignment() else operator.xor, other)
 
     def _in_place(self, change: Callable[[Any], None], other: AbstractSet[Any]) -> Any:
