@@ -28,12 +28,13 @@ if(CMAKE_C_COMPILER_ID STREQUAL "GNU" AND NOT EVERHEAP_SANITIZE AND CMAKE_BUILD_
   endif()
 endif()
 set(whole ${CMAKE_CURRENT_BINARY_DIR}/everheap.o)
+set(open ${CMAKE_CURRENT_BINARY_DIR}/everheap-open.o)
 add_custom_command(
-  OUTPUT ${whole}
-  COMMAND ${CMAKE_C_COMPILER} -r -nostdlib ${whole_flags} -o ${whole}.open
+  OUTPUT ${whole} ${open}
+  COMMAND ${CMAKE_C_COMPILER} -r -nostdlib ${whole_flags} -o ${open}
           $<TARGET_OBJECTS:everheap_objects>
   COMMAND ${CMAKE_OBJCOPY} --wildcard --keep-global-symbol=eh_* --localize-symbol=eh_*.*
-          ${whole}.open ${whole}
+          ${open} ${whole}
   DEPENDS everheap_objects $<TARGET_OBJECTS:everheap_objects>
   COMMENT "Joining the library's objects"
   COMMAND_EXPAND_LISTS VERBATIM)

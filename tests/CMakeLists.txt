@@ -4,13 +4,14 @@ add_library(test_support OBJECT support/children.c support/fixture.c)
 target_include_directories(test_support PUBLIC support ${PROJECT_BINARY_DIR}/include)
 target_link_libraries(test_support PUBLIC system::cmocka m)
 
-# The library again, with its inner names visible, for tests that watch the disk or call below the
-# public interface.
-file(GLOB library_sources CONFIGURE_DEPENDS ../store/*.c ../runtime/*.c)
-add_library(everheap_inside STATIC ${library_sources})
-target_include_directories(everheap_inside PUBLIC ../store ../runtime)
-target_compile_options(everheap_inside PUBLIC -fno-strict-aliasing)
-target_link_libraries(everheap_inside PUBLIC system::lmdb system::pmem system::xxhash pthread)
+# The library's object file as it was before its inner names were made local, for tests that watch
+# the disk or call below the public interface.
+add_library(everheap_inside INTERFACE)
+add_dependencies(everheap_inside everheap_whole)
+target_include_directories(everheap_inside INTERFACE ../store ../runtime)
+target_compile_options(everheap_inside INTERFACE -fno-strict-aliasing)
+target_link_libraries(everheap_inside INTERFACE ${PROJECT_BINARY_DIR}/runtime/everheap-open.o
+                                                system::lmdb system::pmem pthread)
 
 add_library(test_killer OBJECT support/killer.c)
 target_link_libraries(test_killer PRIVATE everheap_inside)

@@ -10,5 +10,5 @@ target_link_options(test_guests PRIVATE LINKER:--wrap=fcntl)
 foreach(model snapshots lookups members)
   add_test(NAME spin_${model} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/verify
                                       ${CMAKE_CURRENT_SOURCE_DIR}/${model}.pml)
-  set_tests_properties(spin_${model} PROPERTIES LABELS spin TIMEOUT 600)
+  set_tests_properties(spin_${model} PROPERTIES TIMEOUT 600)
 endforeach()

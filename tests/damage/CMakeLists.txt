@@ -15,7 +15,7 @@ target_link_options(test_platforms PRIVATE LINKER:--wrap=fcntl,--wrap=fstatfs,--
 
 # The script `fuzz` makes this build.
 if(EVERHEAP_FUZZ)
-  target_compile_options(everheap_inside PRIVATE -fsanitize=fuzzer-no-link
+  target_compile_options(everheap_objects PRIVATE -fsanitize=fuzzer-no-link
                          -fno-sanitize-coverage=trace-cmp)
   foreach(subject store log)
     add_executable(fuzz-${subject} fuzzer.c)

@@ -27,10 +27,6 @@ foreach(name test_power_cuts test_flushes test_failing_calls)
   everheap_fault_test(${name} WITH test_script test_trial
                       WRAP getrandom mmap munmap pwrite writev fdatasync pmem_flush)
 endforeach()
-if(EVERHEAP_SANITIZE)
-  # Forking is slow here, so this build takes every third turn and leaves the rest to the plain one.
-  set_tests_properties(test_failing_calls PROPERTIES ENVIRONMENT EVERHEAP_STRIDE=3)
-endif()
 everheap_fault_test(test_failing_memory WITH test_script
                     WRAP malloc calloc realloc aligned_alloc strdup mmap open openat)
 everheap_fault_test(test_kills_and_stops WRAP fcntl)

@@ -28,7 +28,7 @@ static int at_each_turn(struct trial trial, int last, int limit, int stride)
 static void strike_each(enum mishap_kind kind, struct trial trial, int at_least)
 {
     trial.mishaps[0].kind = kind;
-    int turns = at_each_turn(trial, 0, INT_MAX, (int)setting("EVERHEAP_STRIDE", 1));
+    int turns = at_each_turn(trial, 0, INT_MAX, THINNING);
     print_message("\"%s\": %d turns\n", trial.steps, turns);
     assert_true(turns >= at_least);
 }

@@ -1,8 +1,9 @@
 /* Chains and rings of a million links, on a stack of 64 KiB. */
 #include "children.h"
 #include "fixture.h"
+#include "scale.h"
 
-enum { LINKS = 1000000 };
+enum { LINKS = 1000000 / THINNING };
 
 static eh_ref in_list(eh_ref next)
 {

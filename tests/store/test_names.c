@@ -1,5 +1,6 @@
 /* Names, in the overlay and in LMDB. */
 #include "fixture.h"
+#include "scale.h"
 
 #include <lmdb.h>
 
@@ -101,20 +102,20 @@ TEST(a_snapshot_keeps_its_names_while_the_index_is_rewritten)
 
 TEST(a_million_names_work)
 {
-    enum { COUNT = 1000000 };
+    enum { COUNT = 1000000 / THINNING };
     char text[32];
     start();
     for (int i = 0; i < COUNT; i++) {
         int number = (int)((int64_t)i * 7919 % COUNT);
         snprintf(text, sizeof text, "user/%07d", number);
         OK(eh_name_put(txn, text, num(number)));
-        if (i % 200000 == 0)
+        if (i % (COUNT / 5) == 0)
             begin_write();
     }
     reopen();
     check_store();
     assert_int_equal(stats().names, COUNT);
-    assert_int_equal(int_of(named("user/0765432")), 765432);
+    assert_int_equal(int_of(named("user/0165432")), 165432);
     int expected = 123400;
     for (eh_name name = {0}; eh_next_name(txn, "user/01234", &name) == EH_OK;)
         assert_int_equal(int_of(name.value), expected++);
