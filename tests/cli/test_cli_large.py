@@ -34,7 +34,7 @@ def assert_round_trip(store, folder):
     return copy
 
 
-@pytest.mark.parametrize("shape", ["tuples", "ring"])
+@pytest.mark.parametrize("shape", [pytest.param("tuples", marks=pytest.mark.slow), "ring"])
 def test_a_million_links_need_no_stack(store, tmp_path, shape):
     last = sample(shape, store, LINKS)
     out = tmp_path / "out"

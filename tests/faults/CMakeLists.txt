@@ -20,7 +20,7 @@ function(everheap_fault_test name)
                         LINKER:--whole-archive,${lmdb_ARCHIVE},--no-whole-archive)
   endif()
   add_test(NAME ${name} COMMAND ${name})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 600)
+  set_tests_properties(${name} PROPERTIES LABELS faults TIMEOUT 600)
 endfunction()
 
 foreach(name test_power_cuts test_flushes test_failing_calls)

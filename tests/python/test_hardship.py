@@ -224,7 +224,7 @@ def unwind(link, follow):
 @pytest.mark.parametrize(
     ("wrap", "follow", "links"),
     [
-        (lambda rest: [rest], lambda link: link[0], LINKS),
+        pytest.param(lambda rest: [rest], lambda link: link[0], LINKS, marks=pytest.mark.slow),
         (lambda rest: [rest], lambda link: link[0], LINKS // 10),
         (lambda rest: (1, rest), lambda link: link[1], LINKS // 10),
         (lambda rest: {"next": rest}, lambda link: link["next"], LINKS // 10),
@@ -240,9 +240,7 @@ def test_a_long_chain_needs_no_stack(store, wrap, follow, links):
         store["first"] = chain
         store["second"] = chain
         if not isinstance(chain[0], SimpleNamespace):
-            assert store["first"] == store["second"]
-            # Comparing with plain values is done in Python, and is left to the shorter chains.
-            assert links == LINKS or store["first"] == chain
+            assert store["first"] == store["second"] and store["first"] == chain
         assert unwind([store["first"][0]], follow) == links
         assert unwind([everheap.detach(store["first"][0])], follow) == links
         unwind(chain, follow)

@@ -57,8 +57,10 @@ def test_a_git_url_installs(repository, tmp_path):
 
 
 def test_a_wheel_installs_and_names_the_package_of_a_missing_library(repository, tmp_path):
-    run(*PIP, "wheel", *BUILD, "--wheel-dir", tmp_path, repository)
-    [wheel] = tmp_path.glob("everheap-*.whl")
+    wheel = os.environ.get("EVERHEAP_WHEEL")  # tools/test has built one already
+    if not wheel:
+        run(*PIP, "wheel", *BUILD, "--wheel-dir", tmp_path, repository)
+        [wheel] = tmp_path.glob("everheap-*.whl")
     [extension] = install(wheel, tmp_path / "home").glob("_core.*.so")
     run_the_readme_example_and_the_command(tmp_path / "home", tmp_path / "work")
 

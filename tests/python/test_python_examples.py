@@ -108,6 +108,7 @@ def test_the_manuals_examples_run_in_order(tmp_path, page):
     run(sys.executable, "manual.py", cwd=tmp_path)
 
 
+@pytest.mark.slow
 def test_the_benchmarks_contenders_give_the_same_answers(tmp_path):
     script = ROOT / "tools" / "benchmarks" / "python" / "compare.py"
     answers = collections.defaultdict(dict)
