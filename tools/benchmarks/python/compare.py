@@ -41,7 +41,14 @@ def sample(figure: str, contender: str, value: float) -> None:
 
 
 def answer(question: str, contender: str, value: int) -> None:
-    print(json.dumps({"question": question, "contender": contender, "value": value}), flush=True)
+    if CONTENDERS[contender].exact:
+        entry = {"question": question, "contender": contender, "value": value}
+        print(json.dumps(entry), flush=True)
+
+
+def report_wrong_records(contender: Contender, synsets: Synsets) -> None:
+    wrong = sum(total_of(contender.record(key)) != total_of(synsets[key]) for key in synsets)
+    print(f"{contender.name} reads back {wrong} of {len(synsets)} records wrong.", file=sys.stderr)
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -166,6 +173,8 @@ def run(root: Path, count: int) -> None:
         for contender in stored.values():
             contender.open()
             cleanup.callback(contender.close)
+            if not contender.exact:
+                report_wrong_records(contender, synsets)
         sample("live bytes", "CPython", cpython_bytes(stored["pickle"].synsets))
         gc.freeze()
         measure_reads(stored, asked)

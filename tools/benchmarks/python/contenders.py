@@ -26,6 +26,8 @@ class Contender:
     module: ClassVar[str]
     # Whether a change is atomic, and seen by other processes that have it open.
     shares_changes: ClassVar[bool] = True
+    # Whether a wrong answer ends the run. If not, its wrong records are counted and reported.
+    exact: ClassVar[bool] = True
     synsets: Any
 
     def __init__(self, directory: Path) -> None:
@@ -216,9 +218,13 @@ class Ultra(Contender):
 
 
 class OocMap(Contender):
-    """Lazy dicts and lists over LMDB, which it never flushes."""
+    """Lazy dicts and lists over LMDB, which it never flushes.
+
+    Given all of WordNet, version 0.3 returns another record's list for a few records.
+    """
 
     name, module = "oocmap", "oocmap"
+    exact = False
 
     def store(self, synsets: Synsets) -> None:
         self.library.OOCMap(self.path)["wordnet"] = synsets
