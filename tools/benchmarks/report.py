@@ -36,7 +36,8 @@ def ratio(result: Result) -> str:
         return ""
     if row.within is None and row.unit == "s" and (row.faster is not None or gain >= 1):
         return f"{rounded(gain)} times as fast"
-    return f"{rounded(1 / gain)} times as {'long' if row.unit == 's' else 'much'}"
+    share = rounded(1 / gain) if gain <= 100 else "under 0.01"
+    return f"{share} times as {'long' if row.unit == 's' else 'much'}"
 
 
 def target(result: Result) -> str:
