@@ -388,7 +388,7 @@ typedef struct eh_handle {
 
 EH_API eh_status eh_handle_of(eh_txn *txn, eh_ref object, eh_handle *handle);
 /* EH_STALE if this snapshot lacks the object: freed, rolled back, not yet made, or moved by
- * compaction. It never gives another object. */
+ * compaction. Another object at that offset is told apart by its stamp, which has 32 bits. */
 EH_API eh_ref eh_resolve(eh_txn *txn, eh_handle handle);
 
 /* For language bindings. Before a commit or a collection on this `store` frees a list, dict, set,
