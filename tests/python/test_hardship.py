@@ -226,7 +226,7 @@ def unwind(link, follow):
     [
         pytest.param(lambda rest: [rest], lambda link: link[0], LINKS, marks=pytest.mark.slow),
         (lambda rest: [rest], lambda link: link[0], LINKS // 10),
-        (lambda rest: (1, rest), lambda link: link[1], LINKS // 10),
+        (lambda rest: (1, rest), lambda link: link[1], LINKS // 4),
         (lambda rest: {"next": rest}, lambda link: link["next"], LINKS // 10),
         (lambda rest: SimpleNamespace(next=rest), lambda link: link.next, LINKS // 10),
     ],

@@ -115,7 +115,8 @@ TEST(a_million_names_work)
     reopen();
     check_store();
     assert_int_equal(stats().names, COUNT);
-    assert_int_equal(int_of(named("user/0165432")), 165432);
+    snprintf(text, sizeof text, "user/%07d", 765432 / THINNING);
+    assert_int_equal(int_of(named(text)), 765432 / THINNING);
     int expected = 123400;
     for (eh_name name = {0}; eh_next_name(txn, "user/01234", &name) == EH_OK;)
         assert_int_equal(int_of(name.value), expected++);
