@@ -3,6 +3,7 @@
  * model. EVERHEAP_SEEDS sets how many seeds are tried.
  */
 #include "fixture.h"
+#include "scale.h"
 
 enum { NODES = 24, ITEMS = 96, NAMES = 12, DEPTH = 4, STEPS = 2500, SCALARS = 4000 };
 
@@ -374,8 +375,7 @@ static void run_seed(void)
 
 TEST(random_operations_agree_with_a_plain_model)
 {
-    const char *wanted = getenv("EVERHEAP_SEEDS");
-    for (uint64_t each = 1; each <= (wanted ? strtoull(wanted, NULL, 10) : 6); each++) {
+    for (uint64_t each = 1; each <= (uint64_t)setting("EVERHEAP_SEEDS", 6); each++) {
         print_message("seed %d\n", (int)(seed = each));
         run_seed();
     }
