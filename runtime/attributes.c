@@ -160,7 +160,7 @@ eh_status eh_attr_put_n(eh_txn *handle, eh_ref object, const char *name, size_t 
     eh_kind kind = txn ? expect_to_change(txn, object, HOLDERS, holder) : EH_KIND_ERROR;
     struct text text = text_from(name, size);
     if (!kind || !accept_object(txn, value) || !accept_bytes(name, size) || !accept_utf8(text))
-        return failed();
+        return failed_change(handle);
     uint64_t slot = find_slot(txn, object, text);
     if (!slot)
         return leave_changed(txn, put_other(txn, object, kind, text, value));
@@ -173,12 +173,12 @@ eh_status eh_attr_remove_n(eh_txn *handle, eh_ref object, const char *name, size
     struct txn *txn = enter_to_build(handle);
     eh_kind kind = txn ? expect_to_change(txn, object, HOLDERS, holder) : EH_KIND_ERROR;
     if (!kind || !accept_bytes(name, size))
-        return failed();
+        return failed_change(handle);
     struct probe probe = probe_for_text(txn, text_from(name, size));
     uint64_t slot = find_slot(txn, object, probe.text),
              word = word_read(txn, others_at(object, kind));
     if (slot ? !word_read(txn, slot) : !get_other(txn, object, kind, &probe))
-        return refuse_missing(txn, probe.text);
+        return leave_changed(txn, refuse_missing(txn, probe.text));
 
     if (slot)
         assign(txn, slot, 0);

@@ -51,7 +51,7 @@ static bool going(struct checker *checker)
 {
     struct txn *txn = checker->txn;
     if (txn->failure == EH_CORRUPT) {
-        report(checker, txn->failure_message);
+        report(checker, txn->first_error.message);
         txn->failure = EH_OK;
     }
     return !txn->failure && checker->faults < FAULTS_MAX;

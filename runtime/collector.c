@@ -194,16 +194,26 @@ static void collect_and_report(struct txn *txn, int generation, const eh_progres
     result->waiting = waiting_count(txn);
 }
 
+static eh_status refuse_generation(int generation)
+{
+    return fail(EH_RANGE, "the generations are 0, 1 and 2, not %d", generation);
+}
+
+static eh_status accept_request(int generation, unsigned flags)
+{
+    if (generation < EH_GENERATION_AUTO || generation >= EH_GENERATIONS)
+        return refuse_generation(generation);
+    if (flags & ~(unsigned)(EH_COLLECT_DRY_RUN | EH_COLLECT_DISCARD_WAITING))
+        return fail(EH_INVALID, "eh_collect has flags that this version does not know: %#x", flags);
+    return EH_OK;
+}
+
 eh_status eh_collect(eh_txn *handle, int generation, unsigned flags, const eh_progress *progress,
                      eh_collection *result)
 {
-    if (generation < EH_GENERATION_AUTO || generation >= EH_GENERATIONS)
-        return fail(EH_RANGE, "the generations are 0, 1 and 2, not %d", generation);
-    if (flags & ~(unsigned)(EH_COLLECT_DRY_RUN | EH_COLLECT_DISCARD_WAITING))
-        return fail(EH_INVALID, "eh_collect has flags that this version does not know: %#x", flags);
-    struct txn *txn = enter_swept(handle);
+    struct txn *txn = accept_request(generation, flags) == EH_OK ? enter_swept(handle) : NULL;
     if (!txn)
-        return failed();
+        return failed_change(handle);
     if (flags & EH_COLLECT_DRY_RUN)
         TRY(savepoint_make(txn));
 
@@ -223,9 +233,9 @@ eh_status eh_set_threshold(eh_txn *handle, int generation, uint64_t threshold)
 {
     struct txn *txn = enter_to_build(handle);
     if (!txn)
-        return failed();
+        return failed_change(handle);
     if (generation < 0 || generation >= EH_GENERATIONS)
-        return fail(EH_RANGE, "the generations are 0, 1 and 2, not %d", generation);
+        return leave_changed(txn, refuse_generation(generation));
     update(txn, GENERATION(generation) + GENERATION_THRESHOLD, threshold);
     return leave_changed(txn, EH_OK);
 }

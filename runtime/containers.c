@@ -72,11 +72,11 @@ eh_status eh_put_at(eh_txn *handle, eh_ref sequence, int64_t index, eh_ref value
 {
     struct txn *txn = enter_to_build(handle);
     if (!txn || !accept_object(txn, value))
-        return failed();
+        return failed_change(handle);
     eh_kind kind = expect_to_change(txn, sequence, KIND(LIST) | KIND(INSTANCE), "a list");
     uint64_t at = locate(txn, sequence, kind, index);
     if (!at)
-        return failed();
+        return failed_change(handle);
     assign(txn, at, value);
     return leave_changed(txn, EH_OK);
 }
@@ -125,11 +125,11 @@ eh_status eh_remove(eh_txn *handle, eh_ref container, eh_ref key)
                        : EH_KIND_ERROR;
     struct probe probe;
     if (!kind || !expect(txn, key, ANY_KIND, "a key") || !probe_for(txn, key, &probe))
-        return failed();
+        return failed_change(handle);
     struct table table;
     table_open(txn, container, kind, &table);
-    return table_remove(txn, &table, &probe) ? leave_changed(txn, EH_OK)
-                                             : refuse_missing(txn, &probe);
+    bool found = table_remove(txn, &table, &probe);
+    return leave_changed(txn, found ? EH_OK : refuse_missing(txn, &probe));
 }
 
 eh_status eh_clear(eh_txn *handle, eh_ref container)
@@ -139,7 +139,7 @@ eh_status eh_clear(eh_txn *handle, eh_ref container)
                                           "a list, a dict or a set")
                        : EH_KIND_ERROR;
     if (!kind)
-        return failed();
+        return failed_change(handle);
     if (kind == EH_KIND_LIST) {
         list_splice(txn, container, 0, list_items(txn, container).count, NULL, 0);
     } else {

@@ -251,12 +251,14 @@ static eh_status rewind_log(eh_store *store)
 }
 
 /* The copy's one commit takes the number of the snapshot. Closing it makes it durable. */
-static eh_status write_copy(struct txn *from, const char *path, const eh_progress *progress)
+static eh_status write_copy(struct txn *from, const struct rebuild *rebuild,
+                            const eh_progress *progress)
 {
     eh_store *store;
-    uint64_t commit = larger(from->position.commit, 1) - 1;
-    TRY(open_seeded(path, EH_CREATE | EH_NO_SYNC | EH_NO_AUTO_COLLECT, from->secret, commit,
-                    &store));
+    struct seed seed = {.secret = from->secret,
+                        .commit = larger(from->position.commit, 1) - 1,
+                        .within = rebuild->directory};
+    TRY(open_seeded(REBUILD_PATH, EH_CREATE | EH_NO_SYNC | EH_NO_AUTO_COLLECT, seed, &store));
     eh_status status = fill(from, store, progress);
     if (status == EH_OK)
         status = rewind_log(store);
@@ -276,9 +278,10 @@ eh_status eh_copy(eh_txn *handle, const char *destination, const eh_progress *pr
     if (txn->writable)
         return fail(EH_INVALID, "eh_copy takes a read transaction");
     struct rebuild rebuild;
-    eh_status status = rebuild_as_new(&rebuild, destination);
-    return rebuild_finish(&rebuild,
-                          status == EH_OK ? write_copy(txn, rebuild.path, progress) : status);
+    eh_status status = rebuild_as_new(&rebuild, txn, destination);
+    if (status == EH_OK)
+        status = write_copy(txn, &rebuild, progress);
+    return error_deliver(rebuild_finish(&rebuild, status));
 }
 
 eh_status eh_compact(const char *path, const eh_progress *progress)
@@ -295,11 +298,11 @@ eh_status eh_compact(const char *path, const eh_progress *progress)
         if (status == EH_OK)
             status = store_read(store, &txn);
         if (status == EH_OK) {
-            status = write_copy(txn, rebuild.path, progress);
+            status = write_copy(txn, &rebuild, progress);
             store_end(txn);
         }
         status = rebuild_finish(&rebuild, status);
     }
     store_close(store);
-    return status;
+    return error_deliver(status);
 }

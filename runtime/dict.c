@@ -104,7 +104,7 @@ static eh_status put(struct txn *txn, eh_ref dict, const struct probe *probe, eh
 {
     if (unlikely(size_of(txn, dict) >= EH_LENGTH_MAX) &&
         !table_get(txn, dict, EH_KIND_DICT, probe) && !accept_length(EH_LENGTH_MAX + 1))
-        return failed();
+        return leave_changed(txn, failed());
     dict_put(txn, dict, probe, value);
     return leave_changed(txn, EH_OK);
 }
@@ -114,7 +114,7 @@ eh_status eh_put(eh_txn *handle, eh_ref dict, eh_ref key, eh_ref value)
     struct txn *txn = enter_to_build(handle);
     struct probe probe;
     if (!accept_put(txn, dict, value) || !accept_object(txn, key) || !probe_for(txn, key, &probe))
-        return failed();
+        return failed_change(handle);
     return put(txn, dict, &probe, value);
 }
 
@@ -123,7 +123,7 @@ eh_status eh_put_str_n(eh_txn *handle, eh_ref dict, const char *key, size_t size
     struct txn *txn = enter_to_build(handle);
     if (!accept_put(txn, dict, value) || !accept_bytes(key, size) ||
         !accept_utf8(text_from(key, size)))
-        return failed();
+        return failed_change(handle);
     struct probe probe = probe_for_text(txn, text_from(key, size));
     intern_prefetch(txn, probe.hash);
     return put(txn, dict, &probe, value);

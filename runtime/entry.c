@@ -16,6 +16,16 @@ void refuse_txn(const struct txn *txn)
         error_format(EH_READ_ONLY, "a read transaction cannot change the store");
 }
 
+void spoil_if_strict(eh_txn *handle)
+{
+    struct txn *txn = txn_to_use(handle);
+    if (!txn || txn->failure || !(runtime_of(txn)->flags & EH_STRICT))
+        return;
+    struct error cause = *error_last();
+    txn_spoil(txn, fail(cause.status, "an earlier change failed: %s", cause.message));
+    error_restore(&cause);
+}
+
 eh_status refuse_null(const char *what)
 {
     return fail(EH_INVALID, "%s is NULL", what);

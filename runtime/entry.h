@@ -6,6 +6,7 @@
 #ifndef RUNTIME_ENTRY_H
 #define RUNTIME_ENTRY_H
 
+#include "handover.h"
 #include "kinds.h"
 #include "state.h"
 #include "store.h"
@@ -23,7 +24,7 @@ eh_status refuse_null(const char *what) __attribute__((cold));
 /* These give NULL, with the error recorded, if the transaction cannot do that. */
 INLINE struct txn *enter(eh_txn *handle)
 {
-    struct txn *txn = txn_of(handle);
+    struct txn *txn = txn_to_use(handle);
     if (likely(txn && !txn->failure))
         return txn;
     refuse_txn(txn);
@@ -33,7 +34,7 @@ INLINE struct txn *enter(eh_txn *handle)
 /* To make a mutable object, which is no change worth a commit until something links it. */
 INLINE struct txn *enter_to_build(eh_txn *handle)
 {
-    struct txn *txn = txn_of(handle);
+    struct txn *txn = txn_to_use(handle);
     if (likely(txn && !txn->failure && txn->writable))
         return txn;
     refuse_txn(txn);
@@ -50,11 +51,21 @@ INLINE eh_status leave(const struct txn *txn, eh_status status)
     return unlikely(txn->failure) ? error_certain(txn_repeat_failure(txn)) : status;
 }
 
+void spoil_if_strict(eh_txn *handle) __attribute__((cold));
+
+/* The way out of every change that fails, with the error recorded. */
+static inline eh_status failed_change(eh_txn *handle)
+{
+    spoil_if_strict(handle);
+    return failed();
+}
+
 static inline eh_status leave_changed(struct txn *txn, eh_status status)
 {
-    if (status == EH_OK)
-        note_change(txn);
-    return leave(txn, status);
+    if (unlikely(leave(txn, status) != EH_OK))
+        return failed_change(txn_handle(txn));
+    note_change(txn);
+    return EH_OK;
 }
 
 INLINE eh_ref leave_with(const struct txn *txn, eh_ref result)

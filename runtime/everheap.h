@@ -89,10 +89,13 @@ EH_API const char *eh_last_message(void);
 typedef struct eh_store eh_store;
 
 enum {
-    EH_CREATE = 1 << 0,         /* make the store if it is not there */
-    EH_OPEN_READ_ONLY = 1 << 1, /* change no data; needs no write permission */
-    EH_NO_SYNC = 1 << 2,        /* a power cut may lose the latest commits, but breaks nothing */
-    EH_NO_AUTO_COLLECT = 1 << 3 /* eh_close does not collect */
+    EH_CREATE = 1 << 0,          /* make the store if it is not there */
+    EH_OPEN_READ_ONLY = 1 << 1,  /* change no data; needs no write permission */
+    EH_NO_SYNC = 1 << 2,         /* a power cut may lose the latest commits, but breaks nothing */
+    EH_NO_AUTO_COLLECT = 1 << 3, /* eh_close does not collect */
+    /* Any change that fails spoils its transaction, so eh_commit fails too, and one check covers
+     * them all. That includes removing what is not there. Lookups that fail are no changes. */
+    EH_STRICT = 1 << 4
 };
 
 /* Opens the store in the directory `path`, and recovers it if need be. Files are made with mode
@@ -507,6 +510,7 @@ typedef struct eh_stats {
     uint64_t kept;            /* objects kept alive for a process by eh_keep_if */
     eh_generation generations[EH_GENERATIONS];
     bool persistent_memory; /* flushes are cache-line flushes */
+    int checkpoint_error;   /* while checkpoints fail, why: an errno value, EUCLEAN for damage */
     uint64_t reserved[8];
 } eh_stats;
 

@@ -155,7 +155,7 @@ eh_status eh_cancel_finalizer(eh_txn *handle, eh_ref instance)
 {
     struct txn *txn = enter_to_build(handle);
     if (!txn || !expect_to_change(txn, instance, KIND(INSTANCE), "an instance"))
-        return failed();
+        return failed_change(handle);
     if (!needs_finalizing(txn, instance))
         return leave(txn, EH_OK);
     gc_set_flag(txn, instance, GC_FINALIZED, true);

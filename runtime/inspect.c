@@ -62,7 +62,7 @@ eh_status eh_next_referent(eh_txn *handle, eh_ref object, uint64_t *cursor, eh_r
 {
     struct shape shape;
     TRY(enter_shape(handle, object, cursor, referent, &shape));
-    struct txn *txn = txn_of(handle);
+    struct txn *txn = txn_to_use(handle);
     for (uint64_t at; (at = reference_at(&shape, *cursor));) {
         ++*cursor;
         *referent = word_read(txn, at);
@@ -136,7 +136,7 @@ eh_status eh_next_word(eh_txn *handle, eh_ref object, uint64_t *cursor, eh_word 
 {
     struct shape shape = {0};
     TRY(enter_shape(handle, object, cursor, word, &shape));
-    struct txn *txn = txn_of(handle);
+    struct txn *txn = txn_to_use(handle);
     const struct kind_row *row = kind_rows[shape.kind];
     while (*cursor < (shape.size + shape.storage_size) / WORD && !txn->failure) {
         uint64_t place = (*cursor)++ * WORD;

@@ -219,6 +219,6 @@ eh_status eh_data_write(eh_txn *handle, eh_ref object, size_t offset, const void
     struct txn *txn = enter_to_build(handle);
     if (!txn || !expect_to_change(txn, object, KIND(INSTANCE), "an instance") ||
         !accept_bytes(data, size))
-        return failed();
+        return failed_change(handle);
     return leave_changed(txn, transfer_opaque(txn, object, offset, (uint8_t *)data, size, true));
 }

@@ -8,10 +8,11 @@
 #include "intern.h"
 #include "keep.h"
 #include "process.h"
+#include "recheck.h"
 #include "singletons.h"
 #include "sweep.h"
 
-#define OPEN_FLAGS (EH_CREATE | EH_OPEN_READ_ONLY | EH_NO_SYNC | EH_NO_AUTO_COLLECT)
+#define OPEN_FLAGS (EH_CREATE | EH_OPEN_READ_ONLY | EH_NO_SYNC | EH_NO_AUTO_COLLECT | EH_STRICT)
 
 /* If another holds the writer lock this long, then tidying up is for it to do. */
 #define CLOSING_PATIENCE 2.0
@@ -39,15 +40,14 @@ static void forget_parent(void *state)
     atomic_store(&runtime->has_releases, false);
 }
 
-eh_status open_seeded(const char *path, unsigned flags, uint64_t secret, uint64_t commit,
-                      eh_store **store)
+eh_status open_seeded(const char *path, unsigned flags, struct seed seed, eh_store **store)
 {
     struct runtime *runtime = calloc(1, sizeof *runtime);
     if (!runtime)
         return fail_memory();
     runtime->flags = flags;
-    struct client client = {
-        {singletons_format, secret, commit}, runtime, free_runtime, forget_parent};
+    seed.format = singletons_format;
+    struct client client = {seed, runtime, free_runtime, forget_parent};
     return store_open(path, flags, &client, store);
 }
 
@@ -60,7 +60,7 @@ eh_status eh_open(const char *path, unsigned flags, eh_store **store)
         return fail(EH_INVALID, "eh_open has flags that this version does not know: %#x", flags);
     if (flags & EH_CREATE && flags & EH_OPEN_READ_ONLY)
         return fail(EH_INVALID, "a store cannot be both created and opened read-only");
-    return open_seeded(path, flags, 0, 0, store);
+    return error_deliver(open_seeded(path, flags, (struct seed){0}, store));
 }
 
 eh_status eh_read(eh_store *store, eh_txn **handle)
@@ -70,7 +70,14 @@ eh_status eh_read(eh_store *store, eh_txn **handle)
     struct txn *txn;
     eh_status status = store_read(store, &txn);
     *handle = status == EH_OK ? txn_handle(txn) : NULL;
-    return status;
+    return error_deliver(status);
+}
+
+static void put_away(struct writing *writing)
+{
+    intern_clear(&writing->interned);
+    array_reset(&writing->owned);
+    *writing = (struct writing){.owned = writing->owned, .interned = writing->interned};
 }
 
 static eh_status begin_writing(eh_store *store, double seconds, bool interruptible, eh_txn **handle)
@@ -80,7 +87,12 @@ static eh_status begin_writing(eh_store *store, double seconds, bool interruptib
     struct txn *txn;
     eh_status status = store_write(store, seconds, interruptible, &txn);
     *handle = status == EH_OK ? txn_handle(txn) : NULL;
-    return status;
+    if (unlikely(status != EH_OK))
+        return error_deliver(status);
+    if (unlikely(writing_of(txn)->begun)) /* by a transaction that lost the lock */
+        put_away(writing_of(txn));
+    writing_of(txn)->begun = true;
+    return EH_OK;
 }
 
 eh_status eh_write(eh_store *store, eh_txn **txn)
@@ -96,12 +108,8 @@ eh_status eh_write_within(eh_store *store, double seconds, eh_txn **txn)
 /* The writer's state is put away while the lock is still held. */
 static void end(struct txn *txn)
 {
-    if (txn->locked) {
-        struct writing *writing = writing_of(txn);
-        intern_clear(&writing->interned);
-        array_reset(&writing->owned);
-        *writing = (struct writing){.owned = writing->owned, .interned = writing->interned};
-    }
+    if (txn->locked)
+        put_away(writing_of(txn));
     store_end(txn);
 }
 
@@ -133,7 +141,7 @@ static eh_status commit(struct txn *txn)
 
 eh_status eh_commit(eh_txn *handle)
 {
-    struct txn *txn = txn_of(handle);
+    struct txn *txn = txn_to_use(handle);
     if (!txn)
         return fail(EH_CLOSED, "the transaction has ended");
     if (in_finalizer(txn))
@@ -142,19 +150,19 @@ eh_status eh_commit(eh_txn *handle)
     if (status == EH_OK && txn->writable)
         status = commit(txn);
     end(txn);
-    return status;
+    return error_deliver(status);
 }
 
 void eh_abort(eh_txn *handle)
 {
-    struct txn *txn = txn_of(handle);
+    struct txn *txn = txn_to_use(handle);
     if (txn && !in_finalizer(txn))
         end(txn);
 }
 
 uint64_t eh_commit_number(eh_txn *handle)
 {
-    const struct txn *txn = txn_of(handle);
+    const struct txn *txn = txn_to_use(handle);
     return txn ? txn->position.commit : 0;
 }
 
@@ -188,7 +196,7 @@ eh_status eh_savepoint(eh_txn *handle)
 /* A spoiled transaction will do. */
 static struct txn *enter_savepoint(eh_txn *handle)
 {
-    struct txn *txn = txn_of(handle);
+    struct txn *txn = txn_to_use(handle);
     if (txn && txn->savepoints.count > (txn->writable ? writing_of(txn)->savepoint_floor : 0))
         return txn;
     if (txn)
@@ -230,12 +238,12 @@ struct txn *enter_swept(eh_txn *handle)
 
 eh_status eh_sweep(eh_txn *handle)
 {
-    return enter_swept(handle) ? EH_OK : failed();
+    return enter_swept(handle) ? EH_OK : failed_change(handle);
 }
 
 eh_status eh_wait(eh_store *store, uint64_t seen, double seconds)
 {
-    return store_wait(store, seen, seconds);
+    return error_deliver(store_wait(store, seen, seconds));
 }
 
 static eh_status checkpoint_within(eh_store *store, double seconds)
@@ -250,11 +258,11 @@ static eh_status checkpoint_within(eh_store *store, double seconds)
 
 eh_status eh_checkpoint(eh_store *store)
 {
-    return checkpoint_within(store, EH_FOREVER);
+    return error_deliver(checkpoint_within(store, EH_FOREVER));
 }
 
 struct chores {
-    bool last, collect, prune, checkpoint;
+    bool last, collect, prune, checkpoint, flush;
 };
 
 /* Looks from a read transaction, so that a process that only read takes no lock and flushes
@@ -265,12 +273,13 @@ static eh_status find_chores(eh_store *store, struct chores *chores)
     TRY(store_read(store, &txn));
     eh_status status = EH_OK;
     if (txn->attachment->writable) {
-        status = attachment_verify(txn->attachment);
+        status = recheck_files(txn->attachment);
         chores->last = store_resign(txn);
         chores->collect = chores->last && !(runtime_of(txn)->flags & EH_NO_AUTO_COLLECT) &&
                           collector_due_generation(txn) >= 0;
         chores->prune = word_read(txn, ROOT(EH_ROOT_KEPT)) != 0;
         chores->checkpoint = chores->last && checkpoint_has_work(txn);
+        chores->flush = chores->checkpoint || txn->attachment->has_unsynced;
     }
     store_end(txn);
     return status;
@@ -297,8 +306,18 @@ static eh_status tidy_up(eh_store *store)
     if (status != EH_BUSY && (chores.checkpoint || (chores.last && commits))) {
         eh_status checkpointed = checkpoint_within(store, CLOSING_PATIENCE);
         status = checkpointed == EH_OK ? status : checkpointed;
+        chores.flush &= checkpointed != EH_OK;
     }
-    return status == EH_BUSY ? EH_OK : status;
+    if (status == EH_BUSY)
+        status = EH_OK;
+    if (!chores.flush)
+        return status;
+    if (status == EH_OK)
+        return store_flush(store);
+    struct error cause = *error_last();
+    store_flush(store);
+    error_restore(&cause);
+    return status;
 }
 
 eh_status eh_close(eh_store *store)
@@ -310,5 +329,5 @@ eh_status eh_close(eh_store *store)
             return fail(EH_INVALID, "a finalizer must not close its store");
     eh_status status = tidy_up(store);
     eh_status closed = store_close(store);
-    return status == EH_OK ? closed : status;
+    return error_deliver(status == EH_OK ? closed : status);
 }

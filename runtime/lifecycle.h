@@ -4,9 +4,8 @@
 
 #include "txn.h"
 
-/* eh_open, with the secret and the commit number that a new store is to have. */
-eh_status open_seeded(const char *path, unsigned flags, uint64_t secret, uint64_t commit,
-                      eh_store **store);
+/* eh_open, with what a new store is to start with, but for the seed's `format`. */
+eh_status open_seeded(const char *path, unsigned flags, struct seed seed, eh_store **store);
 
 /* A write transaction that is in no savepoint or finalizer, now swept. Else NULL. */
 struct txn *enter_swept(eh_txn *handle);

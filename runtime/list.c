@@ -252,7 +252,7 @@ eh_status eh_append(eh_txn *handle, eh_ref list, eh_ref value)
     struct txn *txn = enter_to_build(handle);
     if (!txn || !expect_to_change(txn, list, KIND(LIST), "a list") || !accept_object(txn, value) ||
         !accept_length(size_of(txn, list) + 1))
-        return failed();
+        return failed_change(handle);
     list_append(txn, list, value);
     return leave_changed(txn, EH_OK);
 }
@@ -262,15 +262,15 @@ eh_status eh_splice(eh_txn *handle, eh_ref list, size_t start, size_t remove, co
 {
     struct txn *txn = enter_to_build(handle);
     if (!txn || !expect_to_change(txn, list, KIND(LIST), "a list"))
-        return failed();
+        return failed_change(handle);
     uint64_t length = list_items(txn, list).count;
     if (!range_fits(start, remove, length))
-        return leave(txn,
-                     fail(EH_RANGE, "%zu items from index %zu are not within a list of %" PRIu64,
-                          remove, start, length));
+        return leave_changed(txn, fail(EH_RANGE,
+                                       "%zu items from index %zu are not within a list of %" PRIu64,
+                                       remove, start, length));
     if (!accept_length(count) || !accept_length(length - remove + count) ||
         !accept_all(txn, items, count))
-        return failed();
+        return failed_change(handle);
     list_splice(txn, list, start, remove, items, count);
     return leave_changed(txn, EH_OK);
 }

@@ -330,7 +330,7 @@ QUICK const char *eh_as_str(eh_txn *handle, eh_ref object, size_t *size)
     if (unlikely(!view.txn || view.txn->failure || !is_kind(view, object, EH_KIND_STR)))
         return general_as_str(handle, object, size);
     uint64_t length = fixed(view, object + OB_SIZE);
-    const char *bytes = (const char *)view.txn->heap + object + OB_CONTENTS;
+    const char *bytes = (const char *)view.txn->mirror + object + OB_CONTENTS;
     if (unlikely(length >= HEAP_MAX || !fits(view, object, OB_CONTENTS + length + 1) ||
                  bytes[length] != '\0'))
         return general_as_str(handle, object, size);

@@ -27,7 +27,7 @@ static eh_status rebind(struct txn *txn, const char *name, size_t size, eh_ref v
     eh_ref old;
     TRY(name_get(txn, name, size, &old));
     if (!old && !value)
-        return fail_quoting(EH_NOT_FOUND, "no name ", name, size);
+        return leave_changed(txn, fail_quoting(EH_NOT_FOUND, "no name ", name, size));
     TRY(name_set(txn, name, size, value));
     incref(txn, value);
     decref(txn, old);
@@ -39,14 +39,14 @@ eh_status eh_name_put_n(eh_txn *handle, const char *name, size_t size, eh_ref va
 {
     struct txn *txn = enter_to_build(handle);
     if (!txn || !accept_object(txn, value) || !accept_name(name, size))
-        return failed();
+        return failed_change(handle);
     return rebind(txn, name, size, value);
 }
 
 eh_status eh_name_remove_n(eh_txn *handle, const char *name, size_t size)
 {
     struct txn *txn = enter_to_build(handle);
-    return txn && accept_name(name, size) ? rebind(txn, name, size, 0) : failed();
+    return txn && accept_name(name, size) ? rebind(txn, name, size, 0) : failed_change(handle);
 }
 
 eh_status eh_name_count(eh_txn *handle, size_t *count)

@@ -100,11 +100,11 @@ eh_status eh_add(eh_txn *handle, eh_ref set, eh_ref member)
     struct probe probe;
     if (!txn || !expect_to_change(txn, set, KIND(SET), "a set") || !accept_object(txn, member) ||
         !probe_for(txn, member, &probe))
-        return failed();
+        return failed_change(handle);
     if (table_get(txn, set, EH_KIND_SET, &probe))
         return leave(txn, EH_OK);
     if (!accept_length(size_of(txn, set) + 1))
-        return failed();
+        return failed_change(handle);
     struct table table;
     table_open(txn, set, EH_KIND_SET, &table);
     table_put(txn, &table, &probe, member);

@@ -21,6 +21,7 @@ struct writing {
     uint64_t finalized;
     size_t savepoint_floor; /* a finalizer may not roll back past its own beginning */
     bool changed;           /* something was done that is worth a commit */
+    bool begun;
     bool swept;
     bool finalizing;
     bool closing;

@@ -176,7 +176,7 @@ static const char *contents(eh_txn *handle, eh_ref object, unsigned kind, const 
         return NULL;
     if (size)
         *size = text.size;
-    return text.bytes;
+    return block_to_show(txn, text.bytes);
 }
 
 const char *general_as_str(eh_txn *handle, eh_ref object, size_t *size)

@@ -316,7 +316,7 @@ static eh_status accept_spec(struct txn *txn, const eh_type_spec *spec)
     return EH_OK;
 }
 
-eh_ref eh_type_define(eh_txn *handle, const eh_type_spec *spec)
+static eh_ref find_or_create(eh_txn *handle, const eh_type_spec *spec)
 {
     struct txn *txn = enter(handle);
     if (!txn || accept_spec(txn, spec) != EH_OK)
@@ -336,6 +336,14 @@ eh_ref eh_type_define(eh_txn *handle, const eh_type_spec *spec)
     return leave_with(txn, type);
 }
 
+eh_ref eh_type_define(eh_txn *handle, const eh_type_spec *spec)
+{
+    eh_ref type = find_or_create(handle, spec);
+    if (!type)
+        spoil_if_strict(handle);
+    return type;
+}
+
 eh_ref eh_type_find(eh_txn *handle, const char *name)
 {
     struct txn *txn = enter(handle);
@@ -352,7 +360,7 @@ eh_status eh_type_forget(eh_txn *handle, const char *name)
 {
     struct txn *txn = enter_to_build(handle);
     if (!txn || !eh_type_find(handle, name))
-        return failed();
+        return failed_change(handle);
     eh_ref types = word_read(txn, ROOT(EH_ROOT_TYPES));
     struct probe probe = probe_for_text(txn, (struct text){name, strlen(name)});
     dict_remove(txn, types, &probe);
@@ -398,7 +406,7 @@ eh_status eh_type_describe(eh_txn *handle, eh_ref type, eh_type_info *info)
         definition.item_size > DATA_MAX || !definition.bases || !definition.slots)
         txn_damaged(txn, "a type is malformed", type);
     bool opaque = is_counted(type) && !(definition.flags & EH_TYPE_REF_ITEMS);
-    *info = (eh_type_info){.name = definition.name.bytes,
+    *info = (eh_type_info){.name = block_to_show(txn, definition.name.bytes),
                            .bases = definition.bases,
                            .slots = definition.slots,
                            .data_size = definition.data_size,

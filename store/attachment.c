@@ -1,22 +1,21 @@
 #include "attachment.h"
 
+#include "checksum.h"
 #include "disk.h"
 #include "geometry.h"
 #include "process.h"
 #include "recovery.h"
 
-#include <errno.h>
 #include <fcntl.h>
-#include <linux/magic.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-/* The span's first byte stands for no file: see attach_beside. */
+/* The span's first byte stands for no file: see find_members. */
 #define LEASE_JOINING LEASE_LOCK_FILE
 
 static uint64_t lock_file_byte(const struct file *lock)
 {
-    return LEASE_JOINING + 1 + file_inode(lock) % (LEASE_SPAN - 1);
+    return LEASE_JOINING + 1 + lock->identity.inode % (LEASE_SPAN - 1);
 }
 
 bool attachment_lock_is_live(const struct lease *lease, const struct file *lock)
@@ -29,14 +28,16 @@ bool attachment_lock_is_live(const struct lease *lease, const struct file *lock)
 static eh_status refuse_stale_layer(const struct attachment *self)
 {
     const struct file *parts[] = {&self->heap, &self->log, &self->index};
-    for (size_t i = 0; i < 3; i++)
-        if (file_birth(parts[i]->fd, "") != parts[i]->birth) {
-            errno = ESTALE;
-            return fail(EH_IO,
-                        "overlayfs has copied the file '%s' to its upper layer, where this reader "
-                        "cannot see it change; open the store again",
-                        parts[i]->name);
-        }
+    for (size_t i = 0; i < 3; i++) {
+        int fd = file_fd(parts[i]);
+        if (fd < 0)
+            return fail_system(EBADF, "cannot examine the file '%s'", parts[i]->name);
+        if (file_birth(fd, "") != parts[i]->birth)
+            return fail_system(ESTALE,
+                               "overlayfs has copied the file '%s' to its upper layer, where this "
+                               "reader cannot see it change; open the store again",
+                               parts[i]->name);
+    }
     return EH_OK;
 }
 
@@ -50,47 +51,99 @@ eh_status attachment_view_log(struct attachment *attachment, uint64_t length, st
     return EH_OK;
 }
 
-static eh_status open_part(struct attachment *self, struct file *file, const char *name)
+static eh_status open_part(struct attachment *self, struct file *file, const char *name, int flags)
 {
+    int directory = directory_fd(&self->directory);
     file_close(file);
-    uint64_t birth = self->layered ? file_birth(self->directory.fd, name) : 0;
-    eh_status status =
-        file_open(file, self->directory.fd, name, self->writable ? O_RDWR : O_RDONLY);
-    file->birth = birth;
+    uint64_t birth = self->layered ? file_birth(directory, name) : 0;
+    eh_status status = file_open(file, directory, name, flags);
     if (status == EH_NOT_FOUND)
         return fail(EH_CORRUPT, "the store is damaged: %s", eh_last_message());
+    /* Opening a file for writing has it copied up there and then. */
+    file->birth = self->layered && file->writable ? file_birth(directory, name) : birth;
     return status;
+}
+
+static int access_of(const struct attachment *self)
+{
+    return self->writable ? O_RDWR : O_RDONLY;
 }
 
 static eh_status open_heap(struct attachment *self)
 {
-    TRY(open_part(self, &self->heap, "heap"));
+    TRY(open_part(self, &self->heap, "heap", access_of(self)));
     self->heap.room = 16 * GIB;
+    self->heap.mirrored = true;
     return header_read(&self->heap, self->writable, &self->header);
 }
 
-static eh_status open_log(struct attachment *self, bool exists)
+/* A member may have to borrow this descriptor for its lease, so even a reader's is for writing. */
+static eh_status open_log(struct attachment *self, bool exists, bool member)
 {
     if (exists) {
         /* Learn what kind of directory this is before complaining of what it lacks. */
         TRY(open_heap(self));
-        TRY(open_part(self, &self->log, "log"));
+        TRY(open_part(self, &self->log, "log", member ? O_RDWR : O_RDONLY));
     } else {
-        TRY(file_open(&self->log, self->directory.fd, "log", O_RDWR | O_CREAT));
+        TRY(file_open(&self->log, directory_fd(&self->directory), "log", O_RDWR | O_CREAT));
     }
+    self->log.writable = self->writable;
     self->log.room = GIB;
     self->log.scattered = true;
+    return lease_refuse_company(&self->log);
+}
+
+/* Links, or the replacing of one file, can pair a heap with two logs, or a log with two heaps. So
+ * each attachment says on both which three files it uses. Readers alone may disagree. */
+static eh_status require_same_files(struct attachment *self, const struct lease *lease)
+{
+    uint64_t inodes[] = {self->heap.identity.inode, self->log.identity.inode,
+                         self->index.identity.inode};
+    uint64_t own = checksum(inodes, sizeof inodes, 0) % LEASE_SPAN;
+    uint64_t span = self->writable ? LEASE_WRITERS_FILES : LEASE_READERS_FILES;
+    eh_status status = lease_take(lease, LEASE_SHARED, span + own, 1);
+    if (status == EH_BUSY)
+        return fail(EH_BUSY, "another program has locked the file '%s'", lease->file->name);
+    TRY(status);
+    if (lease_held_except(lease, LEASE_WRITERS_FILES, own) ||
+        (self->writable && lease_held_except(lease, LEASE_READERS_FILES, own)))
+        return fail(EH_BUSY,
+                    "the file '%s' is in use together with other files: it is linked into another "
+                    "store, or part of this one was replaced while it was open",
+                    lease->file->name);
     return EH_OK;
 }
 
 /* The heap is opened anew because compaction may have replaced it before we were attached. */
 static eh_status open_contents(struct attachment *self)
 {
-    TRY(open_heap(self));
-    if (directory_index_is_pending(&self->directory) &&
-        open_part(self, &self->index, PENDING_INDEX) == EH_OK)
+    if (!self->inherited) {
+        TRY(open_heap(self));
+        if (!directory_index_is_pending(&self->directory) ||
+            open_part(self, &self->index, PENDING_INDEX, access_of(self)) != EH_OK)
+            TRY(open_part(self, &self->index, "index", access_of(self)));
+    }
+    if (self->layered) /* a file's number may change when it is copied up */
         return EH_OK;
-    return open_part(self, &self->index, "index");
+    TRY(require_same_files(self, &self->lease));
+    return require_same_files(self, LEASE_ON(&self->heap));
+}
+
+/* A forked child may be unable to open it, so keeps the one that it has if that will do. */
+static eh_status open_lock(struct attachment *self, bool make)
+{
+    const struct file *lock[] = {&self->lock, NULL};
+    if (self->inherited && self->lock.name &&
+        (attachment_lock_is_live(&self->lease, &self->lock) ||
+         directory_holds(&self->directory, lock) == EH_OK))
+        return EH_OK;
+    if (make)
+        TRY(directory_make_lock(&self->directory, &self->heap));
+    process_lock(); /* a child may be forked in its turn */
+    file_close(&self->lock);
+    eh_status status = file_open(&self->lock, directory_fd(&self->directory), "lock", O_RDWR);
+    process_unlock();
+    return status;
 }
 
 static eh_status map_lock(struct attachment *self, struct control **control)
@@ -106,27 +159,25 @@ static eh_status become_member(struct attachment *self, struct control *control)
     if (self->writable)
         TRY(lease_take(&self->lease, LEASE_SHARED, LEASE_WRITABLE, 1));
     self->control = control;
+    self->session = atomic_load(&control->session);
     return lease_take(&self->lease, LEASE_SHARED, LEASE_MEMBER, 1);
 }
 
 /* With LEASE_MEMBER held exclusively. Leaves `control` NULL if this reader must be a guest. */
 static eh_status attach_first(struct attachment *self, const struct seed *seed)
 {
-    if (self->writable)
+    if (self->writable && !self->inherited)
         TRY(directory_prepare(&self->directory, seed));
     TRY(open_contents(self));
     if (!self->writable && directory_index_is_pending(&self->directory))
         return EH_OK;
 
-    file_close(&self->lock);
-    if (self->writable)
-        TRY(directory_make_lock(&self->directory));
-    TRY(file_open(&self->lock, self->directory.fd, "lock", O_RDWR));
+    TRY(open_lock(self, self->writable));
     uint64_t length;
     TRY(file_length(&self->lock, &length));
     if (!self->writable && length < sizeof(struct control))
         return EH_OK;
-    eh_status reserved = disk_fill(&self->lock, sizeof(struct control));
+    eh_status reserved = disk_fill(&self->lock, 0, sizeof(struct control));
     if (reserved != EH_OK)
         return self->writable ? reserved : EH_OK;
 
@@ -138,10 +189,9 @@ static eh_status attach_first(struct attachment *self, const struct seed *seed)
 }
 
 /* EH_BUSY, with no message, if the members have just left or `lock` is not ready. */
-static eh_status attach_beside(struct attachment *self)
+static eh_status find_members(struct attachment *self, struct control **joined)
 {
-    file_close(&self->lock);
-    eh_status status = file_open(&self->lock, self->directory.fd, "lock", O_RDWR);
+    eh_status status = open_lock(self, false);
     if (status != EH_OK)
         return status == EH_NOT_FOUND ? EH_BUSY : status;
     uint64_t length;
@@ -162,8 +212,8 @@ static eh_status attach_beside(struct attachment *self)
         lease_drop(&self->lease, LEASE_MEMBER, 1);
         return EH_BUSY;
     }
-    TRY(open_contents(self));
-    return become_member(self, control);
+    *joined = control;
+    return EH_OK;
 }
 
 static eh_status join(struct attachment *self, const struct seed *seed)
@@ -179,8 +229,13 @@ static eh_status join(struct attachment *self, const struct seed *seed)
                 lease_drop(&self->lease, LEASE_MEMBER, 1);
             return status;
         }
+        struct control *control = NULL;
         if (status == EH_BUSY)
-            status = attach_beside(self);
+            status = find_members(self, &control);
+        if (control) {
+            TRY(open_contents(self));
+            return become_member(self, control);
+        }
         if (status != EH_BUSY)
             return status;
         bool members = lease_held(&self->lease, LEASE_LOCK_FILE, LEASE_SPAN);
@@ -193,29 +248,35 @@ static eh_status join(struct attachment *self, const struct seed *seed)
 
 static bool may_write(const struct attachment *self, const char *name)
 {
-    return faccessat(self->directory.fd, name, W_OK, AT_EACCESS) == 0;
+    return faccessat(directory_fd(&self->directory), name, W_OK, AT_EACCESS) == 0;
+}
+
+static eh_status open_lease(struct attachment *self, bool member)
+{
+    return lease_open(&self->lease, &self->log, directory_fd(&self->directory), member);
+}
+
+static eh_status announce(struct attachment *self)
+{
+    TRY(process_random(&self->token, sizeof self->token));
+    self->token = self->token >> 2 | UINT64_C(1) << 32;
+    self->process = process_identity(self->token);
+
+    eh_status status = lease_take(&self->lease, LEASE_SHARED, LEASE_ATTACHED, 1);
+    return status == EH_BUSY ? fail(EH_BUSY, "the store is being compacted or copied into")
+                             : status;
 }
 
 static eh_status attach(struct attachment *self, const char *path, bool create,
                         const struct seed *seed)
 {
-    TRY(process_random(&self->token, sizeof self->token));
-    self->token = self->token >> 2 | UINT64_C(1) << 32;
-
-    self->process = process_identity(self->token);
-
     bool exists;
-    TRY(directory_open(&self->directory, path, create, &exists));
-    self->layered = !self->writable && file_system_of(self->directory.fd) == OVERLAYFS_SUPER_MAGIC;
-    TRY(open_log(self, exists));
+    TRY(directory_open(&self->directory, seed ? seed->within : NULL, path, create, &exists));
+    self->layered = !self->writable && self->directory.system.layered;
     bool member = self->writable || (may_write(self, "lock") && may_write(self, "log"));
-    TRY(lease_open(&self->lease, self->directory.fd, member));
-    if (self->layered && member) /* the lease has just had `log` copied up */
-        TRY(open_log(self, exists));
-    eh_status status = lease_take(&self->lease, LEASE_SHARED, LEASE_ATTACHED, 1);
-    if (status == EH_BUSY)
-        return fail(EH_BUSY, "the store is being compacted or copied into");
-    TRY(status);
+    TRY(open_log(self, exists, member));
+    TRY(open_lease(self, member));
+    TRY(announce(self));
     return member ? join(self, create ? seed : NULL) : open_contents(self);
 }
 
@@ -240,12 +301,13 @@ eh_status attachment_open(const char *path, unsigned flags, const struct seed *s
 void attachment_close(struct attachment *self)
 {
     /* The last to leave wipes `lock`, so that looking at a store leaves every byte as it was. */
-    if (self->control && self->lease.open &&
+    if (self->control && self->lease.file &&
         lease_take(&self->lease, LEASE_EXCLUSIVE, LEASE_MEMBER, 1) == EH_OK) {
         lease_drop(&self->lease, LEASE_LOCK_FILE, LEASE_SPAN);
         control_wipe(self->control);
     }
     lease_close(&self->lease);
+    index_environment_close(&self->environment);
     file_close(&self->heap);
     file_close(&self->log);
     file_close(&self->index);
@@ -254,14 +316,93 @@ void attachment_close(struct attachment *self)
     free(self);
 }
 
-eh_status attachment_verify(struct attachment *self)
+/* ---- In a forked child ---- */
+
+void attachment_inherit(struct attachment *self)
 {
-    const struct file *parts[] = {&self->heap, &self->log, &self->index};
-    for (size_t i = 0; i < 3 && !self->lost; i++)
-        if (!directory_still_holds(&self->directory, parts[i]))
-            self->lost = true;
-    if (self->lost)
-        return fail(EH_IO, "the files of '%s' were deleted, moved or replaced while it was open",
-                    self->directory.path);
+    self->inherited = true;
+    self->control = NULL;
+    self->has_unsynced = false;
+    open_lease(self, self->session);
+}
+
+/* Whoever may still read, and wants no more, can be a guest. */
+static eh_status find_lease(struct attachment *self)
+{
+    if (self->lease.file && lease_check(&self->lease) == EH_OK)
+        return EH_OK;
+    lease_close(&self->lease);
+    eh_status status = open_lease(self, self->session);
+    if (!self->session || !failed_with(status, EACCES))
+        return status;
+    if (self->writable || open_lease(self, false) != EH_OK)
+        return lease_borrow(&self->lease, &self->log);
+    self->session = 0;
     return EH_OK;
+}
+
+/* The child has not been attached, so the store may have been compacted: `log` then serves another
+ * heap. That cannot be if these files are still the store's, or if members have held on to them. */
+static eh_status require_not_compacted(struct attachment *self)
+{
+    if (self->session && attachment_lock_is_live(&self->lease, &self->lock) && self->lock.region &&
+        atomic_load(&((struct control *)file_base(&self->lock))->session) == self->session)
+        return EH_OK;
+    return directory_holds(&self->directory,
+                           (const struct file *[]){&self->heap, &self->log, NULL});
+}
+
+static eh_status refuse_other_store(const struct attachment *self)
+{
+    return fail_system(ESTALE, "the store at '%s' was replaced while it was open",
+                       self->directory.path);
+}
+
+static eh_status rejoin(struct attachment *self)
+{
+    TRY(find_lease(self));
+    TRY(announce(self));
+    TRY(require_not_compacted(self));
+    struct header header;
+    TRY(header_read(&self->heap, self->writable, &header));
+    if (header.identity != self->header.identity)
+        return refuse_other_store(self);
+    return self->session ? join(self, NULL) : open_contents(self);
+}
+
+static bool has_descriptors(const struct attachment *self)
+{
+    return directory_fd(&self->directory) >= 0 && file_fd(&self->heap) >= 0 &&
+           file_fd(&self->log) >= 0 && file_fd(&self->index) >= 0 &&
+           (!self->lock.name || file_fd(&self->lock) >= 0);
+}
+
+/* The path is all that is left to a child that has closed its descriptors. The old heap is mapped,
+ * so no other file can have taken its number. */
+static eh_status reopen(struct attachment **attachment)
+{
+    struct attachment *old = *attachment, *fresh;
+    unsigned flags = (old->writable ? 0 : EH_OPEN_READ_ONLY) | (old->sync ? 0 : EH_NO_SYNC);
+    TRY(attachment_open(old->directory.path, flags, NULL, &fresh));
+    bool same = same_identity(fresh->heap.identity, old->heap.identity) &&
+                fresh->header.identity == old->header.identity;
+    process_lock();
+    *attachment = same ? fresh : old;
+    process_unlock();
+    attachment_close(same ? old : fresh);
+    return same ? EH_OK : refuse_other_store(old);
+}
+
+eh_status attachment_resume(struct attachment **attachment)
+{
+    struct attachment *self = *attachment;
+    eh_status status = has_descriptors(self) ? rejoin(self) : reopen(attachment);
+    if (status != EH_OK) {
+        self->control = NULL;
+        if (self->lease.proof)
+            lease_close(&self->lease);
+        else if (self->lease.file)
+            lease_drop(&self->lease, 0, 0);
+    }
+    return status;
 }

@@ -2,7 +2,9 @@
 
 #include "checkpoint.h"
 #include "guest.h"
+#include "handover.h"
 #include "process.h"
+#include "recheck.h"
 #include "recovery.h"
 #include "snapshot.h"
 #include "store.h"
@@ -15,15 +17,18 @@ static bool is_doomed(void *context)
 
 static eh_status pin(struct txn *txn)
 {
-    return likely(txn->slot) ? snapshot_pin(txn) : guest_pin(txn);
+    if (unlikely(!txn->slot))
+        return guest_pin(txn);
+    TRY(recheck_member(txn, false));
+    return snapshot_pin(txn);
 }
 
 static void unpin(struct txn *txn)
 {
-    if (likely(txn->slot))
-        snapshot_unpin(txn);
-    else
+    if (unlikely(!txn->slot))
         guest_unpin(txn);
+    else if (likely(slot_is_own(txn)))
+        snapshot_unpin(txn);
 }
 
 eh_status store_read(eh_store *store, struct txn **txn)
@@ -42,23 +47,32 @@ static eh_status start_writing(struct txn *txn, double seconds, bool interruptib
         return fail(EH_READ_ONLY, "the store was opened read-only");
     struct patience patience = {seconds, interruptible, attachment->process + thread_number(),
                                 is_doomed, txn};
+    TRY(recheck_member(txn, true));
+    TRY(handover_watch_thread());
     TRY(writer_lock(attachment, txn->slot, &patience));
     txn->locked = true;
+    handover_begin(txn);
 
-    if (unlikely(attachment->lost))
-        return attachment_verify(attachment);
     TRY(snapshot_refresh(txn));
+    txn_find_heap(txn);
+    TRY(recheck_before_write(txn));
     if (unlikely(atomic_load(&attachment->control->unsettled)))
         TRY(recovery_settle(txn));
+    if (unlikely(
+            atomic_load_explicit(&attachment->control->checkpoint_error, memory_order_relaxed)))
+        TRY(checkpoint_retry(txn));
     txn_start_writing(txn);
     return EH_OK;
 }
 
 static void unlock(struct txn *txn)
 {
-    if (txn->locked)
-        writer_unlock(txn->attachment->control);
+    if (!txn->locked)
+        return;
     txn->locked = false;
+    txn->heap = (uint8_t *)txn->mirror;
+    atomic_store_explicit(&txn->user, 0, memory_order_relaxed);
+    writer_unlock(txn->attachment->control);
 }
 
 eh_status store_write(eh_store *store, double seconds, bool interruptible, struct txn **txn)
@@ -75,6 +89,8 @@ eh_status store_write(eh_store *store, double seconds, bool interruptible, struc
 void store_end(struct txn *txn)
 {
     txn_void_handle(txn);
+    if (txn->locked && unlikely(!slot_is_own(txn)))
+        txn_forfeit(txn);
     if (txn->locked) {
         txn_drop_changes(txn, true);
         txn_reset(txn);

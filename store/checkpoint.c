@@ -3,6 +3,7 @@
 #include "chunks.h"
 #include "disk.h"
 #include "log.h"
+#include "recheck.h"
 #include "recovery.h"
 #include "slots.h"
 #include "snapshot.h"
@@ -77,13 +78,13 @@ static eh_status apply(struct txn *txn, uint64_t target, struct index_writer *in
 }
 
 /* Readers that are in the way are no error. */
-static eh_status advance(struct txn *txn)
+static eh_status apply_what_readers_allow(struct txn *txn)
 {
     TRY(snapshot_refresh(txn));
     uint64_t target = slots_oldest_snapshot(txn->attachment, txn->position.commit);
     if (target <= txn->checkpoint.at.commit)
         return EH_OK;
-    TRY(attachment_verify(txn->attachment));
+    TRY(recheck_now(txn));
 
     struct index_writer index = {0};
     eh_status status = txn->names.count > txn->names.unknown ? index_begin(txn, &index) : EH_OK;
@@ -91,6 +92,26 @@ static eh_status advance(struct txn *txn)
         status = apply(txn, target, &index);
     index_end(&index);
     return status == EH_BUSY ? EH_OK : status;
+}
+
+/* A failure is posted for every process to see: the files grow for as long as it lasts. */
+static eh_status advance(struct txn *txn)
+{
+    eh_status status = apply_what_readers_allow(txn);
+    int code = status == EH_OK          ? 0
+               : status == EH_NO_MEMORY ? ENOMEM
+               : status == EH_CORRUPT   ? EUCLEAN
+                                        : error_last()->code;
+    atomic_store(&txn->attachment->control->checkpoint_error, code);
+    return status;
+}
+
+eh_status checkpoint_retry(struct txn *txn)
+{
+    eh_status status = advance(txn);
+    recovery_after_failure(txn);
+    return status == EH_OK ? EH_OK
+                           : fail(status, "checkpoints keep failing: %s", eh_last_message());
 }
 
 /* With nothing left in it, the log may start again at the front of its file. */
@@ -117,12 +138,16 @@ static eh_status shrink_log(struct txn *txn, uint64_t length)
 static void punch(struct txn *txn, uint64_t start, uint64_t end)
 {
     const struct file *heap = &txn->attachment->heap;
-    if (end - start < PUNCH_MIN)
+    uint64_t unit = hole_unit(heap);
+    start = round_up(start, unit);
+    end = round_down(end, unit);
+    if (end < start + PUNCH_MIN)
         return;
-    /* Pins are rare: where there is one, go chunk by chunk. */
-    uint64_t step = lease_conflict_end(heap->fd, start, end - start) ? CHUNK : end - start;
+    /* Pins are rare: where there is one, go unit by unit. */
+    int fd = file_fd(heap);
+    uint64_t step = lease_conflict_end(fd, start, end - start) ? unit : end - start;
     for (uint64_t at = start; at < end; at += step)
-        if (!lease_conflict_end(heap->fd, at, step))
+        if (!lease_conflict_end(fd, at, step))
             disk_punch(heap, at, step);
 }
 
@@ -150,7 +175,7 @@ static uint64_t untrimmed(const struct txn *txn)
 static eh_status run_fully(struct txn *txn)
 {
     struct control *control = txn->attachment->control;
-    TRY(attachment_verify(txn->attachment));
+    TRY(recheck_now(txn));
     TRY(advance(txn));
     atomic_store(&control->unsettled, true);
     TRY(log_flush(txn, FLUSH_LOG_HELD_BACK));
@@ -191,14 +216,13 @@ eh_status checkpoint_empty_log(struct txn *txn)
  * free, or the disk is full. */
 static void run_due(struct txn *txn)
 {
-    uint64_t size = txn->position.heap_size;
-    if (advance(txn) != EH_OK ||
-        shrink_log(txn, log_reserve_for(size) + 2 * log_threshold(size)) != EH_OK)
+    bool tight = txn->attachment->control->tight;
+    uint64_t size = txn->position.heap_size, slack = tight ? 0 : 2 * log_threshold(size);
+    if (advance(txn) != EH_OK || shrink_log(txn, log_reserve_for(size) + slack) != EH_OK)
         return;
     uint64_t unused = size - smaller(size, counter_get(txn, COUNTER_LIVE_BYTES));
     uint64_t ample = larger(64 * MIB, size / 4);
-    if (txn->attachment->control->tight ? untrimmed(txn) >= PUNCH_MIN
-                                        : untrimmed(txn) >= ample && unused >= ample)
+    if (tight ? untrimmed(txn) >= PUNCH_MIN : untrimmed(txn) >= ample && unused >= ample)
         punch_free_chunks(txn);
 }
 
@@ -219,5 +243,5 @@ void checkpoint_if_due(struct txn *txn, uint64_t logged, uint64_t freed)
     struct error before = *error_last();
     run_due(txn);
     recovery_after_failure(txn);
-    *error_last() = before;
+    error_restore(&before);
 }

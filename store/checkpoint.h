@@ -13,8 +13,10 @@
 #include "txn.h"
 
 /* After a commit that the view does not have yet, and that logged and freed so many bytes. The
- * commit stands whatever happens here; a failure will show again at the next write or close. */
+ * commit stands whatever happens here; a failure is posted as the control's `checkpoint_error`. */
 void checkpoint_if_due(struct txn *txn, uint64_t logged, uint64_t freed);
+/* Before a write, while a failure is posted: nothing more is logged until a checkpoint works. */
+eh_status checkpoint_retry(struct txn *txn);
 
 /* Makes every commit durable, goes as far as it can, and gives back all the space that it can. */
 eh_status checkpoint_fully(struct txn *txn);

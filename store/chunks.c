@@ -100,36 +100,40 @@ void chunks_cut_file(struct txn *txn)
 {
     struct attachment *attachment = txn->attachment;
     uint64_t size = txn->position.heap_size, length = attachment->control->heap_length;
-    if (length <= size || lease_conflict_end(attachment->heap.fd, size, length - size))
+    if (length <= size || lease_conflict_end(file_fd(&attachment->heap), size, length - size))
         return;
     attachment->control->heap_length = size;
     disk_truncate(&attachment->heap, size);
 }
 
-/* Some file systems refuse, when full, to reserve even what is there already. Deleting must work
- * then, so a refusal counts only if the file is too small on the disk to have no holes in use. */
+static bool unit_is_free(struct txn *txn, uint64_t at, uint64_t unit)
+{
+    uint64_t end = at + unit;
+    while (end <= txn->position.heap_size && at < end &&
+           chunk_is_reusable(txn, at, chunk_read(txn, at)))
+        at += CHUNK;
+    return at == end;
+}
+
 eh_status chunks_fill_holes(struct txn *txn)
 {
     const struct file *heap = &txn->attachment->heap;
-    uint64_t size = txn->position.heap_size, start = 0, in_use = 0;
-    if (txn->failure || disk_use_of(heap) >= txn->attachment->control->heap_length)
+    if (txn->failure || disk_is_reserved(heap, 0, txn->attachment->control->heap_length))
         return EH_OK;
+    /* What the file has grown ahead by is taken to be reserved, and may not be. */
+    chunks_cut_file(txn);
+    uint64_t length = txn->attachment->control->heap_length, unit = hole_unit(heap), start = 0;
     eh_status status = EH_OK;
-    for (uint64_t at = CHUNK; at <= size && !txn->failure; at += CHUNK) {
-        if (at < size && !chunk_is_reusable(txn, at, chunk_read(txn, at)))
+    for (uint64_t at = 0; start < length && status == EH_OK && !txn->failure; at += unit) {
+        if (at < length && !unit_is_free(txn, at, unit))
             continue;
-        if (at > start && status == EH_OK)
-            status = disk_reserve(heap, start, at - start);
-        in_use += at - start;
-        start = at + CHUNK;
+        if (at > start)
+            status = disk_fill(heap, start, smaller(at, length) - start);
+        start = at + unit;
     }
     /* Damage is for the transaction that meets it to report. */
     txn->failure = EH_OK;
-    if (status != EH_OK && disk_use_of(heap) < in_use)
-        return status;
-    /* What the file has grown ahead by is taken to be reserved, and may not be. */
-    chunks_cut_file(txn);
-    return EH_OK;
+    return status;
 }
 
 /* The file grows ahead of the heap, by an eighth, when the disk has room for that. */
@@ -150,21 +154,16 @@ static eh_status extend(struct txn *txn, uint64_t size)
         attachment->control->heap_length = ample;
     }
     TRY(file_map(&attachment->heap, size));
-    txn->heap = file_base(&attachment->heap);
+    txn_find_heap(txn);
     txn_set_heap_size(txn, size);
     return EH_OK;
 }
 
-/* The end of a pin that overlaps the range, or 0. See pin.h. */
-static uint64_t pinned_until(struct txn *txn, uint64_t offset, uint64_t size)
-{
-    return lease_conflict_end(txn->attachment->heap.fd, offset, size);
-}
-
-static eh_status add_table(struct txn *txn, unsigned table)
+/* `fd` is the heap's, on which pins are locks: see pin.h. */
+static eh_status add_table(struct txn *txn, int fd, unsigned table)
 {
     uint64_t at = txn->tally.heap_size, size = table_size(table);
-    for (uint64_t end; (end = pinned_until(txn, at, size));)
+    for (uint64_t end; (end = lease_conflict_end(fd, at, size));)
         at = round_up(end, CHUNK);
     if (table_of(at + size - 1) > table)
         return fail(EH_BUSY, "the heap cannot grow past a pin on an aborted object");
@@ -208,28 +207,48 @@ static uint64_t first_run(struct txn *txn, uint64_t from, uint64_t size, bool wh
     return start;
 }
 
+/* Moves `*at` to the first run that is free, has no pin, and has its place in the tables. */
+static eh_status find_run(struct txn *txn, uint64_t *at, uint64_t size, bool whole)
+{
+    int fd = file_fd(&txn->attachment->heap);
+    if (fd < 0)
+        return fail_system(EBADF, "cannot use the file 'heap'");
+    for (;;) {
+        *at = first_run(txn, *at, size, whole);
+        TRY(txn->failure);
+        if (!range_fits(*at, size, HEAP_MAX))
+            return fail(EH_FULL, "the heap has reached its limit of 16 TiB");
+        uint64_t pin_end = lease_conflict_end(fd, *at, size);
+        unsigned table = missing_table(txn, *at + size);
+        if (pin_end)
+            *at = round_up(pin_end, PAGE);
+        else if (table)
+            TRY(add_table(txn, fd, table));
+        else
+            return EH_OK;
+    }
+}
+
+/* Free units inside the heap may have been given back to the file system. If that has no room for
+ * one, a run further on may still have its space. */
 eh_status pages_find(struct txn *txn, uint64_t *from, uint64_t count, bool whole)
 {
-    uint64_t size = count * PAGE, at = *from;
-    for (;;) {
-        at = first_run(txn, at, size, whole);
-        TRY(txn->failure);
-        if (!range_fits(at, size, HEAP_MAX))
-            return fail(EH_FULL, "the heap has reached its limit of 16 TiB");
-        uint64_t pin_end = pinned_until(txn, at, size);
-        unsigned table = missing_table(txn, at + size);
-        if (pin_end)
-            at = round_up(pin_end, PAGE);
-        else if (table)
-            TRY(add_table(txn, table));
-        else
+    const struct file *heap = &txn->attachment->heap;
+    uint64_t size = count * PAGE, unit = hole_unit(heap), at = *from;
+    for (eh_status status = EH_OK;;) {
+        TRY(find_run(txn, &at, size, whole));
+        if (at >= txn->tally.heap_size)
             break;
+        uint64_t start = round_down(at, unit);
+        uint64_t length = smaller(round_up(at + size, unit), txn->tally.heap_size) - start;
+        if (status == EH_FULL ? disk_is_reserved(heap, start, length)
+                              : (status = reserve(txn, start, length)) == EH_OK)
+            break;
+        if (status != EH_FULL)
+            return status;
+        at = smaller(start + unit, txn->tally.heap_size);
     }
-
-    /* Free chunks inside the heap may have been given back to the file system. */
-    uint64_t start = round_down(at, CHUNK), end = round_up(at + size, CHUNK);
-    if (start < txn->tally.heap_size)
-        TRY(reserve(txn, start, smaller(end, txn->tally.heap_size) - start));
+    uint64_t end = round_up(at + size, CHUNK);
     if (end > txn->tally.heap_size)
         TRY(extend(txn, end));
     *from = at;

@@ -42,11 +42,19 @@ void pages_free(struct txn *txn, uint64_t at, uint64_t count, bool hold);
 /* The bits, in the word of the chunk at `chunk_at`, of the pages from `start` to `end`. */
 unsigned pages_in_chunk(uint64_t chunk_at, uint64_t start, uint64_t end);
 
+/* Disk space is given back, and reserved again, only in aligned units of this size. So no folio has
+ * both a chunk in use and a hole. The heap's last unit, unless it is whole, always has its space.
+ */
+static inline uint64_t hole_unit(const struct file *heap)
+{
+    return larger(largest_folio(heap->system), CHUNK);
+}
+
 /* These need the writer lock, a view that is up to date, and no changes under way. */
 
 /* An aborted transaction, or growing ahead, leaves the file longer than the heap. */
 void chunks_cut_file(struct txn *txn);
-/* Reserves the chunks in use, which a sparse copy of the file leaves with holes. */
+/* Reserves the units in use, where a sparse copy of the file, or release 0.1.0, leaves holes. */
 eh_status chunks_fill_holes(struct txn *txn);
 
 #endif

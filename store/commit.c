@@ -4,6 +4,8 @@
 #include "checkpoint.h"
 #include "disk.h"
 #include "log.h"
+#include "pool.h"
+#include "recheck.h"
 #include "recovery.h"
 
 static void write_counters(struct txn *txn)
@@ -119,6 +121,12 @@ static eh_status flush_blocks(struct txn *txn)
     return EH_OK;
 }
 
+/* After the store's closing, nothing else will flush the commit. */
+static bool is_durable(const struct txn *txn)
+{
+    return txn->attachment->sync || context_is_doomed(txn);
+}
+
 /* Leaves the record empty if there is nothing to commit. */
 static eh_status prepare(struct txn *txn)
 {
@@ -128,6 +136,7 @@ static eh_status prepare(struct txn *txn)
         return txn_repeat_failure(txn);
     if (!txn->changes.count && !txn->names.changes.count)
         return EH_OK;
+    TRY(recheck_before_commit(txn, is_durable(txn)));
     TRY(keep_reserves(txn));
     TRY(build_record(txn));
     if (!logs_blocks(txn))
@@ -158,8 +167,10 @@ static eh_status publish(struct txn *txn)
     atomic_store_explicit(&control->unsettled, true, memory_order_relaxed);
     atomic_signal_fence(memory_order_seq_cst);
     log_write(txn, record, segment);
-    if (attachment->sync || attachment->log.pmem)
+    if (is_durable(txn) || attachment->log.pmem)
         TRY(log_flush(txn, FLUSH_COMMIT));
+    else
+        atomic_store_explicit(&attachment->has_unsynced, true, memory_order_relaxed);
     /* Pairs with the load in snapshot_pin, and with a sleeper's ticket. */
     atomic_store(&control->head, txn->position.commit + 1);
     control_wake_sleepers(control);
@@ -171,7 +182,10 @@ static eh_status publish(struct txn *txn)
 
 eh_status commit_changes(struct txn *txn)
 {
-    eh_status status = prepare(txn);
+    eh_status status = recheck_member(txn, true);
+    if (unlikely(status != EH_OK))
+        return status;
+    status = prepare(txn);
     txn_drop_changes(txn, false);
     if (status == EH_OK && txn->record.count)
         status = publish(txn);

@@ -10,7 +10,7 @@
 
 #include "txn.h"
 
-/* Drops the transaction's changes either way. The caller still holds the writer lock. */
+/* The caller still holds the writer lock, and must then end the transaction. */
 eh_status commit_changes(struct txn *txn);
 
 #endif

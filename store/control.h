@@ -52,9 +52,14 @@ struct control {
     uint64_t next_attempt;                  /* of a checkpoint that readers held back */
     _Atomic uint64_t trimmed_at;            /* bytes freed, when space was last given back */
     uint64_t stamp;
+    _Atomic uint64_t abandoned_at; /* when the holder of the lock lost its thread */
+    _Atomic int checkpoint_error;  /* the errno value of the last one, if that failed */
 
     struct slot slots[SLOTS];
 };
+
+_Static_assert(offsetof(struct control, slots) == 384 && sizeof(struct slot) == 64,
+               "the layout that CONTROL_MAGIC names");
 
 #define CONTROL_MAGIC UINT64_C(0x316b636f6c204845)
 

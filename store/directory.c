@@ -3,60 +3,60 @@
 #include "chunks.h"
 #include "disk.h"
 #include "header.h"
-#include "index.h"
+#include "index_writer.h"
+#include "location.h"
 #include "log.h"
+#include "permissions.h"
 #include "process.h"
 
 #include <dirent.h>
-#include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
-#include <linux/magic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-static bool has(int directory, const char *name)
+static bool has(const struct directory *self, const char *name)
 {
     struct stat status;
-    return fstatat(directory, name, &status, 0) == 0;
+    return fstatat(directory_fd(self), name, &status, 0) == 0;
 }
 
 bool directory_has_store(const struct directory *self)
 {
-    return has(self->fd, "heap");
+    return has(self, "heap");
 }
 
 bool directory_index_is_pending(const struct directory *self)
 {
-    return has(self->fd, PENDING_INDEX) && !has(self->fd, "next/heap") && has(self->fd, "heap");
+    return has(self, PENDING_INDEX) && !has(self, "next/heap") && has(self, "heap");
 }
 
-bool directory_still_holds(const struct directory *self, const struct file *file)
+/* 0, or an errno value. A process that has given up its privileges may be shut out of the
+ * directory, but can still tell whether the file has any name left. */
+static int look_for(int directory, const struct file *file)
 {
-    char path[PATH_MAX + 16];
-    snprintf(path, sizeof path, "%s/%s", self->path, file->name);
-    struct stat there, ours;
-    return stat(path, &there) == 0 && fstat(file->fd, &ours) == 0 && there.st_dev == ours.st_dev &&
-           there.st_ino == ours.st_ino;
+    struct file_identity named;
+    if (file_identify(directory, file->name, &named))
+        return same_identity(named, file->identity) ? 0 : ESTALE;
+    struct statx status;
+    if (errno != EACCES || statx(file_fd(file), "", AT_EMPTY_PATH, STATX_NLINK, &status) != 0)
+        return errno;
+    return status.stx_nlink ? 0 : ENOENT;
 }
 
-static eh_status refuse_network(const struct directory *self)
+eh_status directory_holds(const struct directory *self, const struct file *const *files)
 {
-    static const struct {
-        uint32_t magic;
-        const char *name;
-    } remote[] = {{NFS_SUPER_MAGIC, "NFS"}, {SMB_SUPER_MAGIC, "SMB"}, {0xff534d42, "CIFS"},
-                  {0xfe534d42, "SMB2"},     {AFS_SUPER_MAGIC, "AFS"}, {0x6b414653, "AFS"},
-                  {0x00c36400, "Ceph"},     {0x0bd00bd0, "Lustre"},   {0x73757245, "Coda"},
-                  {0x7461636f, "OCFS2"},    {0x01161970, "GFS2"},     {0x47504653, "GPFS"}};
-    uint32_t kind = file_system_of(self->fd);
-    for (size_t i = 0; i < sizeof remote / sizeof *remote; i++)
-        if (kind == remote[i].magic)
-            return fail(EH_UNSUPPORTED,
-                        "it is on a network file system (%s), where hosts share no memory",
-                        remote[i].name);
+    for (int fd = directory_fd(self); *files; files++) {
+        int code = look_for(fd, *files);
+        if (code == ENOENT || code == ESTALE)
+            return fail_system(code,
+                               "the files of '%s' were deleted, moved or replaced while it was "
+                               "open: '%s'",
+                               self->path, (*files)->name);
+        if (code)
+            return fail_system(code, "cannot examine the file '%s'", (*files)->name);
+    }
     return EH_OK;
 }
 
@@ -69,58 +69,78 @@ static bool is_leftover(int directory, const char *name)
            strcmp(name, "lost+found") == 0;
 }
 
+static eh_status has_only_leftovers(const struct directory *self, bool *vacant)
+{
+    int fd = descriptor_open(directory_fd(self), ".", O_RDONLY | O_DIRECTORY);
+    DIR *listing = fd >= 0 ? fdopendir(fd) : NULL;
+    if (!listing) {
+        eh_status status = fail_system(errno, "cannot list the directory");
+        if (fd >= 0)
+            close(fd);
+        return status;
+    }
+    *vacant = true;
+    for (const struct dirent *entry; *vacant && (entry = readdir(listing));)
+        *vacant = is_leftover(fd, entry->d_name);
+    closedir(listing);
+    return EH_OK;
+}
+
 /* For a directory without a heap: whether making a store there could harm nothing. */
 static eh_status require_vacant(const struct directory *self)
 {
-    DIR *listing = opendir(self->path);
-    if (!listing)
-        return fail_system(errno, "cannot list the directory");
-    bool vacant = true;
-    for (const struct dirent *entry; vacant && (entry = readdir(listing));)
-        vacant = is_leftover(self->fd, entry->d_name);
-    closedir(listing);
+    bool vacant;
+    TRY(has_only_leftovers(self, &vacant));
     /* `next` is ours only if `log`, which is made first, stands beside it. */
-    if (vacant && has(self->fd, "next"))
-        vacant = has(self->fd, "log");
+    if (vacant && has(self, "next"))
+        vacant = has(self, "log");
 
     if (vacant || directory_has_store(self))
         return EH_OK;
-    if (has(self->fd, "index") && has(self->fd, "log"))
+    if (has(self, "index") && has(self, "log"))
         return fail(EH_CORRUPT, "the store is damaged: the file 'heap' is missing");
     return fail(EH_CORRUPT, "not an Everheap store: the directory holds other files");
 }
 
-eh_status directory_open(struct directory *self, const char *path, bool create, bool *exists)
+static eh_status locate_within(const struct directory *within, const char *name,
+                               struct location *location)
 {
-    bool made = create && mkdir(path, 0777) == 0;
-    int code = errno;
-    int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0 && errno == ENOTDIR)
-        return fail(EH_CORRUPT, "not an Everheap store: it is not a directory");
-    if (fd < 0 && errno == ENOENT && !create)
-        return fail(EH_NOT_FOUND, "no such store");
-    if (fd < 0 && errno == ENOENT)
-        return fail_system(made ? ENOENT : code, "cannot make the directory");
-    if (fd < 0)
-        return fail_system(errno, "cannot open the directory");
+    snprintf(location->path, sizeof location->path, "%s/%s", within->path, name);
+    location->made = false;
+    location->fd = descriptor_open(directory_fd(within), name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
+    return location->fd >= 0 ? EH_OK : fail_system(errno, "cannot open the directory");
+}
 
-    *self = (struct directory){realpath(path, NULL), fd, made};
-    if (!self->path) {
-        code = errno;
-        close(fd);
-        return fail_system(code, "cannot resolve the path");
+static eh_status take_location(struct directory *self, const struct location *location)
+{
+    if (!descriptor_keep(&self->descriptor, location->fd)) {
+        eh_status status = fail_system(errno, "cannot seek in the directory");
+        close(location->fd);
+        return status;
     }
-    TRY(refuse_network(self));
-    if (!directory_has_store(self))
+    self->made = location->made;
+    self->path = strdup(location->path);
+    return self->path ? file_system_of(location->fd, &self->system) : fail_memory();
+}
+
+eh_status directory_open(struct directory *self, const struct directory *within, const char *path,
+                         bool create, bool *exists)
+{
+    struct location location;
+    TRY(within ? locate_within(within, path, &location) : location_open(path, create, &location));
+    TRY(take_location(self, &location));
+    if (!directory_has_store(self)) {
+        if (!within)
+            TRY(location_require_unclaimed(self->path));
         TRY(require_vacant(self));
+    }
     *exists = directory_has_store(self);
     return *exists || create ? EH_OK : fail(EH_NOT_FOUND, "no such store: the directory is empty");
 }
 
 void directory_close(struct directory *self)
 {
-    if (self->path)
-        close(self->fd);
+    descriptor_close(&self->descriptor);
     free(self->path);
     self->path = NULL;
 }
@@ -128,7 +148,7 @@ void directory_close(struct directory *self)
 static eh_status sync_directory(const struct directory *self, const char *name,
                                 enum flush_site site)
 {
-    int fd = openat(self->fd, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    int fd = descriptor_open(directory_fd(self), name, O_RDONLY | O_DIRECTORY);
     if (fd < 0) /* a parent that we may enter but not read */
         return errno == EACCES ? EH_OK : fail_system(errno, "cannot open the directory '%s'", name);
     eh_status status = disk_flush_whole(fd, name, site);
@@ -140,7 +160,7 @@ static eh_status sync_directory(const struct directory *self, const char *name,
 static eh_status sync_both(const struct directory *self, enum flush_site site)
 {
     TRY(sync_directory(self, "next", site));
-    return disk_flush_whole(self->fd, ".", site);
+    return disk_flush_whole(directory_fd(self), ".", site);
 }
 
 /* `next/` may itself hold a store that was being made. Its index must be gone for good before its
@@ -148,49 +168,35 @@ static eh_status sync_both(const struct directory *self, enum flush_site site)
  * process that then died, must be there for good before `next/` goes. */
 static eh_status clear_next(const struct directory *self)
 {
-    if (!has(self->fd, "next"))
+    if (!has(self, "next"))
         return EH_OK;
-    if (unlinkat(self->fd, PENDING_INDEX, 0) != 0 && errno != ENOENT)
+    if (unlinkat(directory_fd(self), PENDING_INDEX, 0) != 0 && errno != ENOENT)
         return fail_system(errno, "cannot remove '%s'", PENDING_INDEX);
     TRY(sync_both(self, FLUSH_INDEX_GONE));
 
     static const char *const files[] = {"next/next/index", "next/next/heap", "next/heap",
                                         "next/log", "next/lock"};
     for (size_t i = 0; i < sizeof files / sizeof *files; i++)
-        unlinkat(self->fd, files[i], 0);
-    unlinkat(self->fd, "next/next", AT_REMOVEDIR);
-    unlinkat(self->fd, "next", AT_REMOVEDIR);
+        unlinkat(directory_fd(self), files[i], 0);
+    unlinkat(directory_fd(self), "next/next", AT_REMOVEDIR);
+    unlinkat(directory_fd(self), "next", AT_REMOVEDIR);
     return EH_OK;
 }
 
 static eh_status finish_adoption(const struct directory *self)
 {
     TRY(sync_both(self, FLUSH_HEAP_MOVED));
-    TRY(disk_rename(self->fd, PENDING_INDEX, "index"));
+    TRY(disk_rename(directory_fd(self), PENDING_INDEX, "index"));
     return clear_next(self);
-}
-
-static void copy_permissions(const struct directory *self, const char *from, const char *to)
-{
-    struct stat model;
-    if (fstatat(self->fd, from, &model, 0) != 0)
-        return;
-    /* Only root may give a file away, but any member of the group may keep the group. */
-    if (fchownat(self->fd, to, model.st_uid, model.st_gid, 0) != 0 &&
-        fchownat(self->fd, to, (uid_t)-1, model.st_gid, 0) != 0)
-        model.st_mode &= ~(mode_t)S_IRWXG;
-    fchmodat(self->fd, to, model.st_mode & 0777, 0);
 }
 
 eh_status directory_adopt(const struct directory *self)
 {
-    copy_permissions(self, "heap", "next/heap");
-    copy_permissions(self, "index", PENDING_INDEX);
     TRY(sync_both(self, FLUSH_NEXT_BUILT));
     /* Now, since whoever finds the heap in place takes the directory to be durable. */
     if (!directory_has_store(self))
         TRY(sync_directory(self, "..", FLUSH_PARENT));
-    TRY(disk_rename(self->fd, "next/heap", "heap"));
+    TRY(disk_rename(directory_fd(self), "next/heap", "heap"));
     return finish_adoption(self);
 }
 
@@ -211,24 +217,24 @@ static eh_status write_heap(struct file *heap, uint64_t identity, const struct s
     header_format(chunk, identity, secret, &first);
     chunks_format(chunk);
     seed->format(chunk, secret);
-    return disk_flush_whole(heap->fd, heap->name, FLUSH_NEW_HEAP);
+    return disk_flush_whole(file_fd(heap), heap->name, FLUSH_NEW_HEAP);
 }
 
 static eh_status build_next(const struct directory *self, const struct seed *seed)
 {
     uint64_t identity;
     TRY(process_random(&identity, sizeof identity));
-    TRY(disk_flush_whole(self->fd, ".", FLUSH_LOG_MADE)); /* see require_vacant */
-    if (mkdirat(self->fd, "next", 0777) != 0 && errno != EEXIST)
+    TRY(disk_flush_whole(directory_fd(self), ".", FLUSH_LOG_MADE)); /* see require_vacant */
+    if (mkdirat(directory_fd(self), "next", 0777) != 0 && errno != EEXIST)
         return fail_system(errno, "cannot make the directory 'next'");
 
     struct file file = {0};
-    TRY(file_open(&file, self->fd, "next/heap", O_RDWR | O_CREAT | O_TRUNC));
+    TRY(file_open(&file, directory_fd(self), "next/heap", O_RDWR | O_CREAT | O_TRUNC));
     eh_status status = write_heap(&file, identity, seed);
     file_close(&file);
     TRY(status);
 
-    TRY(file_open(&file, self->fd, PENDING_INDEX, O_RDWR | O_CREAT | O_TRUNC));
+    TRY(file_open(&file, directory_fd(self), PENDING_INDEX, O_RDWR | O_CREAT | O_TRUNC));
     status = index_create(self, &file, identity);
     file_close(&file);
     return status;
@@ -245,24 +251,23 @@ eh_status directory_prepare(const struct directory *self, const struct seed *see
     return directory_adopt(self);
 }
 
-eh_status directory_make_lock(const struct directory *self)
+eh_status directory_make_lock(const struct directory *self, const struct file *model)
 {
-    if (has(self->fd, "lock"))
+    if (has(self, "lock"))
         return EH_OK;
     struct file lock = {0};
-    TRY(file_open(&lock, self->fd, "lock", O_RDWR | O_CREAT));
+    TRY(file_open(&lock, directory_fd(self), "lock", O_RDWR | O_CREAT));
     file_close(&lock);
-    copy_permissions(self, "heap", "lock");
-    return EH_OK;
+    return permissions_copy(file_fd(model), directory_fd(self), "lock", 0, 0);
 }
 
 void directory_unmake(const struct directory *self)
 {
     /* `log` last: see require_vacant. */
-    if (directory_has_store(self) || clear_next(self) != EH_OK || has(self->fd, "next") ||
-        disk_flush_whole(self->fd, ".", FLUSH_NEXT_GONE) != EH_OK)
+    if (directory_has_store(self) || clear_next(self) != EH_OK || has(self, "next") ||
+        disk_flush_whole(directory_fd(self), ".", FLUSH_NEXT_GONE) != EH_OK)
         return;
-    unlinkat(self->fd, "log", 0);
+    unlinkat(directory_fd(self), "log", 0);
     if (self->made)
         rmdir(self->path);
 }

@@ -13,8 +13,9 @@
 #define PENDING_INDEX "next/index"
 
 struct directory {
-    char *path; /* absolute; NULL until it is open */
-    int fd;
+    char *path; /* absolute, as it was when opened; NULL until then */
+    struct descriptor descriptor;
+    struct file_system system;
     bool made; /* by us */
 };
 
@@ -24,27 +25,36 @@ struct seed {
     void (*format)(uint8_t *chunk, uint64_t secret);
     uint64_t secret; /* 0 for a random one */
     uint64_t commit;
+    const struct directory *within; /* what the path is relative to, or NULL */
 };
 
 /* Without `create`, fails unless a store is there. With it, also accepts a directory that is
- * missing, empty, or left by an unfinished creation. */
-eh_status directory_open(struct directory *directory, const char *path, bool create, bool *exists);
+ * missing, empty, or left by an unfinished creation. With `within`, `path` is a directory there. */
+eh_status directory_open(struct directory *directory, const struct directory *within,
+                         const char *path, bool create, bool *exists);
 void directory_close(struct directory *directory);
+
+/* For a system call. -1 if the program has closed it. */
+static inline int directory_fd(const struct directory *directory)
+{
+    return descriptor_number(directory->descriptor);
+}
 
 bool directory_has_store(const struct directory *directory);
 bool directory_index_is_pending(const struct directory *directory);
-/* Whether the path, followed now, still leads to `file`. */
-bool directory_still_holds(const struct directory *directory, const struct file *file);
+/* Fails unless each file still has its name here, wherever the directory has gone: with ENOENT if
+ * one was deleted, and ESTALE if it was replaced. The list ends with NULL. */
+eh_status directory_holds(const struct directory *directory, const struct file *const *files);
 
 /* The rest need the store to themselves. */
 
 /* Finishes or clears away an interrupted replacement, and makes a store if none is there and
  * `seed` is not NULL. */
 eh_status directory_prepare(const struct directory *directory, const struct seed *seed);
-/* Moves the store in `next/` up. Its files take the mode and owner of those they replace. */
+/* Moves the store in `next/` up. */
 eh_status directory_adopt(const struct directory *directory);
-/* Makes `lock`, with the heap's mode and owner, if it is missing. */
-eh_status directory_make_lock(const struct directory *directory);
+/* Makes `lock`, with the permissions of `model`, if it is missing. */
+eh_status directory_make_lock(const struct directory *directory, const struct file *model);
 /* Removes what a failed creation left. */
 void directory_unmake(const struct directory *directory);
 

@@ -33,7 +33,9 @@ enum flush_site {
     FLUSH_LOG_HELD_BACK,  /* commits that readers kept out of a full checkpoint */
     FLUSH_VOIDED,         /* the end of the log, after a failure or a death */
     FLUSH_AFFIRMED,       /* the published checkpoint, likewise */
-    FLUSH_INDEX_IN_DOUBT, /* LMDB's meta pages, likewise */
+    FLUSH_INDEX_META,     /* LMDB's new meta page, before the checkpoint is recorded */
+    FLUSH_INDEX_IN_DOUBT, /* both of them, after a failure or a death */
+    FLUSH_CLOSING,        /* unsynced commits, by a close that makes no checkpoint */
     FLUSH_NEW_HEAP,       /* before it is moved into place */
     FLUSH_LOG_MADE,       /* the entry of `log`, before that of `next` */
     FLUSH_LOG_OF_COPY,    /* the same for a copy */
@@ -61,11 +63,11 @@ extern int (*disk_observer)(const struct disk_event *event);
 
 /* Allocates disk blocks for a range, so that storing to it through a mapping cannot fail. */
 eh_status disk_reserve(const struct file *file, uint64_t offset, uint64_t size);
-/* The same for the first `length` bytes of a file that is never punched, though a copy of it may
- * have holes. It asks for nothing if the blocks are there, so it works on a full disk. */
-eh_status disk_fill(const struct file *file, uint64_t length);
-/* What the file takes on the disk. */
-uint64_t disk_use_of(const struct file *file);
+/* The same for a range that is expected to have them, though a copy of the file may have holes. It
+ * asks for nothing if they are there. */
+eh_status disk_fill(const struct file *file, uint64_t offset, uint64_t size);
+/* Whether the range is within the file and is known to have all its blocks. */
+bool disk_is_reserved(const struct file *file, uint64_t offset, uint64_t size);
 eh_status disk_truncate(const struct file *file, uint64_t length);
 /* Gives a range's blocks back, if the file system can. */
 void disk_punch(const struct file *file, uint64_t offset, uint64_t size);
@@ -91,8 +93,11 @@ eh_status disk_flush(const struct file *file, uint64_t offset, uint64_t size, en
 
 /* A file with its length, or a directory. */
 eh_status disk_flush_whole(int fd, const char *name, enum flush_site site);
+/* A file with its length, but not its times. */
+eh_status disk_flush_data(int fd, const char *name, enum flush_site site);
 eh_status disk_rename(int directory, const char *from, const char *to);
-/* LMDB does its own writing and flushing. Ends `txn`, and returns LMDB's code. */
+/* LMDB does its own writing, and flushes all but the meta page. Ends `txn`, and returns LMDB's
+ * code. */
 int disk_commit_index(MDB_txn *txn);
 
 #endif

@@ -1,6 +1,5 @@
 #include "error.h"
 
-#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -11,6 +10,12 @@ static _Thread_local struct error last;
 struct error *error_last(void)
 {
     return &last;
+}
+
+void error_restore(const struct error *saved)
+{
+    last = *saved;
+    errno = saved->code;
 }
 
 /* Formats aside, since an argument may be the previous message. */
@@ -44,6 +49,14 @@ static eh_status status_of_errno(int code)
     }
 }
 
+/* The library's own descriptors are bad for one reason only: see descriptor.h. */
+static const char *text_of_errno(int code, char *buffer, size_t size)
+{
+    if (code == EBADF)
+        return "the program has closed or used the store's file descriptors; open the store again";
+    return strerror_r(code, buffer, size);
+}
+
 eh_status error_from_errno(int code, const char *format, ...)
 {
     va_list arguments;
@@ -54,8 +67,8 @@ eh_status error_from_errno(int code, const char *format, ...)
     char buffer[128];
     size_t used = strlen(last.message);
     snprintf(last.message + used, sizeof last.message - used, ": %s",
-             strerror_r(code, buffer, sizeof buffer));
-    errno = code;
+             text_of_errno(code, buffer, sizeof buffer));
+    errno = last.code = code;
     return last.status;
 }
 

@@ -7,6 +7,8 @@
 
 #include "everheap.h"
 
+#include <errno.h>
+
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
 
@@ -24,10 +26,27 @@ enum { MESSAGE_SIZE = 640 };
 
 struct error {
     eh_status status;
+    int code; /* the errno value of the last failure that had one */
     char message[MESSAGE_SIZE];
 };
 
 struct error *error_last(void);
+/* Makes a saved error the last one again, errno included. */
+void error_restore(const struct error *saved);
+
+/* Whether `status` is the last error, and came of that errno value. */
+static inline bool failed_with(eh_status status, int code)
+{
+    return status == EH_IO && error_last()->code == code;
+}
+
+/* For the end of a public function. EH_IO comes with its errno, whatever clearing up did since. */
+static inline eh_status error_deliver(eh_status status)
+{
+    if (unlikely(status == EH_IO))
+        errno = error_last()->code;
+    return status;
+}
 
 void error_format(eh_status status, const char *format, ...)
     __attribute__((format(printf, 2, 3), cold));

@@ -4,7 +4,6 @@
 #include "recovery.h"
 #include "snapshot.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <sys/mman.h>
 
@@ -13,7 +12,9 @@ eh_status guest_attach(struct txn *txn)
     txn->guest = calloc(1, sizeof *txn->guest);
     if (!txn->guest)
         return fail_memory();
-    return lease_open(&txn->guest->lease, txn->attachment->directory.fd, false);
+    const struct attachment *attachment = txn->attachment;
+    return lease_open(&txn->guest->lease, &attachment->log, directory_fd(&attachment->directory),
+                      false);
 }
 
 static void drop_private_heap(struct txn *txn)
@@ -63,7 +64,8 @@ static eh_status follow_members(struct txn *txn)
     struct guest *guest = txn->guest;
     if (!attachment_lock_is_live(&guest->lease, &guest->lock)) {
         file_close(&guest->lock);
-        eh_status status = file_open(&guest->lock, txn->attachment->directory.fd, "lock", O_RDONLY);
+        eh_status status =
+            file_open(&guest->lock, directory_fd(&txn->attachment->directory), "lock", O_RDONLY);
         if (status != EH_OK && status != EH_NOT_FOUND)
             return status;
         if (!attachment_lock_is_live(&guest->lease, &guest->lock))
@@ -98,7 +100,7 @@ static eh_status restore_privately(struct txn *txn, struct log_view log, uint64_
     guest->private_heap = heap;
     guest->private_size = size;
     if (mmap(heap, smaller(size, heap_length), protection, flags | MAP_FIXED,
-             txn->attachment->heap.fd, 0) == MAP_FAILED)
+             file_fd(&txn->attachment->heap), 0) == MAP_FAILED)
         return fail_system(errno, "cannot map the file 'heap' for recovery");
 
     for (struct position at = txn->checkpoint.at; at.commit < txn->position.commit;) {
@@ -107,7 +109,9 @@ static eh_status restore_privately(struct txn *txn, struct log_view log, uint64_
         for (const struct extent *block; (block = record_take_block(&record));)
             memcpy(heap + block->offset, block + 1, block->size);
     }
-    txn->heap = heap;
+    if (mprotect(heap, size, PROT_READ) != 0)
+        return fail_system(errno, "cannot map the file 'heap' for recovery");
+    txn->mirror = txn->heap = heap;
     return EH_OK;
 }
 

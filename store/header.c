@@ -4,7 +4,6 @@
 #include "disk.h"
 #include "geometry.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <unistd.h>
 
@@ -39,7 +38,7 @@ void header_format(uint8_t *page, uint64_t identity, uint64_t secret,
 
 eh_status header_read(const struct file *heap, bool for_writing, struct header *header)
 {
-    ssize_t size = pread(heap->fd, header, sizeof *header, 0);
+    ssize_t size = pread(file_fd(heap), header, sizeof *header, 0);
     if (size < 0)
         return fail_system(errno, "cannot read the file 'heap'");
     if (memcmp(header->magic, magic, smaller((uint64_t)size, sizeof magic)) != 0)
@@ -81,7 +80,7 @@ eh_status header_read_checkpoint(const struct file *heap, uint64_t identity,
     *checkpoint = (struct checkpoint){0};
     for (size_t i = 0; i < 2; i++) {
         struct checkpoint copy;
-        if (pread(heap->fd, &copy, sizeof copy, copies[i]) == sizeof copy &&
+        if (pread(file_fd(heap), &copy, sizeof copy, copies[i]) == sizeof copy &&
             is_whole(&copy, identity) && copy.serial > checkpoint->serial)
             *checkpoint = copy;
     }
@@ -95,6 +94,14 @@ eh_status header_read_checkpoint(const struct file *heap, uint64_t identity,
     if (checkpoint->serial == 0)
         return fail(EH_CORRUPT, "the header of the file 'heap' is damaged: no checkpoint is whole");
     return EH_OK;
+}
+
+bool header_is_current(const uint8_t *page, uint64_t identity, uint64_t serial)
+{
+    const struct checkpoint *first = (const void *)(page + CHECKPOINT_FIRST);
+    const struct checkpoint *second = (const void *)(page + CHECKPOINT_SECOND);
+    return ((const struct header *)page)->identity == identity &&
+           (first->serial >= serial || second->serial >= serial);
 }
 
 void header_write_checkpoint(const struct file *heap, uint64_t identity, enum checkpoint_copy copy,

@@ -49,6 +49,8 @@ eh_status header_read(const struct file *heap, bool for_writing, struct header *
 /* The later of the copies that are whole. */
 eh_status header_read_checkpoint(const struct file *heap, uint64_t identity,
                                  struct checkpoint *checkpoint);
+/* Whether the mapped first page is of that store, and of that checkpoint or a later one. */
+bool header_is_current(const uint8_t *page, uint64_t identity, uint64_t serial);
 /* The caller flushes. */
 void header_write_checkpoint(const struct file *heap, uint64_t identity, enum checkpoint_copy copy,
                              struct checkpoint checkpoint);

@@ -76,13 +76,17 @@ static eh_status read_main(struct index_guard *guard)
     return EH_OK;
 }
 
+/* A transaction that was taken back is written again under the same number, perhaps with the same
+ * meta page, but then for a later commit. */
 eh_status index_guard_begin(struct index_guard *guard, const struct index_image *image)
 {
-    if (guard->checked && memcmp(&guard->image.meta, &image->meta, sizeof image->meta) == 0)
+    struct index_guard fresh = {.image = *image};
+    TRY(read_main(&fresh));
+    if (guard->checked && memcmp(&guard->image.meta, &image->meta, sizeof image->meta) == 0 &&
+        guard->origin.commit == fresh.origin.commit)
         return EH_OK;
     index_guard_end(guard);
-    guard->image = *image;
-    TRY(read_main(guard));
+    *guard = fresh;
     guard->complete = guard->names.depth == 0;
     guard->checked = new_page_set(image);
     if (!guard->checked)
@@ -137,25 +141,55 @@ static eh_status descend(struct index_guard *guard, MDB_val name, bool before,
     return visit(guard, TREE_NAMES, number, true, *bounds, page);
 }
 
-/* At either edge of a leaf the neighbour matters too: a cursor steps into the next, and if a key
- * of a branch was altered, the name may be in either. */
-eh_status index_guard_name(struct index_guard *guard, MDB_val name)
+/* At either edge of a leaf the neighbour matters too: a search steps into the next, and if a key of
+ * a branch was altered, the name may be in either. */
+static eh_status reach(struct index_guard *guard, MDB_val name)
 {
-    if (guard->complete || (guard->first.mv_data && compare_names(name, guard->first) >= 0 &&
-                            compare_names(name, guard->last) < 0))
+    const struct index_page *leaf = guard->leaf, *following = NULL, *preceding;
+    if (leaf && (guard->names.depth == 1 || (compare_names(name, page_key(leaf, 0)) >= 0 &&
+                                             compare_names(name, last_key(leaf)) < 0)))
         return EH_OK;
 
-    const struct index_page *leaf, *neighbour;
     struct bounds bounds, ignored;
     TRY(descend(guard, name, false, &leaf, &bounds));
-    MDB_val first = page_key(leaf, 0), last = last_key(leaf);
-    if (bounds.high.mv_data && compare_names(name, last) >= 0)
-        TRY(descend(guard, bounds.high, false, &neighbour, &ignored));
-    else if (bounds.low.mv_data && compare_names(name, first) < 0)
-        TRY(descend(guard, bounds.low, true, &neighbour, &ignored));
-    guard->first = first;
-    guard->last = last;
-    guard->complete = guard->names.depth == 1;
+    if (bounds.high.mv_data && compare_names(name, last_key(leaf)) >= 0)
+        TRY(descend(guard, bounds.high, false, &following, &ignored));
+    else if (bounds.low.mv_data && compare_names(name, page_key(leaf, 0)) < 0)
+        TRY(descend(guard, bounds.low, true, &preceding, &ignored));
+    guard->leaf = leaf;
+    guard->following = following;
+    guard->complete |= guard->names.depth == 1;
+    return EH_OK;
+}
+
+eh_status index_guard_name(struct index_guard *guard, MDB_val name)
+{
+    return guard->complete ? EH_OK : reach(guard, name);
+}
+
+eh_status index_guard_seek(struct index_guard *guard, MDB_val name, bool inclusive,
+                           struct index_entry *entry)
+{
+    if (guard->names.depth == 0)
+        return EH_END;
+    TRY(reach(guard, name));
+    const struct index_page *page = guard->leaf;
+    unsigned count = page_node_count(page), low = 0, high = count;
+    while (low < high) {
+        unsigned middle = (low + high) / 2;
+        if (compare_names(page_key(page, middle), name) < !inclusive)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    if (low == count) {
+        page = guard->following;
+        low = 0;
+    }
+    if (!page)
+        return EH_END;
+    entry->name = page_key(page, low);
+    entry->value = unaligned_word((const char *)entry->name.mv_data + entry->name.mv_size);
     return EH_OK;
 }
 

@@ -1,5 +1,6 @@
 /*
- * LMDB follows whatever its file says, so every page is checked here before LMDB comes to it.
+ * Walking the index's trees, with every page checked on the way: for lookups, and ahead of LMDB,
+ * which follows whatever its file says.
  *
  * A lookup pays for the pages on its own path, once for each LMDB transaction, so opening costs the
  * same whatever the size. A writer first accounts for every page, which takes reading the branches
@@ -16,9 +17,10 @@ struct index_guard {
     struct index_image image;
     struct index_tree names;
     struct index_origin origin;
-    uint64_t *checked;   /* a bit for each page of the names whose nodes have passed */
-    MDB_val first, last; /* of the leaf that was last reached */
-    bool complete;       /* every page of the names has passed */
+    uint64_t *checked; /* a bit for each page of the names whose nodes have passed */
+    /* The leaf that was last reached; and the next, if the name was not before its last. */
+    const struct index_page *leaf, *following;
+    bool complete; /* every page of the names has passed */
 };
 
 /* Checks the main database, and that it belongs to the store. Keeps what it knows of that very
@@ -26,8 +28,17 @@ struct index_guard {
 eh_status index_guard_begin(struct index_guard *guard, const struct index_image *image);
 void index_guard_end(struct index_guard *guard);
 
-/* Makes it safe to get or put `name`, and to step to the one after. The empty name comes first. */
+/* Makes it safe for LMDB to get or put `name`. */
 eh_status index_guard_name(struct index_guard *guard, MDB_val name);
+
+struct index_entry {
+    MDB_val name;
+    uint64_t value;
+};
+
+/* The first entry after `name`, or at it if `inclusive`; else EH_END. `name` may be empty. */
+eh_status index_guard_seek(struct index_guard *guard, MDB_val name, bool inclusive,
+                           struct index_entry *entry);
 
 enum index_extent {
     INDEX_ALLOCATION, /* no page is in two places: safe to begin and commit a write */

@@ -5,7 +5,6 @@
 #include "lease.h"
 #include "names.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <unistd.h>
 
@@ -41,7 +40,7 @@ static eh_status read_meta_page(const struct file *file, uint64_t number, uint64
 {
     struct index_page page;
     uint8_t bytes[sizeof page + sizeof *meta];
-    ssize_t size = pread(file->fd, bytes, sizeof bytes, (off_t)(number * page_size));
+    ssize_t size = pread(file_fd(file), bytes, sizeof bytes, (off_t)(number * page_size));
     if (size < 0)
         return fail_system(errno, "cannot read the file 'index'");
     if ((size_t)size < sizeof bytes)
@@ -70,11 +69,21 @@ eh_status index_read_meta(const struct file *file, struct index_meta *meta)
     return EH_OK;
 }
 
-struct index_meta index_meta_of(const uint8_t *base, uint64_t page_size, uint64_t id)
+/* The loads are sequentially consistent, since they follow the store of a pin: see index.h. */
+struct index_meta index_newer_meta(const uint8_t *base, uint64_t page_size)
 {
-    struct index_meta meta;
-    memcpy(&meta, base + id % 2 * page_size + sizeof(struct index_page), sizeof meta);
-    return meta;
+    enum { WORDS = sizeof(struct index_meta) / WORD, ID = offsetof(struct index_meta, id) / WORD };
+    const _Atomic uint64_t *first = (const void *)(base + sizeof(struct index_page));
+    const _Atomic uint64_t *second = first + page_size / WORD;
+    const _Atomic uint64_t *newer =
+        atomic_load(&second[ID]) > atomic_load(&first[ID]) ? second : first;
+    union {
+        uint64_t words[WORDS];
+        struct index_meta meta;
+    } copy;
+    for (size_t i = 0; i < WORDS; i++)
+        copy.words[i] = atomic_load(&newer[i]);
+    return copy.meta;
 }
 
 bool index_tree_is_sound(const struct index_tree *tree, unsigned flags)

@@ -61,8 +61,8 @@ struct index_value index_value_for(uint64_t identity, MDB_val name, uint64_t val
 
 /* The newer meta page, once both are fit for mdb_env_open. Reads no mapping. */
 eh_status index_read_meta(const struct file *file, struct index_meta *meta);
-/* The meta page that transaction `id` wrote, unless a later one has replaced it. */
-struct index_meta index_meta_of(const uint8_t *base, uint64_t page_size, uint64_t id);
+/* The same from a mapping, unchecked. It may be torn, if it is being written. */
+struct index_meta index_newer_meta(const uint8_t *base, uint64_t page_size);
 /* Checks `image->meta`, and sets `image->present`. */
 eh_status index_check_meta(const struct file *file, struct index_image *image);
 bool index_tree_is_sound(const struct index_tree *tree, unsigned flags);

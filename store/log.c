@@ -134,7 +134,7 @@ eh_status log_void(struct txn *txn)
     struct attachment *attachment = txn->attachment;
     const struct position *head = &txn->position;
     uint64_t length = larger(length_of(txn), head->segment_end);
-    TRY(disk_fill(&attachment->log, length));
+    TRY(disk_fill(&attachment->log, 0, length));
     TRY(file_map(&attachment->log, length));
     atomic_store(&attachment->control->log_length, length);
     disk_write(&attachment->log, head->offset, NULL, sizeof(struct record_header));

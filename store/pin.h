@@ -6,15 +6,15 @@
  * the last process that has it. The allocator asks after such locks before it reuses or punches
  * pages.
  *
- * On the usual file systems the mapping alone keeps the lock alive, so the descriptor is closed at
- * once. Elsewhere it stays open: overlayfs, for one, maps the file that lies beneath it.
+ * Where the mapping alone keeps the lock alive, the descriptor is closed at once.
  */
 #ifndef STORE_PIN_H
 #define STORE_PIN_H
 
 #include "txn.h"
 
-/* `size` bytes at `offset`, which never change. Those of a small block are copied instead. */
+/* `size` bytes at `offset`, which never change. They are copied instead if the block is small, or
+ * if the process may no longer open the heap. */
 eh_status pin_take(struct txn *txn, uint64_t offset, uint64_t size, eh_pinned *pinned);
 void pin_release(eh_pinned *pinned);
 

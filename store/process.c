@@ -12,21 +12,43 @@
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static _Atomic uint64_t identity;
 
+static _Thread_local struct {
+    unsigned depth;
+    int cancel_state;
+} holding;
+
+/* A thread that was cancelled in open() or close() would take the mutex with it. */
 void process_lock(void)
 {
+    if (holding.depth++)
+        return;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &holding.cancel_state);
     pthread_mutex_lock(&mutex);
 }
 
 void process_unlock(void)
 {
+    if (--holding.depth)
+        return;
     pthread_mutex_unlock(&mutex);
+    pthread_setcancelstate(holding.cancel_state, NULL);
+}
+
+static uint64_t read_clock(clockid_t clock)
+{
+    struct timespec now;
+    clock_gettime(clock, &now);
+    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
 }
 
 uint64_t process_clock(void)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
+    return read_clock(CLOCK_MONOTONIC);
+}
+
+uint64_t process_tick(void)
+{
+    return read_clock(CLOCK_MONOTONIC_COARSE);
 }
 
 uint64_t process_deadline(double seconds)

@@ -1,7 +1,7 @@
 /*
  * What belongs to the whole process: one mutex for its rarely changed lists, the clock, random
- * numbers and futexes. The mutex is held across fork, so a child finds every list whole. Nothing
- * waits for another process while holding it.
+ * numbers and futexes. The mutex is held across fork, so a child finds every list whole. Its holder
+ * may take it again. Nothing waits for another process while holding it.
  */
 #ifndef STORE_PROCESS_H
 #define STORE_PROCESS_H
@@ -15,6 +15,8 @@ void process_unlock(void);
 
 /* Nanoseconds that never go back. */
 uint64_t process_clock(void);
+/* The same, but far quicker to read, and it moves only every 1 to 10 ms. */
+uint64_t process_tick(void);
 /* The clock `seconds` from now; UINT64_MAX if they are negative. */
 uint64_t process_deadline(double seconds);
 /* False if a signal handler ran. */

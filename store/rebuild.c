@@ -1,87 +1,140 @@
 #include "rebuild.h"
 
 #include "disk.h"
+#include "permissions.h"
 
 #include <fcntl.h>
-#include <stdio.h>
 
-static eh_status begin(struct rebuild *rebuild, const struct directory *directory)
+/* The files in `next/` follow the umask until they are whole, so it is private; but those who
+ * may write a store that is being compacted must be able to clear it away if we die. */
+static eh_status begin(struct rebuild *rebuild, const struct directory *directory,
+                       const struct file *log)
 {
     rebuild->directory = directory;
-    snprintf(rebuild->path, sizeof rebuild->path, "%s/next", directory->path);
-    return directory_prepare(directory, NULL);
+    rebuild->log = log;
+    TRY(directory_prepare(directory, NULL));
+    int fd = directory_fd(directory);
+    if (mkdirat(fd, REBUILD_PATH, S_IRWXU) != 0 && errno != EEXIST)
+        return fail_system(errno, "cannot make the directory '%s'", REBUILD_PATH);
+    if (directory == &rebuild->own_directory)
+        return EH_OK;
+    mode_t others = permissions_lacking(file_fd(&rebuild->source->heap), S_IROTH | S_IWOTH);
+    return permissions_copy(fd, fd, REBUILD_PATH, others, S_IRWXU);
 }
 
-eh_status rebuild_as_new(struct rebuild *rebuild, const char *destination)
+eh_status rebuild_as_new(struct rebuild *rebuild, const struct txn *txn, const char *destination)
 {
-    *rebuild = (struct rebuild){0};
+    *rebuild = (struct rebuild){.source = txn->attachment};
     struct directory *directory = &rebuild->own_directory;
-    bool exists;
-    eh_status status = directory_open(directory, destination, true, &exists);
+    struct stat there;
+    bool exists = stat(destination, &there) == 0 && !S_ISDIR(there.st_mode);
+    eh_status status = exists ? EH_OK : directory_open(directory, NULL, destination, true, &exists);
     if (status == EH_CORRUPT || (status == EH_OK && exists))
         return fail(EH_EXISTS, "'%s' already exists", destination);
     if (status != EH_OK)
         return fail(status, "cannot copy to '%s': %s", destination, eh_last_message());
 
-    struct file log = {0};
-    TRY(file_open(&log, directory->fd, "log", O_RDWR | O_CREAT));
-    file_close(&log);
-    TRY(lease_open(&rebuild->lease, directory->fd, true));
+    int fd = directory_fd(directory);
+    TRY(file_open(&rebuild->own_log, fd, "log", O_RDWR | O_CREAT));
+    TRY(lease_open(&rebuild->lease, &rebuild->own_log, fd, true));
     status = lease_take(&rebuild->lease, LEASE_EXCLUSIVE, LEASE_ATTACHED, 1);
     if (status == EH_BUSY || (status == EH_OK && directory_has_store(directory)))
         return fail(EH_EXISTS, "another process is making a store at '%s'", destination);
     TRY(status);
-    TRY(begin(rebuild, directory));
-    return disk_flush_whole(directory->fd, ".", FLUSH_LOG_OF_COPY);
+    /* Before `next` is made: see require_vacant. */
+    status = disk_flush_whole(fd, ".", FLUSH_LOG_OF_COPY);
+    rebuild->directory = directory;
+    return status == EH_OK ? begin(rebuild, directory, &rebuild->own_log) : status;
+}
+
+/* A new file would take the place of a symbolic link, and not of what that leads to. And a log with
+ * two names would be left serving two heaps. */
+static eh_status refuse_links(const struct attachment *attachment)
+{
+    static const char advice[] = "so the store cannot be compacted in place; copy it instead";
+    const char *replaced[] = {attachment->heap.name, attachment->index.name};
+    int directory = directory_fd(&attachment->directory);
+    struct stat status;
+    for (size_t i = 0; i < 2; i++)
+        if (fstatat(directory, replaced[i], &status, AT_SYMLINK_NOFOLLOW) == 0 &&
+            S_ISLNK(status.st_mode))
+            return fail(EH_UNSUPPORTED, "'%s' is a symbolic link, %s", replaced[i], advice);
+    if (fstat(file_fd(&attachment->log), &status) == 0 && status.st_nlink > 1)
+        return fail(EH_UNSUPPORTED, "'log' has a hard link elsewhere, %s", advice);
+    return EH_OK;
 }
 
 eh_status rebuild_in_place(struct rebuild *rebuild, struct txn *txn)
 {
-    *rebuild = (struct rebuild){0};
     struct attachment *attachment = txn->attachment;
+    *rebuild = (struct rebuild){.source = attachment};
+    TRY(refuse_links(attachment));
     eh_status status = lease_take(&attachment->lease, LEASE_EXCLUSIVE, LEASE_ATTACHED, 1);
     if (status == EH_BUSY)
         return fail(EH_BUSY, "others are attached to the store; compacting needs it closed "
                              "everywhere, while copying does not");
     TRY(status);
-    return begin(rebuild, &attachment->directory);
+    return begin(rebuild, &attachment->directory, &attachment->log);
+}
+
+/* A directory that was there before keeps its own permissions. The files in it then shut out those
+ * whom the source's directory does. */
+static eh_status copy_permissions(const struct rebuild *rebuild)
+{
+    const struct attachment *source = rebuild->source;
+    int fd = directory_fd(rebuild->directory), model = directory_fd(&source->directory);
+    bool is_copy = rebuild->directory == &rebuild->own_directory, made = rebuild->directory->made;
+    mode_t without = is_copy && !made ? permissions_lacking(model, S_IXOTH) : 0;
+    if (is_copy && made)
+        TRY(permissions_copy(model, fd, ".", 0, S_IRWXU));
+    if (is_copy)
+        TRY(permissions_copy(file_fd(&source->log), fd, "log", without, 0));
+    TRY(permissions_copy(file_fd(&source->heap), fd, "next/heap", without, 0));
+    TRY(permissions_copy(file_fd(&source->index), fd, PENDING_INDEX, without, 0));
+    TRY(permissions_copy(file_fd(&source->log), fd, "next/log", without, 0));
+    /* Readers must be able to find a pending index. */
+    return permissions_copy(fd, fd, REBUILD_PATH, 0, S_IRWXU);
+}
+
+static void add_lock(const struct directory *directory, const struct file *model)
+{
+    struct file lock = {0};
+    if (directory_make_lock(directory, model) == EH_OK &&
+        file_open(&lock, directory_fd(directory), "lock", O_RDWR) == EH_OK)
+        disk_fill(&lock, 0, sizeof(struct control));
+    file_close(&lock);
 }
 
 /* The old log's records do not chain from the new checkpoint, so it serves as an empty one. It need
  * only be as long as the new store's. */
-static eh_status adopt(const struct directory *directory)
+static eh_status adopt(const struct rebuild *rebuild)
 {
-    struct file log = {0}, new_log = {0};
-    uint64_t length = 0;
-    eh_status status = file_open(&new_log, directory->fd, "next/log", O_RDONLY);
-    if (status == EH_OK)
-        status = file_length(&new_log, &length);
-    file_close(&new_log);
-    TRY(status);
+    const struct directory *directory = rebuild->directory;
+    struct stat new_log;
+    if (fstatat(directory_fd(directory), "next/log", &new_log, 0) != 0)
+        return fail_system(errno, "cannot examine the file 'next/log'");
+    TRY(copy_permissions(rebuild));
     TRY(directory_adopt(directory));
 
     /* The store is whole by now; on a full disk it goes without these until it is next written. */
-    if (directory_make_lock(directory) == EH_OK &&
-        file_open(&log, directory->fd, "lock", O_RDWR) == EH_OK)
-        disk_fill(&log, sizeof(struct control));
-    file_close(&log);
-    if (file_open(&log, directory->fd, "log", O_RDWR) == EH_OK && disk_fill(&log, length) == EH_OK)
-        disk_truncate(&log, length);
-    file_close(&log);
+    add_lock(directory, rebuild->log);
+    if (disk_fill(rebuild->log, 0, (uint64_t)new_log.st_size) == EH_OK)
+        disk_truncate(rebuild->log, (uint64_t)new_log.st_size);
     return EH_OK;
 }
 
 eh_status rebuild_finish(struct rebuild *rebuild, eh_status status)
 {
     if (status == EH_OK)
-        status = adopt(rebuild->directory);
+        status = adopt(rebuild);
     if (status != EH_OK && rebuild->directory) {
         struct error cause = *error_last();
         directory_prepare(rebuild->directory, NULL);
         directory_unmake(rebuild->directory);
-        *error_last() = cause;
+        error_restore(&cause);
     }
     lease_close(&rebuild->lease);
+    file_close(&rebuild->own_log);
     directory_close(&rebuild->own_directory);
     return status;
 }

@@ -1,24 +1,28 @@
 /*
  * Making a store appear, or replacing one, all at once. The client fills an ordinary store at
- * `path`, and closes it; its heap and index are then moved into place.
+ * REBUILD_PATH within `directory`, and closes it. Its files are then given the permissions of the
+ * source's, and its heap and index are moved into place.
  */
 #ifndef STORE_REBUILD_H
 #define STORE_REBUILD_H
 
 #include "txn.h"
 
-#include <limits.h>
+#define REBUILD_PATH "next"
 
 struct rebuild {
-    char path[PATH_MAX + 8];
+    const struct attachment *source;
     const struct directory *directory;
+    const struct file *log;
     struct directory own_directory;
+    struct file own_log;
     struct lease lease;
 };
 
-/* A store where there is none. Errors: EH_EXISTS. */
-eh_status rebuild_as_new(struct rebuild *rebuild, const char *destination);
-/* In place of the store of `txn`, which must then only be closed. Errors: EH_BUSY. */
+/* A store where there is none, to be a copy of that of `txn`. Errors: EH_EXISTS. */
+eh_status rebuild_as_new(struct rebuild *rebuild, const struct txn *txn, const char *destination);
+/* In place of the store of `txn`, which must then only be closed. Errors: EH_BUSY, and
+ * EH_UNSUPPORTED if its files are links. */
 eh_status rebuild_in_place(struct rebuild *rebuild, struct txn *txn);
 
 /* Adopts the new files if `status` is EH_OK, and else removes them. Returns the outcome. */

@@ -6,7 +6,6 @@
 #include "process.h"
 #include "snapshot.h"
 
-#include <errno.h>
 #include <inttypes.h>
 
 static bool heap_has(const struct attachment *attachment, const struct extent *block)
@@ -58,6 +57,15 @@ eh_status recovery_judge(const struct checkpoint *checkpoint, const struct surve
     return EH_OK;
 }
 
+/* Reserves the units around a range that is about to be written. */
+static eh_status fill_around(const struct file *heap, uint64_t offset, uint64_t size)
+{
+    uint64_t unit = hole_unit(heap), start = round_down(offset, unit), length;
+    TRY(file_length(heap, &length));
+    uint64_t end = larger(smaller(round_up(offset + size, unit), length), offset + size);
+    return disk_fill(heap, start, end - start);
+}
+
 /* Writes the logged blocks back as they were when new. A checkpoint that was cut short may have
  * changed words in them since, but every snapshot has those in its overlay. With `dirty`, blocks
  * that look right are marked for writing too. */
@@ -69,9 +77,7 @@ static eh_status restore_blocks(struct attachment *attachment, struct log_view l
         TRY(snapshot_next_record(log, &at, &record));
         for (const struct extent *block; (block = record_take_block(&record));) {
             if (!heap_has(attachment, block)) {
-                uint64_t start = round_down(block->offset, CHUNK);
-                TRY(disk_reserve(&attachment->heap, start,
-                                 round_up(block->offset + block->size, CHUNK) - start));
+                TRY(fill_around(&attachment->heap, block->offset, block->size));
                 disk_write(&attachment->heap, block->offset, block + 1, block->size);
             } else if (dirty) {
                 disk_touch(&attachment->heap, block->offset, block->size);
@@ -98,6 +104,7 @@ static eh_status restore_heap(struct attachment *attachment, const struct checkp
                               struct survey *survey)
 {
     uint64_t size = survey->head.heap_size;
+    TRY(fill_around(&attachment->heap, 0, PAGE));
     TRY(affirm_checkpoint(attachment, checkpoint));
     if (size > survey->heap_length) {
         TRY(disk_reserve(&attachment->heap, survey->heap_length, size - survey->heap_length));
@@ -142,8 +149,9 @@ eh_status recovery_settle(struct txn *txn)
     struct attachment *attachment = txn->attachment;
     struct control *control = attachment->control;
     TRY(log_void(txn));
-    TRY(affirm_checkpoint(attachment, &txn->checkpoint));
     TRY(chunks_fill_holes(txn));
+    TRY(disk_fill(&attachment->index, 0, control->index_length));
+    TRY(affirm_checkpoint(attachment, &txn->checkpoint));
     struct log_view log;
     TRY(attachment_view_log(attachment, atomic_load(&control->log_length), &log));
     TRY(restore_blocks(attachment, log, txn->checkpoint.at, txn->position.commit, true));
@@ -159,9 +167,7 @@ void recovery_after_failure(struct txn *txn)
     if (!atomic_load(&txn->attachment->control->unsettled))
         return;
     struct error cause = *error_last();
-    int code = errno;
     if (snapshot_refresh(txn) == EH_OK)
         recovery_settle(txn);
-    *error_last() = cause;
-    errno = code;
+    error_restore(&cause);
 }

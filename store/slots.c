@@ -85,7 +85,8 @@ eh_status slot_claim(struct attachment *attachment, struct slot **result)
 void slot_release(struct attachment *attachment, struct slot *slot)
 {
     process_lock();
-    vacate(attachment->control, slot);
+    if (atomic_load(&slot->owner) == attachment->token)
+        vacate(attachment->control, slot);
     lease_drop(&attachment->lease, lease_byte(attachment, slot), 1);
     process_unlock();
 }
@@ -110,25 +111,28 @@ bool slots_know(struct attachment *attachment, uint64_t token)
     return false;
 }
 
-/* These loads pair with the sequentially consistent stores of the pins: see snapshot.h. */
-static uint64_t oldest(struct attachment *attachment, bool lookups, uint64_t limit)
+/* The loads below pair with the sequentially consistent stores of the pins: see snapshot.h. */
+
+uint64_t slots_oldest_snapshot(struct attachment *attachment, uint64_t limit)
 {
     struct control *control = attachment->control;
     for (uint32_t i = 0, used = slots_used(control); i < used; i++) {
         struct slot *slot = &control->slots[i];
-        uint64_t pin = atomic_load(lookups ? &slot->index_pin : &slot->snapshot_pin);
+        uint64_t pin = atomic_load(&slot->snapshot_pin);
         if (pin != 0 && pin - 1 < limit && slot_is_live(attachment, slot))
             limit = pin - 1;
     }
-    return lease_lowest(&attachment->lease, lookups ? LEASE_INDEX_PINS : LEASE_SNAPSHOTS, limit);
+    return lease_lowest(&attachment->lease, LEASE_SNAPSHOTS, limit);
 }
 
-uint64_t slots_oldest_snapshot(struct attachment *attachment, uint64_t limit)
+bool slots_pin_other_lookup(struct attachment *attachment, uint64_t id)
 {
-    return oldest(attachment, false, limit);
-}
-
-uint64_t slots_oldest_lookup(struct attachment *attachment, uint64_t limit)
-{
-    return oldest(attachment, true, limit);
+    struct control *control = attachment->control;
+    for (uint32_t i = 0, used = slots_used(control); i < used; i++) {
+        struct slot *slot = &control->slots[i];
+        uint64_t pin = atomic_load(&slot->index_pin);
+        if (pin != 0 && pin - 1 != id && slot_is_live(attachment, slot))
+            return true;
+    }
+    return lease_held_except(&attachment->lease, LEASE_INDEX_PINS, id);
 }

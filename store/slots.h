@@ -15,9 +15,9 @@ bool slot_is_live(struct attachment *attachment, struct slot *slot);
 /* Whether the attachment with this token is still there. */
 bool slots_know(struct attachment *attachment, uint64_t token);
 
-/* The oldest commit, and the oldest LMDB transaction, that a living member or a guest pins; or
- * `limit` if that is older. */
+/* The oldest commit that a living member or a guest pins; or `limit` if that is older. */
 uint64_t slots_oldest_snapshot(struct attachment *attachment, uint64_t limit);
-uint64_t slots_oldest_lookup(struct attachment *attachment, uint64_t limit);
+/* Whether one of them pins any LMDB transaction but `id`. */
+bool slots_pin_other_lookup(struct attachment *attachment, uint64_t id);
 
 #endif

@@ -49,7 +49,7 @@ static eh_status replay(struct txn *txn, uint64_t head, uint64_t log_length)
             return fail_memory();
     }
     TRY(file_map(&attachment->heap, txn->position.heap_size));
-    txn->heap = file_base(&attachment->heap);
+    txn_find_heap(txn);
     txn_set_heap_size(txn, txn->position.heap_size);
     return EH_OK;
 }

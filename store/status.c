@@ -5,17 +5,21 @@
 #include "guest.h"
 #include "writer.h"
 
-#include <errno.h>
 #include <sys/stat.h>
 
 static eh_status measure(const struct file *file, uint64_t *length, uint64_t *disk_bytes)
 {
     struct stat status;
-    if (fstat(file->fd, &status) != 0)
+    if (fstat(file_fd(file), &status) != 0)
         return fail_system(errno, "cannot examine the file '%s'", file->name);
     *length = (uint64_t)status.st_size;
     *disk_bytes += (uint64_t)status.st_blocks * 512;
     return EH_OK;
+}
+
+static const struct control *control_of(struct txn *txn)
+{
+    return txn->guest ? guest_control(txn) : txn->attachment->control;
 }
 
 eh_status status_of_store(struct txn *txn, eh_stats *stats)
@@ -33,6 +37,8 @@ eh_status status_of_store(struct txn *txn, eh_stats *stats)
     stats->heap_bytes = txn->tally.heap_size;
     stats->unapplied_bytes = txn->position.logged - txn->checkpoint.at.logged;
     stats->persistent_memory = attachment->heap.pmem;
+    const struct control *control = control_of(txn);
+    stats->checkpoint_error = control ? atomic_load(&control->checkpoint_error) : 0;
 
     uint64_t length;
     TRY(measure(&attachment->heap, &length, &stats->disk_bytes));
@@ -45,7 +51,7 @@ eh_status status_of_store(struct txn *txn, eh_stats *stats)
 eh_status status_next_peer(struct txn *txn, uint64_t *cursor, eh_peer *peer)
 {
     const struct attachment *attachment = txn->attachment;
-    const struct control *control = txn->guest ? guest_control(txn) : attachment->control;
+    const struct control *control = control_of(txn);
     while (control && *cursor < smaller(atomic_load(&control->slot_count), SLOTS)) {
         uint64_t number = (*cursor)++;
         const struct slot *slot = &control->slots[number];

@@ -1,5 +1,7 @@
 #include "store.h"
 
+#include "disk.h"
+#include "handover.h"
 #include "process.h"
 
 #include <pthread.h>
@@ -11,13 +13,11 @@ struct store {
     bool open;
     unsigned users; /* the handle, and each context */
     struct pool pool;
-    unsigned flags;
-    char *path;
     struct client client;
 
     pthread_mutex_t attaching;
     struct attachment *attachment; /* NULL in a forked child, until it is next needed */
-    struct attachment *inherited;
+    struct attachment *inherited;  /* until then */
 };
 
 static struct store *stores; /* closed ones too, which wait to be reused */
@@ -37,6 +37,7 @@ static void forget_attachment(struct store *store)
     if (store->attachment)
         store->inherited = store->attachment;
     store->attachment = NULL;
+    attachment_inherit(store->inherited);
     store->users = 1;
     pthread_mutex_init(&store->attaching, NULL);
     store->client.forked(store->client.state);
@@ -45,6 +46,8 @@ static void forget_attachment(struct store *store)
 /* A store that has been closed may still have transactions. */
 static void after_fork_in_child(void)
 {
+    struct error before = *error_last();
+    int code = errno;
     lease_close_inherited();
     process_forget_identity();
     for (struct store *store = stores; store; store = store->next) {
@@ -52,21 +55,14 @@ static void after_fork_in_child(void)
         if (store->open)
             forget_attachment(store);
     }
+    *error_last() = before;
+    errno = code;
     process_unlock();
 }
 
 static void watch_for_fork(void)
 {
     pthread_atfork(process_lock, process_unlock, after_fork_in_child);
-}
-
-static void free_inherited(struct store *store)
-{
-    pool_free_inherited(&store->pool);
-    struct attachment *inherited = store->inherited;
-    store->inherited = NULL;
-    if (inherited)
-        attachment_close(inherited);
 }
 
 static void stop_using(struct store *store)
@@ -79,12 +75,11 @@ static void stop_using(struct store *store)
     if (!last)
         return;
 
-    free_inherited(store);
-    if (store->attachment)
-        attachment_close(store->attachment);
-    store->attachment = NULL;
+    pool_free_inherited(&store->pool);
+    if (store->attachment || store->inherited)
+        attachment_close(store->attachment ? store->attachment : store->inherited);
+    store->attachment = store->inherited = NULL;
     store->client.free(store->client.state);
-    free(store->path);
     process_lock();
     store->users = 0;
     process_unlock();
@@ -97,14 +92,21 @@ static void retire(struct txn *txn)
     stop_using(store);
 }
 
+static eh_status resume(struct store *store)
+{
+    pool_free_inherited(&store->pool);
+    TRY(attachment_resume(&store->inherited));
+    process_lock();
+    store->attachment = store->inherited;
+    store->inherited = NULL;
+    process_unlock();
+    return EH_OK;
+}
+
 static eh_status reattach(struct store *store)
 {
     pthread_mutex_lock(&store->attaching);
-    eh_status status = EH_OK;
-    if (!store->attachment) {
-        free_inherited(store);
-        status = attachment_open(store->path, store->flags & ~EH_CREATE, NULL, &store->attachment);
-    }
+    eh_status status = store->attachment ? EH_OK : resume(store);
     pthread_mutex_unlock(&store->attaching);
     return status;
 }
@@ -168,8 +170,30 @@ struct txn *store_own_txn(eh_store *handle)
     process_lock();
     struct store *store = store_of(handle);
     struct txn *txn = store ? pool_find_own(&store->pool) : NULL;
+    if (store && !txn)
+        txn = handover_take_abandoned(&store->pool);
     process_unlock();
     return txn;
+}
+
+void store_visit_contexts(void (*visit)(struct txn *txn))
+{
+    process_lock();
+    for (struct store *store = stores; store; store = store->next)
+        for (struct txn *txn = store->pool.contexts; txn; txn = txn->next)
+            visit(txn);
+    process_unlock();
+}
+
+/* Through the lease, since Linux reports a failed write only once to each opening of a file, and
+ * the holder of the writer lock must hear of it too. */
+eh_status store_flush(eh_store *store)
+{
+    struct txn *txn;
+    TRY(store_claim(store, &txn));
+    eh_status status = disk_flush_data(file_fd(txn->attachment->lease.file), "log", FLUSH_CLOSING);
+    store_release(txn);
+    return status;
 }
 
 eh_status store_close(eh_store *handle)
@@ -220,19 +244,17 @@ static struct store *add_store(void)
     return store;
 }
 
-static eh_status attach_store(struct store *store, const char *path)
-{
-    TRY(attachment_open(path, store->flags, &store->client.seed, &store->attachment));
-    store->path = strdup(store->attachment->directory.path);
-    return store->path ? EH_OK : fail_memory();
-}
-
-/* Also gives the store its first slot, which tells others that it is there. */
+/* Also gives the store its first slot, which tells others that it is there, and has LMDB open its
+ * file while the process is sure to be allowed to. */
 static eh_status look_inside(eh_store *handle)
 {
     struct txn *txn;
     TRY(store_read(handle, &txn));
+    struct attachment *attachment = txn->attachment;
     eh_status status = index_verify(txn);
+    if (status == EH_OK && attachment->writable)
+        status = index_environment_open(&attachment->environment, &attachment->directory,
+                                        &attachment->index);
     store_end(txn);
     return status;
 }
@@ -245,10 +267,8 @@ eh_status store_open(const char *path, unsigned flags, const struct client *clie
         client->free(client->state);
         return fail_memory();
     }
-    store->flags = flags;
     store->client = *client;
-    store->path = NULL;
-    eh_status status = attach_store(store, path);
+    eh_status status = attachment_open(path, flags, &client->seed, &store->attachment);
     if (status != EH_OK) {
         stop_using(store);
         return fail(status, "cannot open '%s': %s", path, eh_last_message());

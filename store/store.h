@@ -22,8 +22,13 @@ eh_status store_open(const char *path, unsigned flags, const struct client *clie
                      eh_store **store);
 /* Checkpoints nothing. Contexts in use elsewhere keep the files until their transactions end. */
 eh_status store_close(eh_store *store);
-/* One of this thread's open transactions on the store, or NULL. */
+/* One of this thread's open transactions on the store, or else an abandoned one, or NULL. */
 struct txn *store_own_txn(eh_store *store);
+/* Makes every commit so far durable, without the writer lock. */
+eh_status store_flush(eh_store *store);
+
+/* Shows `visit` every context of every store, with the process locked. */
+void store_visit_contexts(void (*visit)(struct txn *txn));
 
 /* The client's state, with the process locked so that it cannot be freed; or NULL, and unlocked. */
 void *store_lock_client(eh_store *store);

@@ -10,13 +10,14 @@ eh_status txn_spoil(struct txn *txn, eh_status status)
     if (txn->failure)
         return txn_repeat_failure(txn);
     txn->failure = status;
-    memcpy(txn->failure_message, error_last()->message, MESSAGE_SIZE);
+    txn->first_error = *error_last();
     return status;
 }
 
 eh_status txn_repeat_failure(const struct txn *txn)
 {
-    return fail(txn->failure, "%s", txn->failure_message);
+    error_restore(&txn->first_error);
+    return error_last()->status = txn->failure;
 }
 
 eh_status txn_damaged(struct txn *txn, const char *what, uint64_t offset)
@@ -46,12 +47,9 @@ void txn_start_writing(struct txn *txn)
     allocator_forget_new(txn);
 }
 
-void txn_drop_changes(struct txn *txn, bool undone)
+static void forget_changes(struct txn *txn, bool undone)
 {
-    if (!txn->writable)
-        return;
     txn->writable = false;
-    txn->attachment->control->stamp = txn->stamp;
     if (undone)
         txn->allocator.search = txn->allocator.search_at_begin;
     wordmap_clear(&txn->changes);
@@ -61,6 +59,25 @@ void txn_drop_changes(struct txn *txn, bool undone)
     txn->tally = (struct tally){0};
     txn_set_heap_size(txn, txn->position.heap_size);
     allocator_forget_new(txn);
+}
+
+void txn_drop_changes(struct txn *txn, bool undone)
+{
+    if (!txn->writable)
+        return;
+    txn->attachment->control->stamp = txn->stamp;
+    forget_changes(txn, undone);
+}
+
+void txn_forfeit(struct txn *txn)
+{
+    if (txn->writable)
+        forget_changes(txn, true);
+    txn->locked = false;
+    atomic_store_explicit(&txn->user, 0, memory_order_relaxed);
+    txn_find_heap(txn);
+    txn_reset(txn);
+    txn_spoil(txn, eh_last_status());
 }
 
 void txn_reset(struct txn *txn)
@@ -79,7 +96,7 @@ void txn_free_contents(struct txn *txn)
     array_free(&txn->segments);
     names_clear(&txn->names);
     array_free(&txn->names.changes);
-    index_close(&txn->index);
+    index_guard_end(&txn->index.guard);
     scratch_free(&txn->scratch);
     wordmap_free(&txn->allocator.new_masks);
     array_free(&txn->allocator.written);

@@ -67,9 +67,11 @@ struct txn {
 
     eh_status failure; /* why it is spoiled, if it is */
     bool writable;
-    bool locked; /* it holds the writer lock, if only to finish a commit */
-    uint8_t *heap;
-    uint64_t word_limit; /* the heap's size, in words */
+    bool locked;            /* it holds the writer lock, if only to finish a commit */
+    _Atomic uintptr_t user; /* the thread that last used a write transaction: see handover.h */
+    uint8_t *heap;          /* read-only memory, unless `locked` */
+    const uint8_t *mirror;  /* the same bytes, always read-only */
+    uint64_t word_limit;    /* the heap's size, in words */
     const uint64_t *filter;
     uint64_t filter_mask;
     uint64_t secret;
@@ -81,8 +83,10 @@ struct txn {
     uint64_t idle_state;
     struct txn *next;
     struct attachment *attachment;
-    struct slot *slot;   /* a member's */
-    struct guest *guest; /* a guest's */
+    struct slot *slot;          /* a member's */
+    struct guest *guest;        /* a guest's */
+    _Atomic uintptr_t beginner; /* the thread that began a write transaction, while that lives */
+    uint64_t lease_checked_at;
 
     struct checkpoint checkpoint; /* its serial is 0 while the overlay is void */
     struct position position;
@@ -99,7 +103,7 @@ struct txn {
     ARRAY(struct word_entry) undo;
     uint64_t undone_lately[UNDO_MEMORY];
     ARRAY(uint8_t) record;
-    char failure_message[MESSAGE_SIZE];
+    struct error first_error; /* behind `failure` */
 };
 
 /* Makes this thread's last error, `status`, the answer to every further call. Returns the first
@@ -116,6 +120,9 @@ eh_status txn_damaged(struct txn *txn, const char *what, uint64_t offset) __attr
 void txn_start_writing(struct txn *txn);
 /* Forgets the transaction's own words, names and blocks. `undone` says that they will not last. */
 void txn_drop_changes(struct txn *txn, bool undone);
+/* The same, for a transaction that has lost the writer lock, and so may touch nothing shared. It is
+ * left spoiled, for good, by this thread's last error. */
+void txn_forfeit(struct txn *txn);
 /* Readies the context for another transaction. */
 void txn_reset(struct txn *txn);
 void txn_free_contents(struct txn *txn);
@@ -128,6 +135,14 @@ void txn_merge(struct txn *txn);
 static inline uint64_t txn_client_mark(const struct txn *txn)
 {
     return txn->savepoints.count ? array_last(&txn->savepoints)->client_mark : 0;
+}
+
+/* Points the view at the heap's latest mapping. */
+static inline void txn_find_heap(struct txn *txn)
+{
+    const struct file *heap = &txn->attachment->heap;
+    txn->mirror = file_mirror(heap);
+    txn->heap = txn->locked ? file_base(heap) : file_mirror(heap);
 }
 
 static inline void txn_set_heap_size(struct txn *txn, uint64_t size)

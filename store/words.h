@@ -75,6 +75,13 @@ INLINE void *block_bytes(struct txn *txn, uint64_t offset, uint64_t size)
     return block_outside_heap(txn, offset, size);
 }
 
+/* A result of block_bytes, as the program may have it: in memory that it cannot write to. */
+INLINE const void *block_to_show(const struct txn *txn, const void *bytes)
+{
+    uint64_t offset = (uintptr_t)bytes - (uintptr_t)txn->heap;
+    return offset < txn->tally.heap_size ? txn->mirror + offset : bytes;
+}
+
 /* Copies `count` words, of any age, to private memory or to a new block. */
 void words_copy_out(struct txn *txn, uint64_t *to, uint64_t offset, uint64_t count);
 

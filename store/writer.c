@@ -7,6 +7,8 @@
 #include <inttypes.h>
 
 #define WAITERS (UINT32_C(1) << 31)
+#define ABANDONED (UINT32_C(1) << 30)
+#define ABANDONED_FOR (250 * MILLISECOND) /* another thread may be about to carry on */
 #define HUNGRY_AFTER (2 * MILLISECOND)
 #define YIELD_FOR (5 * MILLISECOND) /* a hungry waiter may have been stopped or killed */
 #define DEATH_NOTICED_WITHIN (20 * MILLISECOND)
@@ -16,9 +18,14 @@ static uint32_t number_of(const struct control *control, const struct slot *slot
     return (uint32_t)(slot - control->slots) + 1;
 }
 
+static uint32_t holder_in(uint32_t word)
+{
+    return word & ~(WAITERS | ABANDONED);
+}
+
 bool writer_is(const struct control *control, const struct slot *slot)
 {
-    return (atomic_load(&control->writer) & ~WAITERS) == number_of(control, slot);
+    return holder_in(atomic_load(&control->writer)) == number_of(control, slot);
 }
 
 void writer_unlock(struct control *control)
@@ -31,6 +38,28 @@ void writer_disown(struct control *control, const struct slot *slot)
 {
     if (writer_is(control, slot))
         writer_unlock(control);
+}
+
+void writer_abandon(struct control *control)
+{
+    atomic_store(&control->abandoned_at, process_clock());
+    atomic_fetch_or(&control->writer, ABANDONED);
+}
+
+bool writer_reclaim(struct control *control, const struct slot *slot)
+{
+    uint32_t word = atomic_load(&control->writer);
+    while (holder_in(word) == number_of(control, slot))
+        if (atomic_compare_exchange_weak(&control->writer, &word, word & ~ABANDONED))
+            return true;
+    return false;
+}
+
+static bool take_abandoned(struct control *control, uint32_t word, uint32_t me)
+{
+    return word & ABANDONED &&
+           process_clock() - atomic_load(&control->abandoned_at) >= ABANDONED_FOR &&
+           atomic_compare_exchange_strong(&control->writer, &word, me | (word & WAITERS));
 }
 
 static void stop_being_hungry(struct control *control, uint32_t number)
@@ -63,7 +92,11 @@ static eh_status contend(struct attachment *attachment, uint32_t me,
             continue;
         }
 
-        struct slot *holder = &control->slots[((word & ~WAITERS) - 1) % SLOTS];
+        /* Without a lease, a dead holder would pass for a living one. */
+        TRY(lease_check(&attachment->lease));
+        if (take_abandoned(control, word, me))
+            return EH_OK;
+        struct slot *holder = &control->slots[(holder_in(word) - 1) % SLOTS];
         if (!slot_is_live(attachment, holder))
             continue;
         if (deadline == UINT64_MAX && atomic_load(&holder->thread) == patience->thread &&

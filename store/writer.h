@@ -20,6 +20,11 @@ eh_status writer_lock(struct attachment *attachment, struct slot *slot,
                       const struct patience *patience);
 void writer_unlock(struct control *control);
 
+/* The holder has no thread left. After a moment, any waiter may take the lock from it. */
+void writer_abandon(struct control *control);
+/* Undoes that. False if it is too late. */
+bool writer_reclaim(struct control *control, const struct slot *slot);
+
 bool writer_is(const struct control *control, const struct slot *slot);
 /* Frees the lock if `slot`, whose owner is gone, has it. */
 void writer_disown(struct control *control, const struct slot *slot);

@@ -1,4 +1,4 @@
-foreach(name test_threads test_guests)
+foreach(name test_threads test_handover test_guests)
   add_executable(${name} ${name}.c ledger.c)
   target_link_libraries(${name} PRIVATE test_support everheap_inside)
   add_test(NAME ${name} COMMAND ${name})

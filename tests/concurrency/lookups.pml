@@ -3,7 +3,8 @@
  *
  * LMDB runs without its own locks. Writing transaction t + 1 leaves t intact, and may reuse the
  * pages of any before it, even if the write is then abandoned. A reader keeps its transaction from
- * one lookup to the next, but pins it only during each.
+ * one lookup to the next, but pins it only during each. If the writing of a meta page fails, t + 1
+ * is seen for a moment, taken back, and later written again over its own pages.
  *
  * OMIT, in the environment, is the number of a step to leave out. `verify` reads them from here.
  */
@@ -13,6 +14,7 @@
 #define OMIT_EPOCH_BEFORE_LOOK 4 /* it notes the epoch only after finding the newest */
 #define OMIT_SCAN 5              /* the writer takes no notice of pins */
 #define OMIT_EPOCH_BEFORE_SCAN 6 /* it raises the epoch only after the scan */
+#define OMIT_LATER_PINS 7        /* it heeds only pins on older transactions */
 
 #define WRITES 6
 #define NOTHING 255
@@ -21,7 +23,10 @@ byte omitted;
 #define kept(step) (omitted != step)
 
 byte newest, oldest_intact, epoch;
+byte writings[WRITES + 2]; /* how often the pages of each transaction were begun */
 byte pin = NOTHING;
+
+#define is_clear() (pin == NOTHING || pin == newest || (pin > newest && !kept(OMIT_LATER_PINS)))
 
 proctype writer()
 {
@@ -29,14 +34,16 @@ proctype writer()
     do
     :: epoch < WRITES ->
         if
-        :: kept(OMIT_EPOCH_BEFORE_SCAN) -> epoch++; clear = pin >= newest
-        :: else -> clear = pin >= newest; epoch++
+        :: kept(OMIT_EPOCH_BEFORE_SCAN) -> epoch++; clear = is_clear()
+        :: else -> clear = is_clear(); epoch++
         fi;
         if
         :: clear || !kept(OMIT_SCAN) ->
             oldest_intact = newest;
+            writings[newest + 1]++;
             if
             :: newest++
+            :: newest++; newest--
             :: skip
             fi
         :: else
@@ -57,7 +64,7 @@ inline renew()
     :: noted = epoch;
        id = begun;
        publish_pin();
-       begun = (kept(OMIT_STILL_NEWEST) -> newest : id);
+       atomic { begun = (kept(OMIT_STILL_NEWEST) -> newest : id); writing = writings[begun] };
        if
        :: begun == id -> break
        :: else
@@ -68,7 +75,7 @@ inline renew()
 
 proctype reader()
 {
-    byte id = NOTHING, begun, noted;
+    byte id = NOTHING, begun, noted, writing;
     do
     :: if
        :: id != NOTHING ->
@@ -79,7 +86,7 @@ proctype reader()
            fi
        :: renew()
        fi;
-       assert(id >= oldest_intact);
+       assert(id >= oldest_intact && writing == writings[id]);
        pin = NOTHING
     od
 }

@@ -7,15 +7,12 @@
 #include "ledger.h"
 
 #include <fcntl.h>
-#include <grp.h>
 #include <signal.h>
-#include <sys/prctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #define FLAGS (EH_CREATE | EH_NO_AUTO_COLLECT)
 
-enum { NOBODY = 65534 };
 enum { READY, GO, SEEN, ACKNOWLEDGED, PAUSED, RESUME, DONE, HOST_READY, HOST_GO, HOST_DONE };
 
 static const char *const paths[] = {STORE "/heap", STORE "/log", STORE "/index", STORE "/lock"};
@@ -29,10 +26,8 @@ static void set_modes(mode_t mode)
 
 static void stop_being_root(void)
 {
-    if (geteuid() != 0)
-        return;
-    REQUIRE(setgroups(0, NULL) == 0 && setgid(NOBODY) == 0 && setuid(NOBODY) == 0);
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    if (geteuid() == 0)
+        become_nobody();
 }
 
 /* In a child. Without root there is no other user to become, so the modes change for a moment. */
@@ -323,7 +318,8 @@ int __wrap_fcntl(int fd, int command, void *argument);
 /* All that guests and members know of each other, they learn through this call. */
 int __wrap_fcntl(int fd, int command, void *argument)
 {
-    if (calls_left >= 0 && calls_left-- == 0) {
+    bool about_locks = command == F_OFD_SETLK || command == F_OFD_GETLK;
+    if (about_locks && calls_left >= 0 && calls_left-- == 0) {
         *shared(PAUSED) = 1;
         await(RESUME, 1);
     }

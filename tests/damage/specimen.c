@@ -89,7 +89,8 @@ static void make_instances(void)
 void specimen_make(void)
 {
     const uint64_t secret = 0x5eed5eed5eed5eed;
-    OK(open_seeded(STORE, EH_CREATE | EH_NO_SYNC | EH_NO_AUTO_COLLECT, secret, 0, &store));
+    OK(open_seeded(STORE, EH_CREATE | EH_NO_SYNC | EH_NO_AUTO_COLLECT,
+                   (struct seed){.secret = secret}, &store));
     begin_write();
     make_values();
     make_containers();

@@ -107,11 +107,14 @@ static void run_out_of_descriptors(int unused)
         FAILS(eh_last_status(), EH_IO, "Too many open files");
     }
     put_bytes(LARGE, 'b');
-    FAILS(eh_checkpoint(store), EH_IO, "Too many open files");
+    OK(eh_checkpoint(store));
     require_bytes('b');
+    eh_pinned pinned;
+    begin_read();
+    FAILS(eh_pin(txn, named("data"), &pinned), EH_IO, "Too many open files");
 }
 
-TEST(a_lack_of_descriptors_is_named_and_loses_nothing)
+TEST(a_lack_of_descriptors_is_named_and_stops_no_checkpoint)
 {
     make_store(LARGE);
     join(spawn(run_out_of_descriptors, 0));
@@ -310,10 +313,36 @@ TEST(a_reader_of_a_lower_layer_is_told_when_a_writer_copies_it_up)
     on_overlay(read_while_copied_up);
 }
 
+static void close_descriptors_and_go_on(void)
+{
+    open_store(EH_NO_SYNC);
+    put_bytes(LARGE, 'b');
+    require_bytes('b');
+    closefrom(3);
+    FAILS_WITH(eh_write(store, &txn), EBADF, "open the store again");
+    usleep(20000);
+    FAILS_WITH(eh_read(store, &txn), EBADF, "open the store again");
+
+    /* Others have taken it for dead, and one of them has its slot. */
+    eh_store *old = store;
+    open_store(EH_NO_SYNC);
+    begin_read();
+    const void *data = eh_as_bytes(txn, named("data"), NULL);
+    FAILS_WITH(eh_close(old), EBADF, NULL);
+    join(spawn(churn, 'c'));
+    REQUIRE(is_filled(data, LARGE, 'b'));
+}
+
+TEST(on_overlayfs_a_daemon_has_lost_its_locks_and_can_begin_nothing)
+{
+    on_overlay(close_descriptors_and_go_on);
+}
+
 RUN_TESTS(CASE(under_a_limit_on_address_space_a_small_store_works_and_growth_ends_in_an_error),
           CASE(a_store_larger_than_the_address_space_is_refused),
-          CASE(a_lack_of_descriptors_is_named_and_loses_nothing),
+          CASE(a_lack_of_descriptors_is_named_and_stops_no_checkpoint),
           CASE(a_network_file_system_is_refused_by_name),
           CASE(a_file_system_without_locks_is_refused),
           CASE(a_file_system_without_shared_mappings_is_refused), CASE(a_pin_holds_on_overlayfs),
-          CASE(a_reader_of_a_lower_layer_is_told_when_a_writer_copies_it_up))
+          CASE(a_reader_of_a_lower_layer_is_told_when_a_writer_copies_it_up),
+          CASE(on_overlayfs_a_daemon_has_lost_its_locks_and_can_begin_nothing))

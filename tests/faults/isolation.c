@@ -8,6 +8,7 @@
 #include <sched.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 enum { REFUSAL = SHARED_COUNTERS - 1 };
@@ -41,27 +42,51 @@ static void skip_if_refused(const char *what)
     skip();
 }
 
+static const char *disk_type;
 static void (*disk_work)(void);
 
-static void mount_and_work(int size)
+static bool mount_memory(int size)
 {
     char options[32];
     snprintf(options, sizeof options, "size=%d", size);
+    return mount("none", "small", "tmpfs", 0, options) == 0;
+}
+
+/* XFS cannot be smaller, so ballast takes what is not to be free. The image stays sparse, and its
+ * loop device goes with the mount. */
+static bool mount_image(int size)
+{
+    shell("rm -f image && truncate -s 320M image && PATH=$PATH:/sbin mkfs.%s -q %s image",
+          disk_type, strcmp(disk_type, "ext4") == 0 ? "-b 4096 -m 0" : "");
+    if (system("mount -o loop image small") != 0)
+        return false;
+    struct statvfs status;
+    REQUIRE(statvfs("small", &status) == 0);
+    shell("fallocate -l %lu small/ballast",
+          status.f_bavail * status.f_frsize - (unsigned long)size);
+    return true;
+}
+
+static void mount_and_work(int size)
+{
     if (!isolate(CLONE_NEWNS) || mount("none", "/", NULL, MS_REC | MS_PRIVATE, NULL) != 0 ||
-        mount("none", "small", "tmpfs", 0, options) != 0) {
-        *shared(REFUSAL) = errno;
+        !(strcmp(disk_type, "tmpfs") == 0 ? mount_memory : mount_image)(size)) {
+        *shared(REFUSAL) = errno ? errno : EPERM;
         return;
     }
     REQUIRE(chdir("small") == 0);
     disk_work();
 }
 
-void on_small_disk(size_t size, void (*work)(void))
+void on_small_disk(const char *type, size_t size, void (*work)(void))
 {
+    if (strcmp(type, "tmpfs") != 0)
+        require_root();
     REQUIRE(mkdir("small", 0777) == 0 || errno == EEXIST);
+    disk_type = type;
     disk_work = work;
     join(spawn(mount_and_work, (int)size));
-    skip_if_refused("mounting a tmpfs in a namespace");
+    skip_if_refused("mounting that file system in a namespace");
 }
 
 static void try_pid_namespace(int unused)

@@ -6,8 +6,9 @@
 
 /* Each skips the test, with a message, where the system does not permit it. */
 
-/* Runs `work` in a child whose working directory is an empty tmpfs of `size` bytes. */
-void on_small_disk(size_t size, void (*work)(void));
+/* Runs `work` in a child whose working directory is on a new file system with `size` bytes free:
+ * "tmpfs", or for root "ext4" or "xfs" on a loop device. */
+void on_small_disk(const char *type, size_t size, void (*work)(void));
 void require_pid_namespaces(void);
 
 /* In a child: its own next child will be process 1 of a new namespace. */

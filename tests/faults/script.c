@@ -247,6 +247,19 @@ static eh_status leave(struct actor *actor)
     return status;
 }
 
+/* The store's own commits must be durable all the same. */
+static eh_status leave_beside_a_writer(struct actor *actor)
+{
+    eh_store *other;
+    eh_txn *writing;
+    TRY(eh_open(actor->path, EH_NO_SYNC, &other));
+    eh_status status = eh_write(other, &writing);
+    if (status == EH_OK)
+        status = leave(actor);
+    eh_status closed = eh_close(other);
+    return status == EH_OK ? closed : status;
+}
+
 static eh_status copy(struct actor *actor)
 {
     struct ledger *ledger = actor->ledger;
@@ -289,6 +302,7 @@ static eh_status take_step(struct actor *actor, char step)
     return step == 'c'   ? checkpoint(actor)
            : step == 'r' ? begin_reader(actor)
            : step == 'Y' ? copy(actor)
+           : step == 'k' ? leave_beside_a_writer(actor)
                          : EH_OK;
 }
 

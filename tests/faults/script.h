@@ -10,7 +10,7 @@
  *     e  end it                        d  a commit that deletes much
  *     C  compact                       g  a collection
  *     Y  copy, if there is no copy     a  a large transaction that aborts
- *                                      w  a commit that frees or rolls back its own new blocks
+ *     k  close while another writes    w  a commit that frees or rolls back its own new blocks
  *                                      t  one that outgrows the allocator's first table
  */
 #ifndef TESTS_SCRIPT_H

@@ -192,27 +192,16 @@ int __wrap_fdatasync(int fd)
     return child.action ? result_of(ask_to_flush(fd, "index", SITE_LMDB_PAGES, WHOLE_FILE)) : 0;
 }
 
-static ssize_t write_without_flushing(int fd, const void *data, size_t size, off_t offset)
-{
-    char path[32];
-    snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
-    int plain = open(path, O_WRONLY);
-    ssize_t written = __real_pwrite(plain, data, size, offset);
-    close(plain);
-    return written;
-}
-
-/* LMDB writes its meta page through a descriptor opened with O_DSYNC. */
 ssize_t __wrap_pwrite(int fd, const void *data, size_t size, off_t offset)
 {
     if (!child.action)
         return __real_pwrite(fd, data, size, offset);
+    REQUIRE(!(fcntl(fd, F_GETFL) & O_DSYNC)); /* which would be a flush that the model lacks */
     if (result_of(ask(fd, "index", true, false, FLUSH_NONE)))
         return -1;
-    ssize_t written = write_without_flushing(fd, data, size, offset);
-    struct extent range = {(uint64_t)offset, size};
-    note_dirty(inode_of(fd), range.offset, range.size);
-    if (fcntl(fd, F_GETFL) & O_DSYNC && result_of(ask_to_flush(fd, "index", SITE_LMDB_META, range)))
+    ssize_t written = __real_pwrite(fd, data, size, offset);
+    note_dirty(inode_of(fd), (uint64_t)offset, size);
+    if (size < PAGE && result_of(ask(fd, "index", true, false, SITE_LMDB_META)))
         return -1;
     return written;
 }

@@ -10,8 +10,9 @@
 
 #include <sys/types.h>
 
-/* The two flushes inside a commit of LMDB's, numbered after the store's own. */
-enum { SITE_LMDB_PAGES = FLUSH_SITES, SITE_LMDB_META, SITES };
+/* The flush inside a commit of LMDB's is numbered after the store's own. Its writing of the meta
+ * page is no flush, but may fail after the page has changed. */
+enum { SITE_LMDB_PAGES = FLUSH_SITES, SITES, SITE_LMDB_META };
 
 enum { TAP_RANGES_MAX = 1 << 16 };
 

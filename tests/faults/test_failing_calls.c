@@ -59,7 +59,7 @@ TEST(the_repair_after_a_failed_flush_may_itself_fail_or_be_killed)
 {
     static const int sites[] = {FLUSH_NEW_BLOCKS, FLUSH_COMMIT,     FLUSH_LOG_TO_APPLY,
                                 FLUSH_APPLIED,    FLUSH_CHECKPOINT, SITE_LMDB_PAGES,
-                                SITE_LMDB_META};
+                                SITE_LMDB_META,   FLUSH_INDEX_META};
     for (size_t i = 0; i < sizeof sites / sizeof *sites; i++) {
         struct trial trial = {"uslcusscosscs", .bystander = true, .window = 4};
         trial.mishaps[0] = (struct mishap){MISHAP_FAILURE, .site = sites[i]};

@@ -20,7 +20,9 @@ static const struct need needs[] = {
     {FLUSH_LOG_HELD_BACK, .steps = "uscrsc"},
     {FLUSH_VOIDED, .steps = "oss", .mishap = {MISHAP_FAILURE, 1, FLUSH_COMMIT}},
     {FLUSH_AFFIRMED, .steps = "osssscls", .mishap = {MISHAP_FAILURE, 0, FLUSH_CHECKPOINT}},
-    {FLUSH_INDEX_IN_DOUBT, .steps = "oncndc", .mishap = {MISHAP_FAILURE, 1, SITE_LMDB_META}},
+    {FLUSH_INDEX_META, .steps = "usc"},
+    {FLUSH_INDEX_IN_DOUBT, .steps = "onrndcec", .mishap = {MISHAP_FAILURE, 1, SITE_LMDB_META}},
+    {FLUSH_CLOSING, .steps = "ussk"},
     {FLUSH_NEW_HEAP, .steps = "o"},
     {FLUSH_LOG_MADE, .steps = "o"},
     {FLUSH_LOG_OF_COPY, .steps = "usY"},
@@ -33,7 +35,6 @@ static const struct need needs[] = {
     {FLUSH_INDEX_GONE, .name = "next", .steps = "o"},
     {FLUSH_INDEX_GONE, .name = ".", .steps = "o"},
     {SITE_LMDB_PAGES, .steps = "usc"},
-    {SITE_LMDB_META, .steps = "usc"},
 };
 
 enum { NEEDS = sizeof needs / sizeof *needs, SEEDS = 200 };

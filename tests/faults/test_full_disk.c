@@ -1,4 +1,8 @@
-/* A disk that really is full: a small tmpfs, where a store to an unreserved page raises SIGBUS. */
+/* Disks that really are full, where a store to an unreserved page raises SIGBUS: a small tmpfs, and
+ * images of ext4 and XFS. */
+#include "chunks.h"
+#include "pool.h"
+
 #include "children.h"
 #include "fixture.h"
 #include "isolation.h"
@@ -17,6 +21,7 @@ static const struct load {
 } loads[] = {
     {300000, 1, false}, {40000, 1, false}, {900, 20, false}, {0, 50, false}, {900, 20, true}};
 static const struct load *load;
+static const char *disk;
 
 static const char *name_of(int number)
 {
@@ -72,27 +77,30 @@ static void delete_and_collect(int count)
     commit();
 }
 
-/* Another program takes all the room but `spare` pages. */
+/* Another program takes all the room but `spare` pages. A flush gives back what a file system had
+ * set aside for its own records, so that is taken too. */
 static void crowd(int spare)
 {
     static const char page[PAGE_BYTES];
     int fd = open("crowd", O_WRONLY | O_CREAT | O_APPEND, 0666);
     REQUIRE(fd >= 0);
-    while (write(fd, page, sizeof page) > 0)
-        continue;
-    REQUIRE(ftruncate(fd, (off_t)file_size("crowd") - spare * PAGE_BYTES) == 0);
+    for (bool grew = true; grew; REQUIRE(syncfs(fd) == 0))
+        for (grew = false; write(fd, page, sizeof page) > 0;)
+            grew = true;
+    REQUIRE(ftruncate(fd, (off_t)file_size("crowd") - spare * PAGE_BYTES) == 0 && syncfs(fd) == 0);
     close(fd);
 }
 
 static void for_each_load(void (*work)(void))
 {
     for (load = loads; load < loads + sizeof loads / sizeof *loads; load++)
-        on_small_disk(DISK_BYTES, work);
+        on_small_disk(disk, DISK_BYTES, work);
 }
 
 static void fill_empty_and_fill_again(void)
 {
     eh_txn *reader = NULL;
+    shell("touch crowd"); /* while there is room for its inode */
     open_store(EH_CREATE);
     if (load->under_a_reader)
         OK(eh_read(store, &reader));
@@ -171,7 +179,8 @@ static void expect_no_damage(void)
         expect_items(0);
         close_store();
     }
-    remove_tree(STORE);
+    if (access(STORE, F_OK) == 0)
+        remove_tree(STORE);
 }
 
 static eh_status try_copying(void)
@@ -211,7 +220,7 @@ static void create_copy_and_compact(void)
 
 TEST(creating_copying_and_compacting_fail_cleanly_with_any_room_that_is_too_little)
 {
-    on_small_disk(DISK_BYTES, create_copy_and_compact);
+    on_small_disk(disk, DISK_BYTES, create_copy_and_compact);
 }
 
 /* As `cp` or `rsync -S` may leave a file: its pages of zeros are holes. */
@@ -266,10 +275,139 @@ static void write_to_a_sparse_copy(void)
 
 TEST(a_sparse_copy_gets_its_room_back_before_it_is_written)
 {
-    on_small_disk(DISK_BYTES, write_to_a_sparse_copy);
+    on_small_disk(disk, DISK_BYTES, write_to_a_sparse_copy);
 }
 
-RUN_TESTS(CASE(a_sparse_copy_gets_its_room_back_before_it_is_written),
-          CASE(a_full_store_is_read_emptied_and_filled_again),
-          CASE(a_crashed_store_recovers_on_a_full_disk_and_resumes_when_there_is_room),
-          CASE(creating_copying_and_compacting_fail_cleanly_with_any_room_that_is_too_little))
+/* ---- Holes beside live data, in one piece of the page cache ---- */
+
+enum { LISTS = 60, ITEMS = 1200, ROOMY_BYTES = 100 << 20 };
+
+static const char *numbered(const char *kind, int number)
+{
+    static char name[NAME_SIZE];
+    snprintf(name, sizeof name, "%s %d", kind, number);
+    return name;
+}
+
+/* Every tenth gap is wide enough to be given back on any file system. */
+static void make_lists_with_gaps_between(void)
+{
+    start();
+    for (int i = 0; i < LISTS; i++) {
+        begin_write();
+        eh_ref list = eh_list(txn, NULL, 0);
+        for (int item = 0; item < ITEMS; item++)
+            OK(eh_append(txn, list, EH_LIST(txn, num(item))));
+        OK(eh_name_put(txn, numbered("list", i), list));
+        OK(try_put(numbered("gap", i), i % 10 == 5 ? 4500000 : 700000, i));
+    }
+    uint64_t before = disk_use(STORE "/heap");
+    begin_write();
+    for (int i = 0; i < LISTS; i++)
+        OK(eh_name_remove(txn, numbered("gap", i)));
+    close_store();
+    REQUIRE(disk_use(STORE "/heap") < before - LISTS / 10 * 2000000);
+}
+
+/* Reading ahead fills the cache with large folios. */
+static void back_up(void)
+{
+    static char buffer[1 << 20];
+    int fd = open(STORE "/heap", O_RDONLY);
+    REQUIRE(fsync(fd) == 0 && posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED) == 0);
+    while (read(fd, buffer, sizeof buffer) > 0)
+        continue;
+    close(fd);
+}
+
+static void shorten_each_list(size_t length)
+{
+    for (int i = 0; i < LISTS; i++) {
+        begin_write();
+        eh_ref list = named(numbered("list", i));
+        REQUIRE(length_of(list) == length);
+        OK(eh_splice(txn, list, length / 2, 1, NULL, 0));
+    }
+    commit();
+    OK(eh_checkpoint(store));
+    collect(EH_GENERATION_ALL, 0);
+}
+
+static void delete_beside_holes(void)
+{
+    make_lists_with_gaps_between();
+    back_up();
+    crowd(0);
+    open_store(0);
+    shorten_each_list(ITEMS);
+
+    /* New blocks go where there is room, and then at the edges of the holes. */
+    eh_status status;
+    for (int i = 0; (status = try_put(numbered("more", i), 200000, i)) == EH_OK; i++)
+        continue;
+    FAILS(status, EH_FULL, NULL);
+    shorten_each_list(ITEMS - 1);
+    close_store();
+}
+
+TEST(deleting_works_beside_space_that_was_given_back_and_after_a_backup)
+{
+    on_small_disk(disk, ROOMY_BYTES, delete_beside_holes);
+}
+
+static void write_beside_small_holes(void)
+{
+    make_lists_with_gaps_between();
+    open_store(EH_OPEN_READ_ONLY);
+    begin_read();
+    int fd = open(STORE "/heap", O_RDWR);
+    for (uint64_t at = CHUNK; at < txn_of(txn)->tally.heap_size; at += CHUNK)
+        if (chunk_is_reusable(txn_of(txn), at, chunk_read(txn_of(txn), at)))
+            REQUIRE(fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)at, CHUNK) ==
+                    0);
+    close(fd);
+    close_store();
+    back_up();
+    crowd(0);
+
+    open_store(0);
+    if (strcmp(disk, "tmpfs") != 0) {
+        FAILS(eh_write(store, &txn), EH_FULL, "'heap'");
+        check_store();
+        REQUIRE(unlink("crowd") == 0);
+        begin_write();
+        crowd(0);
+    }
+    shorten_each_list(ITEMS);
+    close_store();
+}
+
+/* Release 0.1.0 gave back any free chunk. */
+TEST(smaller_holes_are_filled_before_anything_is_written)
+{
+    on_small_disk(disk, ROOMY_BYTES, write_beside_small_holes);
+}
+
+/* A second argument picks the file system. */
+int main(int count, char **arguments)
+{
+    const struct CMUnitTest tests[] = {
+        CASE(a_sparse_copy_gets_its_room_back_before_it_is_written),
+        CASE(a_full_store_is_read_emptied_and_filled_again),
+        CASE(a_crashed_store_recovers_on_a_full_disk_and_resumes_when_there_is_room),
+        CASE(creating_copying_and_compacting_fail_cleanly_with_any_room_that_is_too_little),
+        CASE(deleting_works_beside_space_that_was_given_back_and_after_a_backup),
+        CASE(smaller_holes_are_filled_before_anything_is_written)};
+    static const char *const disks[] = {"tmpfs", "ext4", "xfs"};
+    if (count > 1)
+        cmocka_set_test_filter(arguments[1]);
+    int failures = 0;
+    for (size_t i = 0; i < sizeof disks / sizeof *disks; i++) {
+        disk = disks[i];
+        if (count > 2 && strcmp(arguments[2], disk) != 0)
+            continue;
+        print_message("on %s\n", disk);
+        failures += cmocka_run_group_tests_name(disk, tests, NULL, NULL);
+    }
+    return failures;
+}

@@ -1,4 +1,5 @@
 /* The power fails at every flush, and any part of what was unflushed reaches the disk. */
+#include "tap.h"
 #include "trial.h"
 
 #include "fixture.h"
@@ -23,6 +24,11 @@ TEST(a_synced_commit_is_never_lost)
 TEST(unsynced_commits_are_lost_whole_and_from_the_end)
 {
     survive("usnsmsmlssgscsmslsx", 3);
+}
+
+TEST(closing_makes_its_own_commits_durable_whoever_has_the_lock)
+{
+    survive("usmskusnskx", 3);
 }
 
 TEST(freed_space_is_reused_without_harm)
@@ -59,9 +65,9 @@ TEST(a_second_cut_during_recovery_loses_nothing)
 /* Only the cache lines that were named are flushed. */
 TEST(the_path_for_persistent_memory_flushes_enough)
 {
-    setenv("PMEM_IS_PMEM_FORCE", "1", 1);
+    file_pretend_pmem = true;
     survive("usnmlcdsmgcsCsx", 1);
-    unsetenv("PMEM_IS_PMEM_FORCE");
+    file_pretend_pmem = false;
 }
 
 static struct outcome run_at_random(uint64_t seed)
@@ -88,9 +94,9 @@ static struct outcome run_at_random(uint64_t seed)
     trial.exists = random_below(&state, 4);
     if (trial.mishaps[0].kind && random_below(&state, 4))
         trial.window = 8;
-    setenv("PMEM_IS_PMEM_FORCE", pmem ? "1" : "0", 1);
+    file_pretend_pmem = pmem;
     struct outcome outcome = trial_pass(&trial);
-    unsetenv("PMEM_IS_PMEM_FORCE");
+    file_pretend_pmem = false;
     return outcome;
 }
 
@@ -111,6 +117,7 @@ TEST(random_work_with_kills_and_failures_before_the_cut_loses_nothing)
 
 RUN_TESTS(CASE(creation_leaves_a_store_or_room_for_one), CASE(a_synced_commit_is_never_lost),
           CASE(unsynced_commits_are_lost_whole_and_from_the_end),
+          CASE(closing_makes_its_own_commits_durable_whoever_has_the_lock),
           CASE(freed_space_is_reused_without_harm),
           CASE(growth_by_megabytes_and_giving_it_back_are_safe),
           CASE(checkpoints_that_come_by_themselves_or_are_held_back_are_safe),

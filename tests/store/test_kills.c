@@ -1,4 +1,6 @@
 /* A writer is killed: at each step that touches the disk in turn, and at random instants. */
+#include "file.h"
+
 #include "children.h"
 #include "fixture.h"
 #include "killer.h"
@@ -101,10 +103,10 @@ TEST(an_attached_writer_goes_on_after_a_kill_at_each_step)
 
 TEST(the_same_holds_on_the_path_for_persistent_memory)
 {
-    setenv("PMEM_IS_PMEM_FORCE", "1", 1);
+    file_pretend_pmem = true;
     kill_at_each_step(false);
     open_store(EH_CREATE);
-    unsetenv("PMEM_IS_PMEM_FORCE");
+    file_pretend_pmem = false;
     begin_read();
     assert_true(stats().persistent_memory);
     reopen();

@@ -57,8 +57,10 @@ static void add_one_together(int round)
 
 TEST(thirty_two_processes_create_one_store)
 {
-    for (int round = 1; round <= 5; round++) {
+    for (int round = 1; round <= 10; round++) {
         pid_t children[32];
+        if (round > 5)
+            write_file(STORE, "");
         for (int i = 0; i < 32; i++)
             children[i] = spawn(add_one_together, round);
         *shared(0) = round;
@@ -161,24 +163,19 @@ TEST(the_lock_file_can_be_done_without_but_not_removed_in_use)
     FAILS(eh_open(STORE, 0, &other), EH_BUSY, "'lock' was removed");
 }
 
-TEST(a_writer_whose_files_are_gone_is_told)
+TEST(an_empty_file_is_no_store_yet)
 {
-    start();
-    OK(eh_name_put(txn, "name", EH_TRUE));
-    commit();
-    assert_int_equal(rename(STORE, "moved"), 0);
-    join(spawn(add_one, 0));
-    FAILS(eh_checkpoint(store), EH_IO, "deleted, moved or replaced");
-    FAILS(eh_write(store, &txn), EH_IO, "deleted, moved or replaced");
-    FAILS(eh_close(store), EH_IO, "deleted, moved or replaced");
+    shell("umask 077; touch " STORE);
+    FAILS(eh_open(STORE, 0, &store), EH_NOT_FOUND, "the file is empty");
+    FAILS(eh_open(STORE, EH_OPEN_READ_ONLY, &store), EH_NOT_FOUND, NULL);
+    shell("test -f " STORE);
+    add_one(0);
+    shell("test $(stat -c %%a " STORE ") = 700");
 
-    start();
-    commit();
-    assert_int_equal(unlink(STORE "/log"), 0);
-    FAILS(eh_close(store), EH_IO, "deleted");
-    OK(eh_open("moved", 0, &store));
-    check_store();
-    named("name");
+    remove_tree(STORE);
+    shell("touch target && ln -s target " STORE);
+    add_one(0);
+    shell("test -L " STORE " -a -f target/heap");
 }
 
 static void require_mode(mode_t mode)
@@ -210,5 +207,4 @@ RUN_TESTS(CASE(only_create_makes_a_store), CASE(a_store_is_never_made_among_othe
           CASE(closing_a_second_opening_or_reading_the_files_drops_no_lock),
           CASE(reading_changes_no_byte),
           CASE(the_lock_file_can_be_done_without_but_not_removed_in_use),
-          CASE(a_writer_whose_files_are_gone_is_told),
-          CASE(files_follow_the_umask_and_keep_their_mode))
+          CASE(an_empty_file_is_no_store_yet), CASE(files_follow_the_umask_and_keep_their_mode))

@@ -65,7 +65,7 @@ TEST(large_free_extents_go_back_to_the_file_system_and_can_be_filled_again)
     begin_write();
     OK(eh_name_remove(txn, "large"));
     reopen();
-    assert_in_range(disk_use(STORE "/heap"), 100000, full / 20);
+    assert_in_range(disk_use(STORE "/heap"), 100000, full / 20 + unreturned_bytes());
 
     begin_write();
     OK(eh_name_put(txn, "again", filled_bytes(20000000, 9)));

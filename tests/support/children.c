@@ -2,6 +2,7 @@
 
 #include "fixture.h"
 
+#include <grp.h>
 #include <limits.h>
 #include <pthread.h>
 #include <signal.h>
@@ -11,7 +12,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { CHILDREN_MAX = 1024 };
+enum { CHILDREN_MAX = 1024, NOBODY = 65534 };
 
 static pid_t children[CHILDREN_MAX];
 static _Atomic int64_t *counters;
@@ -96,6 +97,20 @@ void end_children(void)
     }
     for (int i = 0; i < SHARED_COUNTERS; i++)
         *shared(i) = 0;
+}
+
+void require_root(void)
+{
+    if (geteuid() == 0)
+        return;
+    print_message("skipped: this needs root\n");
+    skip();
+}
+
+void become_nobody(void)
+{
+    REQUIRE(setgroups(0, NULL) == 0 && setgid(NOBODY) == 0 && setuid(NOBODY) == 0);
+    prctl(PR_SET_PDEATHSIG, SIGKILL); /* which that has cleared */
 }
 
 static void *run_work(void *work)

@@ -24,6 +24,10 @@ _Atomic int64_t *shared(int index);
 /* Fails if the counter has not reached `value` within two minutes. */
 void await(int index, int64_t value);
 
+/* Skips the test unless it runs as root. A child may then become nobody. */
+void require_root(void);
+void become_nobody(void);
+
 /* Runs `work` on a thread with a stack of 64 KiB. */
 void on_small_stack(void (*work)(void));
 

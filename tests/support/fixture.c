@@ -4,7 +4,9 @@
 
 #include <ftw.h>
 #include <limits.h>
+#include <linux/magic.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 eh_store *store;
@@ -65,6 +67,15 @@ void expect_status(eh_status got, eh_status wanted, const char *words, const cha
     if (got != wanted || (words && !strstr(message, words)))
         stop_test(file, line, "%s gave %d \"%s\", not %d \"%s\"", call, got, message, wanted,
                   words ? words : "");
+}
+
+void expect_errno(eh_status got, int wanted, const char *words, const char *call, const char *file,
+                  int line)
+{
+    int code = errno;
+    expect_status(got, EH_IO, words, call, file, line);
+    if (code != wanted)
+        stop_test(file, line, "%s left errno %d, not %d", call, code, wanted);
 }
 
 eh_ref expect_object(eh_ref object, const char *call, const char *file, int line)
@@ -214,6 +225,38 @@ bool is_filled(const void *data, size_t size, int fill)
                      (bytes[0] == (unsigned char)fill && memcmp(bytes, bytes + 1, size - 1) == 0));
 }
 
+eh_status try_put(const char *name, size_t size, int fill)
+{
+    commit();
+    eh_status status = eh_write(store, &txn);
+    if (status == EH_OK) {
+        eh_name_put(txn, name, filled_bytes(size, fill));
+        status = eh_commit(txn);
+    }
+    txn = NULL;
+    return status;
+}
+
+void require_stored(const char *name, size_t size, int fill)
+{
+    size_t found = 0;
+    check_store();
+    const void *data = eh_as_bytes(txn, named(name), &found);
+    REQUIRE(found == size && is_filled(data, size, fill));
+    commit();
+}
+
+void shell(const char *format, ...)
+{
+    char line[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line, sizeof line, format, arguments);
+    va_end(arguments);
+    if (system(line) != 0)
+        stop_test(__FILE__, __LINE__, "`%s` failed", line);
+}
+
 static struct stat status_of(const char *path)
 {
     struct stat status;
@@ -229,6 +272,13 @@ uint64_t file_size(const char *path)
 uint64_t disk_use(const char *path)
 {
     return (uint64_t)status_of(path).st_blocks * 512;
+}
+
+uint64_t unreturned_bytes(void)
+{
+    struct statfs status;
+    REQUIRE(statfs(".", &status) == 0);
+    return status.f_type == TMPFS_MAGIC ? 0 : 2 * (2 << 20);
 }
 
 uint64_t random_next(uint64_t *seed)

@@ -12,6 +12,7 @@
 
 #undef fail /* a test may have included the library's inner headers first */
 #include <cmocka.h>
+#include <errno.h>
 #include <everheap.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -42,6 +43,8 @@ _Noreturn void stop_test(const char *file, int line, const char *format, ...)
 
 void expect_status(eh_status got, eh_status wanted, const char *words, const char *call,
                    const char *file, int line);
+void expect_errno(eh_status got, int wanted, const char *words, const char *call, const char *file,
+                  int line);
 eh_ref expect_object(eh_ref object, const char *call, const char *file, int line);
 
 /* Unlike cmocka's own, these also work in a child process. */
@@ -49,8 +52,11 @@ eh_ref expect_object(eh_ref object, const char *call, const char *file, int line
     ((condition) ? (void)0 : stop_test(__FILE__, __LINE__, "%s is false", #condition))
 #define OK(call) expect_status(call, EH_OK, NULL, #call, __FILE__, __LINE__)
 #define MADE(call) expect_object(call, #call, __FILE__, __LINE__)
-/* The call gives `status`, with `words` in the message. GIVES_NONE is for those that return 0. */
+/* The call gives `status`, with `words` in the message. FAILS_WITH is for EH_IO and its errno,
+ * and GIVES_NONE for calls that return 0. */
 #define FAILS(call, status, words) expect_status(call, status, words, #call, __FILE__, __LINE__)
+#define FAILS_WITH(call, code, words)                                                              \
+    expect_errno((errno = 0, call), code, words, #call, __FILE__, __LINE__)
 #define GIVES_NONE(call, status, words)                                                            \
     expect_status((call) ? EH_OK : eh_last_status(), status, words, #call, __FILE__, __LINE__)
 
@@ -80,9 +86,17 @@ eh_ref plain_type(const char *name);
 eh_ref filled_bytes(size_t size, int fill);
 bool is_filled(const void *data, size_t size, int fill);
 
+/* Each is a transaction of its own, which stores filled_bytes under a name, or finds them there. */
+eh_status try_put(const char *name, size_t size, int fill);
+void require_stored(const char *name, size_t size, int fill);
+
+/* Runs a line of the shell, which must succeed. */
+void shell(const char *format, ...) __attribute__((format(printf, 1, 2)));
 void remove_tree(const char *path);
 uint64_t file_size(const char *path);
 uint64_t disk_use(const char *path);
+/* What a free extent of the heap may keep at its two ends, on this test's file system. */
+uint64_t unreturned_bytes(void);
 
 /* A small generator, so that a seed means the same everywhere. */
 uint64_t random_next(uint64_t *seed);
