@@ -34,6 +34,12 @@ eh_txn *access_read(const char *path)
 
 static const char *begin_draft(const char *path)
 {
+    /* The library knows where no store may be made. */
+    eh_store *none;
+    if (eh_open(path, EH_OPEN_READ_ONLY, &none) == EH_INVALID)
+        die_of_library_error();
+    eh_close(none);
+
     char copy[PATH_MAX];
     snprintf(copy, sizeof copy, "%s", path);
     snprintf(draft.parent, sizeof draft.parent, "%s", dirname(copy));
@@ -115,6 +121,19 @@ enum outcome access_commit(void)
     }
     progress_clear();
     return draft.destination ? publish_draft() : COMMIT_DONE;
+}
+
+bool access_is_part(const char *store_path, const char *path)
+{
+    static const char *const parts[] = {"heap", "index", "log", "lock"};
+    struct stat file, part;
+    for (size_t i = 0; i < sizeof parts / sizeof *parts && stat(path, &file) == 0; i++) {
+        char part_path[PATH_MAX + 8];
+        snprintf(part_path, sizeof part_path, "%s/%s", store_path, parts[i]);
+        if (stat(part_path, &part) == 0 && part.st_dev == file.st_dev && part.st_ino == file.st_ino)
+            return true;
+    }
+    return false;
 }
 
 const char *access_draft_path(void)

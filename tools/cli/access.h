@@ -27,4 +27,7 @@ const char *access_draft_path(void);
 /* Aborts, closes, and removes a new store that has not been renamed. */
 void access_abandon(void);
 
+/* Whether `path` leads to one of the store's own files. */
+bool access_is_part(const char *store_path, const char *path);
+
 #endif

@@ -1,7 +1,9 @@
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "access.h"
 #include "commands.h"
@@ -77,8 +79,20 @@ static void leave(void)
     interrupt_deliver();
 }
 
+/* Else a file that we open would take the number of a closed stream, and with it the messages.
+ * Using such a stream still fails. */
+static bool occupy_closed_streams(void)
+{
+    for (int number = STDIN_FILENO; number <= STDERR_FILENO; number++)
+        if (fcntl(number, F_GETFD) < 0 && open("/", O_PATH) != number)
+            return false;
+    return true;
+}
+
 int main(int count, char **words)
 {
+    if (!occupy_closed_streams())
+        return EXIT_FAILURE;
     if (count < 2) {
         overview(stderr);
         return 2;

@@ -243,6 +243,8 @@ bool run_report(const struct arguments *arguments)
     const char *path = arguments->options[OPTION_OUTPUT];
     if (!path)
         usage_error(arguments->command, "report needs -o and a file to write");
+    if (access_is_part(arguments->store, path))
+        return fail("%s is one of the store's own files", path);
     struct draft draft;
     compose(&draft, arguments->store);
     FILE *out = strcmp(path, "-") == 0 ? stdout : fopen(path, "w");

@@ -1,5 +1,6 @@
 #include "stat.h"
 
+#include <errno.h>
 #include <inttypes.h>
 
 #include "access.h"
@@ -64,6 +65,13 @@ static void write_peer_as_json(struct json *json, const char *name, const eh_pee
     json_close(json, '}');
 }
 
+static const char *checkpoint_trouble(const eh_stats *stats)
+{
+    if (stats->checkpoint_error == EUCLEAN)
+        return "the store is damaged";
+    return strerror(stats->checkpoint_error);
+}
+
 void stat_write_fields(struct json *json, eh_txn *txn)
 {
     eh_stats stats;
@@ -86,6 +94,10 @@ void stat_write_fields(struct json *json, eh_txn *txn)
     FIELD(kept);
 #undef FIELD
     json_bool(json, "persistent_memory", stats.persistent_memory);
+    if (stats.checkpoint_error)
+        json_string(json, "checkpoint_error", checkpoint_trouble(&stats));
+    else
+        json_null(json, "checkpoint_error");
     json_open(json, "generations", '[');
     for (int i = 0; i < EH_GENERATIONS; i++) {
         json_open(json, NULL, '{');
@@ -161,6 +173,8 @@ static void stat_as_text(eh_txn *txn)
     write_row("    between small objects", byte_size(stats.fragmented_bytes));
     write_row("log", byte_size(stats.log_bytes));
     write_row("  since the checkpoint", byte_size(stats.unapplied_bytes));
+    if (stats.checkpoint_error)
+        printf("    checkpoints are failing: %s\n", checkpoint_trouble(&stats));
     write_row("name index", byte_size(stats.index_bytes));
     write_row("on disk", byte_size(stats.disk_bytes));
     show_heading("Generations                        objects       count   threshold");
