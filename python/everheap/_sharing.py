@@ -23,16 +23,21 @@ def _settings(store: Store) -> tuple[Any, ...]:
 
 
 def _send_store(store: Store) -> tuple[Any, ...]:
-    return _receive_store, (store.path, id(store), *_settings(store))
+    return _receive_store, (store.path, id(store), store._heap, *_settings(store))
 
 
-def _receive_store(path: str, sender: int, identity: Any, read_only: bool, sync: bool) -> Store:
+def _receive_store(
+    path: str, sender: int, heap: int, identity: Any, read_only: bool, sync: bool
+) -> Store:
     wanted = identity, read_only, sync
     # The sender's own Store comes first, so that a view that returns is the one that was sent.
     for store in (stores.get(sender), *stores.values()):
-        if store is not None and not store.closed and _settings(store) == wanted:
+        if store is None or store.closed:
+            continue
+        if store._heap == heap and _settings(store) == wanted:
             return store
     store = Store.__new__(Store)
+    store._heap = heap
     try:
         Store.__init__(store, path, "r" if read_only else "w", sync=sync)
         if store._identity != identity:

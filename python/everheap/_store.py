@@ -92,7 +92,7 @@ class Store(_core.Store, MutableMapping[str, Any]):
     Outside read() and write(), each operation is a transaction of its own.
     """
 
-    __slots__ = ("__weakref__", "_path", "_read_only", "_sync")
+    __slots__ = ("__weakref__", "_heap", "_path", "_read_only", "_sync")
     __module__ = "everheap"
 
     def __init__(self, path: StrPath, flag: str = "c", *, sync: bool = True) -> None:
@@ -105,6 +105,8 @@ class Store(_core.Store, MutableMapping[str, Any]):
         self._path, self._read_only, self._sync = path, flag == "r", bool(sync)
         directory = os.stat(self._path)
         self._identity = directory.st_dev, directory.st_ino, self._fingerprint()
+        # Compaction keeps the identity, but leaves a forked child's Store with the old heap.
+        self._heap = os.stat(os.path.join(path, "heap")).st_ino
         stores[id(self)] = self
         if flag == "n":
             with self.write():
