@@ -30,8 +30,8 @@ int main(int argc, char **argv)
     eh_txn *txn;
     int64_t runs;
     /* There is one write transaction at a time, so nobody comes between the read and the write. */
-    if (eh_open(argv[1], EH_CREATE, &store) || eh_write(store, &txn) || count_run(txn, &runs) ||
-        eh_commit(txn) || eh_close(store)) {
+    if (eh_open(argv[1], EH_CREATE | EH_STRICT, &store) || eh_write(store, &txn) ||
+        count_run(txn, &runs) || eh_commit(txn) || eh_close(store)) {
         fprintf(stderr, "%s: %s\n", argv[0], eh_last_message());
         eh_close(store); /* which aborts the transaction, if it is still open */
         return 1;

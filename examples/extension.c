@@ -118,7 +118,7 @@ int main(int argc, char **argv)
         return 2;
     }
     eh_store *store;
-    check(eh_open(argv[1], EH_CREATE, &store));
+    check(eh_open(argv[1], EH_CREATE | EH_STRICT, &store));
     /* A store holds no code, so each process that may free a sensor brings the finalizer. */
     check(eh_set_finalizer(store, sensor_spec.name, sensor_finalize, stdout));
     install(store);

@@ -84,7 +84,7 @@ int main(int argc, char **argv)
     }
 
     eh_store *store;
-    check(eh_open(argv[1], EH_CREATE, &store));
+    check(eh_open(argv[1], EH_CREATE | EH_STRICT, &store));
     for (int i = 3; putting && i < argc; i++)
         put(store, argv[i]);
     for (long i = 0; i < count; i++)

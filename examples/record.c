@@ -5,7 +5,8 @@
  *     Ada knows engines
  *
  * A call that is given the result of a failed call fails too, and keeps the first message. So calls
- * nest, and one check covers them all.
+ * nest. With EH_STRICT, a change that fails makes the commit fail too, so one check covers them
+ * all.
  */
 #include <err.h>
 #include <everheap.h>
@@ -15,11 +16,12 @@ int main(void)
 {
     eh_store *store;
     eh_txn *txn;
-    if (eh_open("people.heap", EH_CREATE, &store) || eh_write(store, &txn))
+    if (eh_open("people.heap", EH_CREATE | EH_STRICT, &store) || eh_write(store, &txn))
         errx(1, "%s", eh_last_message());
     eh_ref skills = EH_LIST(txn, eh_str(txn, "mathematics"), eh_str(txn, "engines"));
     eh_ref ada = EH_DICT(txn, eh_str(txn, "born"), eh_int(txn, 1815), eh_str(txn, "knows"), skills);
-    if (eh_name_put(txn, "ada", ada) || eh_commit(txn) || eh_read(store, &txn))
+    eh_name_put(txn, "ada", ada);
+    if (eh_commit(txn) || eh_read(store, &txn)) /* fails if any change did */
         errx(1, "%s", eh_last_message());
 
     /* Any process can do this part, now or next year. */
