@@ -115,14 +115,22 @@ static eh_status require_same_files(struct attachment *self, const struct lease 
 }
 
 /* The heap is opened anew because compaction may have replaced it before we were attached. */
+static eh_status open_heap_and_index(struct attachment *self)
+{
+    bool pending;
+    TRY(open_heap(self));
+    TRY(directory_index_is_pending(&self->directory, &pending));
+    eh_status status =
+        open_part(self, &self->index, pending ? PENDING_INDEX : "index", access_of(self));
+    if (pending && status == EH_CORRUPT) /* it has just been moved up */
+        return open_part(self, &self->index, "index", access_of(self));
+    return status;
+}
+
 static eh_status open_contents(struct attachment *self)
 {
-    if (!self->inherited) {
-        TRY(open_heap(self));
-        if (!directory_index_is_pending(&self->directory) ||
-            open_part(self, &self->index, PENDING_INDEX, access_of(self)) != EH_OK)
-            TRY(open_part(self, &self->index, "index", access_of(self)));
-    }
+    if (!self->inherited)
+        TRY(open_heap_and_index(self));
     if (self->layered) /* a file's number may change when it is copied up */
         return EH_OK;
     TRY(require_same_files(self, &self->lease));
@@ -169,7 +177,7 @@ static eh_status attach_first(struct attachment *self, const struct seed *seed)
     if (self->writable && !self->inherited)
         TRY(directory_prepare(&self->directory, seed));
     TRY(open_contents(self));
-    if (!self->writable && directory_index_is_pending(&self->directory))
+    if (!self->writable && strcmp(self->index.name, PENDING_INDEX) == 0)
         return EH_OK;
 
     TRY(open_lock(self, self->writable));

@@ -29,7 +29,7 @@ struct attachment {
     /* These change under the writer lock. */
     _Atomic bool has_unsynced; /* it has made a commit without flushing it */
     struct {
-        uint64_t tick;
+        uint64_t tick, directory_time;
         unsigned commits;
         bool failed;
     } rechecked; /* see recheck.h */

@@ -133,7 +133,10 @@ eh_status chunks_fill_holes(struct txn *txn)
     }
     /* Damage is for the transaction that meets it to report. */
     txn->failure = EH_OK;
-    return status;
+    if (status == EH_OK)
+        return EH_OK;
+    return fail(status, "the heap has holes that must be filled before it is written: %s",
+                eh_last_message());
 }
 
 /* The file grows ahead of the heap, by an eighth, when the disk has room for that. */

@@ -16,20 +16,31 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-static bool has(const struct directory *self, const char *name)
+/* What is not there gets made or cleared away, so a failure must never pass for absence. `next/`
+ * is closed to others only while it is rubbish: see rebuild.c. */
+static eh_status has(const struct directory *self, const char *name, bool *there)
 {
     struct stat status;
-    return fstatat(directory_fd(self), name, &status, 0) == 0;
+    *there = fstatat(directory_fd(self), name, &status, 0) == 0;
+    if (*there || errno == ENOENT || errno == ENOTDIR || (errno == EACCES && strchr(name, '/')))
+        return EH_OK;
+    return fail_system(errno, "cannot examine '%s'", name);
 }
 
-bool directory_has_store(const struct directory *self)
+eh_status directory_has_store(const struct directory *self, bool *there)
 {
-    return has(self, "heap");
+    return has(self, "heap", there);
 }
 
-bool directory_index_is_pending(const struct directory *self)
+eh_status directory_index_is_pending(const struct directory *self, bool *pending)
 {
-    return has(self, PENDING_INDEX) && !has(self, "next/heap") && has(self, "heap");
+    bool unmoved;
+    TRY(has(self, PENDING_INDEX, pending));
+    if (!*pending)
+        return EH_OK;
+    TRY(has(self, "next/heap", &unmoved));
+    *pending = false;
+    return unmoved ? EH_OK : has(self, "heap", pending);
 }
 
 /* 0, or an errno value. A process that has given up its privileges may be shut out of the
@@ -60,13 +71,29 @@ eh_status directory_holds(const struct directory *self, const struct file *const
     return EH_OK;
 }
 
-static bool is_leftover(int directory, const char *name)
+eh_status directory_has_link(const struct directory *self, const char *name, bool *is_link)
 {
     struct stat status;
-    if (strcmp(name, "log") == 0)
-        return fstatat(directory, name, &status, 0) != 0 || status.st_size == 0;
+    if (fstatat(directory_fd(self), name, &status, AT_SYMLINK_NOFOLLOW) != 0)
+        return fail_system(errno, "cannot examine '%s'", name);
+    *is_link = S_ISLNK(status.st_mode);
+    return EH_OK;
+}
+
+/* Another file in the descriptor's place would show another identity, which spares a call. */
+uint64_t directory_changed_at(const struct directory *self)
+{
+    struct stat status;
+    if (!self->system.local || fstat(self->descriptor.number, &status) != 0 ||
+        status.st_dev != self->device || status.st_ino != self->inode)
+        return 0;
+    return (uint64_t)status.st_ctim.tv_sec * SECOND + (uint64_t)status.st_ctim.tv_nsec;
+}
+
+static bool is_leftover(const char *name)
+{
     return strcmp(name, ".") == 0 || strcmp(name, "..") == 0 || strcmp(name, "next") == 0 ||
-           strcmp(name, "lost+found") == 0;
+           strcmp(name, "log") == 0 || strcmp(name, "lost+found") == 0;
 }
 
 static eh_status has_only_leftovers(const struct directory *self, bool *vacant)
@@ -81,23 +108,29 @@ static eh_status has_only_leftovers(const struct directory *self, bool *vacant)
     }
     *vacant = true;
     for (const struct dirent *entry; *vacant && (entry = readdir(listing));)
-        *vacant = is_leftover(fd, entry->d_name);
+        *vacant = is_leftover(entry->d_name);
     closedir(listing);
     return EH_OK;
 }
 
-/* For a directory without a heap: whether making a store there could harm nothing. */
-static eh_status require_vacant(const struct directory *self)
+/* For a directory that had no heap: whether making a store there could harm nothing, unless another
+ * process has just made one. */
+static eh_status require_vacant(const struct directory *self, bool *exists)
 {
-    bool vacant;
+    bool vacant, has_next, has_index;
+    struct stat log;
     TRY(has_only_leftovers(self, &vacant));
-    /* `next` is ours only if `log`, which is made first, stands beside it. */
-    if (vacant && has(self, "next"))
-        vacant = has(self, "log");
+    TRY(has(self, "next", &has_next));
+    bool has_log = fstatat(directory_fd(self), "log", &log, 0) == 0;
+    if (!has_log && errno != ENOENT)
+        return fail_system(errno, "cannot examine 'log'");
+    TRY(has(self, "index", &has_index));
+    TRY(directory_has_store(self, exists));
 
-    if (vacant || directory_has_store(self))
+    /* `next` is ours only if `log`, which is made first, stands beside it. */
+    if (*exists || (vacant && (has_log ? log.st_size == 0 : !has_next)))
         return EH_OK;
-    if (has(self, "index") && has(self, "log"))
+    if (has_index && has_log)
         return fail(EH_CORRUPT, "the store is damaged: the file 'heap' is missing");
     return fail(EH_CORRUPT, "not an Everheap store: the directory holds other files");
 }
@@ -118,6 +151,11 @@ static eh_status take_location(struct directory *self, const struct location *lo
         close(location->fd);
         return status;
     }
+    struct stat status;
+    if (fstat(location->fd, &status) != 0)
+        return fail_system(errno, "cannot examine the directory");
+    self->device = status.st_dev;
+    self->inode = status.st_ino;
     self->made = location->made;
     self->path = strdup(location->path);
     return self->path ? file_system_of(location->fd, &self->system) : fail_memory();
@@ -129,12 +167,11 @@ eh_status directory_open(struct directory *self, const struct directory *within,
     struct location location;
     TRY(within ? locate_within(within, path, &location) : location_open(path, create, &location));
     TRY(take_location(self, &location));
-    if (!directory_has_store(self)) {
-        if (!within)
-            TRY(location_require_unclaimed(self->path));
-        TRY(require_vacant(self));
-    }
-    *exists = directory_has_store(self);
+    TRY(directory_has_store(self, exists));
+    if (!*exists && !within)
+        TRY(location_require_unclaimed(self->path));
+    if (!*exists)
+        TRY(require_vacant(self, exists));
     return *exists || create ? EH_OK : fail(EH_NOT_FOUND, "no such store: the directory is empty");
 }
 
@@ -168,7 +205,9 @@ static eh_status sync_both(const struct directory *self, enum flush_site site)
  * process that then died, must be there for good before `next/` goes. */
 static eh_status clear_next(const struct directory *self)
 {
-    if (!has(self, "next"))
+    bool there;
+    TRY(has(self, "next", &there));
+    if (!there)
         return EH_OK;
     if (unlinkat(directory_fd(self), PENDING_INDEX, 0) != 0 && errno != ENOENT)
         return fail_system(errno, "cannot remove '%s'", PENDING_INDEX);
@@ -194,7 +233,9 @@ eh_status directory_adopt(const struct directory *self)
 {
     TRY(sync_both(self, FLUSH_NEXT_BUILT));
     /* Now, since whoever finds the heap in place takes the directory to be durable. */
-    if (!directory_has_store(self))
+    bool exists;
+    TRY(directory_has_store(self, &exists));
+    if (!exists)
         TRY(sync_directory(self, "..", FLUSH_PARENT));
     TRY(disk_rename(directory_fd(self), "next/heap", "heap"));
     return finish_adoption(self);
@@ -242,10 +283,14 @@ static eh_status build_next(const struct directory *self, const struct seed *see
 
 eh_status directory_prepare(const struct directory *self, const struct seed *seed)
 {
-    if (directory_index_is_pending(self))
+    bool pending, exists = true;
+    TRY(directory_index_is_pending(self, &pending));
+    if (pending)
         return finish_adoption(self);
     TRY(clear_next(self));
-    if (!seed || directory_has_store(self))
+    if (seed)
+        TRY(directory_has_store(self, &exists));
+    if (exists)
         return EH_OK;
     TRY(build_next(self, seed));
     return directory_adopt(self);
@@ -253,7 +298,9 @@ eh_status directory_prepare(const struct directory *self, const struct seed *see
 
 eh_status directory_make_lock(const struct directory *self, const struct file *model)
 {
-    if (has(self, "lock"))
+    bool there;
+    TRY(has(self, "lock", &there));
+    if (there)
         return EH_OK;
     struct file lock = {0};
     TRY(file_open(&lock, directory_fd(self), "lock", O_RDWR | O_CREAT));
@@ -264,7 +311,9 @@ eh_status directory_make_lock(const struct directory *self, const struct file *m
 void directory_unmake(const struct directory *self)
 {
     /* `log` last: see require_vacant. */
-    if (directory_has_store(self) || clear_next(self) != EH_OK || has(self, "next") ||
+    bool there;
+    if (directory_has_store(self, &there) != EH_OK || there || clear_next(self) != EH_OK ||
+        has(self, "next", &there) != EH_OK || there ||
         disk_flush_whole(directory_fd(self), ".", FLUSH_NEXT_GONE) != EH_OK)
         return;
     unlinkat(directory_fd(self), "log", 0);

@@ -16,6 +16,7 @@ struct directory {
     char *path; /* absolute, as it was when opened; NULL until then */
     struct descriptor descriptor;
     struct file_system system;
+    uint64_t device, inode;
     bool made; /* by us */
 };
 
@@ -40,11 +41,14 @@ static inline int directory_fd(const struct directory *directory)
     return descriptor_number(directory->descriptor);
 }
 
-bool directory_has_store(const struct directory *directory);
-bool directory_index_is_pending(const struct directory *directory);
+eh_status directory_has_store(const struct directory *directory, bool *there);
+eh_status directory_index_is_pending(const struct directory *directory, bool *pending);
 /* Fails unless each file still has its name here, wherever the directory has gone: with ENOENT if
  * one was deleted, and ESTALE if it was replaced. The list ends with NULL. */
 eh_status directory_holds(const struct directory *directory, const struct file *const *files);
+eh_status directory_has_link(const struct directory *directory, const char *name, bool *is_link);
+/* When a name in it last changed, in nanoseconds of the calendar; 0 if that cannot be relied on. */
+uint64_t directory_changed_at(const struct directory *directory);
 
 /* The rest need the store to themselves. */
 

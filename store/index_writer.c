@@ -126,8 +126,10 @@ eh_status index_environment_open(struct index_environment *self, const struct di
 static bool has_descriptors(const struct index_environment *self)
 {
     struct file_identity identity;
-    return descriptor_number(self->spare) >= 0 && file_identify(self->pages_fd, "", &identity) &&
-           same_identity(identity, self->identity);
+    if (descriptor_number(self->spare) < 0)
+        return false;
+    return file_identify(self->pages_fd, "", &identity) ? same_identity(identity, self->identity)
+                                                        : errno != EBADF;
 }
 
 /* LMDB would close its numbers whoever has them now, so then its memory is left lying. So it is if

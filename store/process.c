@@ -51,6 +51,11 @@ uint64_t process_tick(void)
     return read_clock(CLOCK_MONOTONIC_COARSE);
 }
 
+uint64_t process_calendar(void)
+{
+    return read_clock(CLOCK_REALTIME);
+}
+
 uint64_t process_deadline(double seconds)
 {
     const double century = 3.2e9;

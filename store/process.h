@@ -17,6 +17,8 @@ void process_unlock(void);
 uint64_t process_clock(void);
 /* The same, but far quicker to read, and it moves only every 1 to 10 ms. */
 uint64_t process_tick(void);
+/* Nanoseconds since 1970, as in the times of files. */
+uint64_t process_calendar(void);
 /* The clock `seconds` from now; UINT64_MAX if they are negative. */
 uint64_t process_deadline(double seconds);
 /* False if a signal handler ran. */

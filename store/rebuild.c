@@ -38,7 +38,9 @@ eh_status rebuild_as_new(struct rebuild *rebuild, const struct txn *txn, const c
     TRY(file_open(&rebuild->own_log, fd, "log", O_RDWR | O_CREAT));
     TRY(lease_open(&rebuild->lease, &rebuild->own_log, fd, true));
     status = lease_take(&rebuild->lease, LEASE_EXCLUSIVE, LEASE_ATTACHED, 1);
-    if (status == EH_BUSY || (status == EH_OK && directory_has_store(directory)))
+    if (status == EH_OK)
+        status = directory_has_store(directory, &exists);
+    if (status == EH_BUSY || exists)
         return fail(EH_EXISTS, "another process is making a store at '%s'", destination);
     TRY(status);
     /* Before `next` is made: see require_vacant. */
@@ -53,13 +55,16 @@ static eh_status refuse_links(const struct attachment *attachment)
 {
     static const char advice[] = "so the store cannot be compacted in place; copy it instead";
     const char *replaced[] = {attachment->heap.name, attachment->index.name};
-    int directory = directory_fd(&attachment->directory);
-    struct stat status;
-    for (size_t i = 0; i < 2; i++)
-        if (fstatat(directory, replaced[i], &status, AT_SYMLINK_NOFOLLOW) == 0 &&
-            S_ISLNK(status.st_mode))
+    for (size_t i = 0; i < 2; i++) {
+        bool is_link;
+        TRY(directory_has_link(&attachment->directory, replaced[i], &is_link));
+        if (is_link)
             return fail(EH_UNSUPPORTED, "'%s' is a symbolic link, %s", replaced[i], advice);
-    if (fstat(file_fd(&attachment->log), &status) == 0 && status.st_nlink > 1)
+    }
+    struct stat log;
+    if (fstat(file_fd(&attachment->log), &log) != 0)
+        return fail_system(errno, "cannot examine the file 'log'");
+    if (log.st_nlink > 1)
         return fail(EH_UNSUPPORTED, "'log' has a hard link elsewhere, %s", advice);
     return EH_OK;
 }

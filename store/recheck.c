@@ -27,13 +27,35 @@ eh_status recheck_files(const struct attachment *attachment)
     return directory_holds(&attachment->directory, files);
 }
 
+/* Whether any later change to the directory is sure to show in its time. That comes from a coarse
+ * clock, and may be cut to seconds; and what a symbolic link leads to is in another directory. */
+static bool time_will_tell(const struct attachment *attachment, uint64_t changed_at, uint64_t now)
+{
+    const char *names[] = {attachment->heap.name, attachment->log.name, attachment->index.name};
+    bool doubtful = changed_at + (changed_at % SECOND ? 20 * MILLISECOND : 2 * SECOND) >= now;
+    struct error before = *error_last();
+    for (size_t i = 0; i < 3 && !doubtful; i++)
+        if (directory_has_link(&attachment->directory, names[i], &doubtful) != EH_OK)
+            doubtful = true;
+    *error_last() = before;
+    return !doubtful;
+}
+
+/* Looking up three names would add a tenth to a durable commit, so the directory is asked first. */
 eh_status recheck_now(struct txn *txn)
 {
     struct attachment *attachment = txn->attachment;
-    eh_status status = recheck_files(attachment);
-    attachment->rechecked.failed = status != EH_OK;
     attachment->rechecked.tick = process_tick();
     attachment->rechecked.commits = 0;
+    uint64_t changed_at = directory_changed_at(&attachment->directory);
+    if (likely(changed_at && changed_at == attachment->rechecked.directory_time))
+        return EH_OK;
+
+    uint64_t now = process_calendar();
+    eh_status status = recheck_files(attachment);
+    bool settled = status == EH_OK && time_will_tell(attachment, changed_at, now);
+    attachment->rechecked.directory_time = settled ? changed_at : 0;
+    attachment->rechecked.failed = status != EH_OK;
     return status;
 }
 

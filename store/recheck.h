@@ -16,7 +16,7 @@ static inline bool slot_is_own(const struct txn *txn)
     return atomic_load_explicit(&txn->slot->owner, memory_order_relaxed) == txn->attachment->token;
 }
 
-eh_status recheck_member_slowly(struct txn *txn, bool writing);
+__attribute__((noinline)) eh_status recheck_member_slowly(struct txn *txn, bool writing);
 
 /* Whether the others still count on this member. A lease without an anchor is asked about each
  * time for a writer, and once in a tick of the clock for a reader. */

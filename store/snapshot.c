@@ -69,7 +69,7 @@ static void restart(struct txn *txn)
     snapshot_restart(txn, &checkpoint);
 }
 
-static eh_status pin_and_replay(struct txn *txn)
+eh_status snapshot_pin_and_replay(struct txn *txn)
 {
     struct control *control = txn->attachment->control;
     uint64_t head;
@@ -84,16 +84,6 @@ static eh_status pin_and_replay(struct txn *txn)
     atomic_store_explicit(&txn->slot->snapshot_pin, status == EH_OK ? txn->position.commit + 1 : 0,
                           memory_order_release);
     return status;
-}
-
-eh_status snapshot_pin(struct txn *txn)
-{
-    struct control *control = txn->attachment->control;
-    atomic_store(&txn->slot->snapshot_pin, txn->position.commit + 1);
-    if (likely(atomic_load(&control->head) == txn->position.commit &&
-               atomic_load(&control->checkpoint_serial) == txn->checkpoint.serial))
-        return EH_OK;
-    return pin_and_replay(txn);
 }
 
 eh_status snapshot_refresh(struct txn *txn)

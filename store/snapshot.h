@@ -17,8 +17,18 @@
 
 #include "txn.h"
 
+__attribute__((noinline)) eh_status snapshot_pin_and_replay(struct txn *txn);
+
 /* For a member's reader. The snapshot stays pinned until snapshot_unpin. */
-eh_status snapshot_pin(struct txn *txn);
+static inline eh_status snapshot_pin(struct txn *txn)
+{
+    struct control *control = txn->attachment->control;
+    atomic_store(&txn->slot->snapshot_pin, txn->position.commit + 1);
+    if (likely(atomic_load(&control->head) == txn->position.commit &&
+               atomic_load(&control->checkpoint_serial) == txn->checkpoint.serial))
+        return EH_OK;
+    return snapshot_pin_and_replay(txn);
+}
 
 static inline void snapshot_unpin(struct txn *txn)
 {

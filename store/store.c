@@ -85,7 +85,7 @@ static void stop_using(struct store *store)
     process_unlock();
 }
 
-static void retire(struct txn *txn)
+__attribute__((noinline)) static void retire(struct txn *txn)
 {
     struct store *store = txn->store;
     pool_retire(&store->pool, txn);
@@ -123,7 +123,7 @@ static eh_status furnish(struct store *store, struct txn *txn)
     return status;
 }
 
-static eh_status claim_slowly(eh_store *handle, struct txn **txn)
+__attribute__((noinline)) static eh_status claim_slowly(eh_store *handle, struct txn **txn)
 {
     process_lock();
     struct store *store = store_of(handle);

@@ -11,6 +11,7 @@ foreach(source ${sources})
   set_tests_properties(${name} PROPERTIES TIMEOUT 600)
 endforeach()
 
+target_link_libraries(test_platforms PRIVATE test_isolation)
 target_link_options(test_platforms PRIVATE LINKER:--wrap=fcntl,--wrap=fstatfs,--wrap=mmap)
 
 # The script `fuzz` makes this build.

@@ -1,4 +1,5 @@
 /* Limits on the process, and file systems that lack something or keep it in their own way. */
+#include "../faults/isolation.h"
 #include "children.h"
 #include "fixture.h"
 
@@ -205,6 +206,24 @@ TEST(a_file_system_without_shared_mappings_is_refused)
     }
 }
 
+static void grow_and_reuse(void)
+{
+    make_store(LARGE);
+    open_store(0);
+    for (int fill = 0; fill < 4; fill++) {
+        put_bytes(5 * MIB, fill);
+        OK(eh_checkpoint(store));
+    }
+    reopen();
+    require_bytes(3);
+    REQUIRE(file_size(STORE "/heap") < 12 * MIB);
+}
+
+TEST(a_file_system_that_cannot_reserve_space_has_it_written)
+{
+    on_small_disk("ext3", 0, grow_and_reuse);
+}
+
 /* ---- overlayfs, which is what a container's own files are on ---- */
 
 static bool write_text(const char *path, const char *format, unsigned number)
@@ -343,6 +362,8 @@ RUN_TESTS(CASE(under_a_limit_on_address_space_a_small_store_works_and_growth_end
           CASE(a_lack_of_descriptors_is_named_and_stops_no_checkpoint),
           CASE(a_network_file_system_is_refused_by_name),
           CASE(a_file_system_without_locks_is_refused),
-          CASE(a_file_system_without_shared_mappings_is_refused), CASE(a_pin_holds_on_overlayfs),
+          CASE(a_file_system_without_shared_mappings_is_refused),
+          CASE(a_file_system_that_cannot_reserve_space_has_it_written),
+          CASE(a_pin_holds_on_overlayfs),
           CASE(a_reader_of_a_lower_layer_is_told_when_a_writer_copies_it_up),
           CASE(on_overlayfs_a_daemon_has_lost_its_locks_and_can_begin_nothing))

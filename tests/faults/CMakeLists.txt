@@ -28,7 +28,8 @@ foreach(name test_power_cuts test_flushes test_failing_calls)
                       WRAP getrandom mmap munmap pwrite writev fdatasync pmem_flush)
 endforeach()
 everheap_fault_test(test_failing_memory WITH test_script
-                    WRAP malloc calloc realloc aligned_alloc strdup mmap open openat)
+                    WRAP malloc calloc realloc aligned_alloc strdup mmap open openat
+                         fstat fstatat statx)
 everheap_fault_test(test_kills_and_stops WRAP fcntl)
 everheap_fault_test(test_levelling)
 

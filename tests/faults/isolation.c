@@ -57,9 +57,11 @@ static bool mount_memory(int size)
 static bool mount_image(int size)
 {
     shell("rm -f image && truncate -s 320M image && PATH=$PATH:/sbin mkfs.%s -q %s image",
-          disk_type, strcmp(disk_type, "ext4") == 0 ? "-b 4096 -m 0" : "");
+          disk_type, strcmp(disk_type, "xfs") != 0 ? "-b 4096 -m 0" : "");
     if (system("mount -o loop image small") != 0)
         return false;
+    if (size == 0)
+        return true;
     struct statvfs status;
     REQUIRE(statvfs("small", &status) == 0);
     shell("fallocate -l %lu small/ballast",

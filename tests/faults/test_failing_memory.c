@@ -1,4 +1,5 @@
-/* Each request for memory, address space or a descriptor fails in turn, LMDB's included. */
+/* Each request for memory, address space, a descriptor or a file's status fails in turn, LMDB's
+ * included. */
 #include "script.h"
 
 #include "fixture.h"
@@ -18,6 +19,9 @@ WRAPPED(strdup);
 WRAPPED(mmap);
 WRAPPED(open);
 WRAPPED(openat);
+WRAPPED(fstat);
+WRAPPED(fstatat);
+WRAPPED(statx);
 
 static struct ledger *ledger; /* NULL while nothing is to fail */
 static long requests_left;
@@ -70,6 +74,21 @@ int __wrap_open(const char *path, int flags, ...)
 int __wrap_openat(int directory, const char *path, int flags, ...)
 {
     return refused(EMFILE) ? -1 : __real_openat(directory, path, flags, 0666);
+}
+
+int __wrap_fstat(int fd, struct stat *status)
+{
+    return refused(ENOMEM) ? -1 : __real_fstat(fd, status);
+}
+
+int __wrap_fstatat(int directory, const char *path, struct stat *status, int flags)
+{
+    return refused(ENOMEM) ? -1 : __real_fstatat(directory, path, status, flags);
+}
+
+int __wrap_statx(int directory, const char *path, int flags, unsigned mask, struct statx *status)
+{
+    return refused(ENOMEM) ? -1 : __real_statx(directory, path, flags, mask, status);
 }
 
 static int open_descriptors(void)

@@ -125,6 +125,7 @@ TEST(a_stat_that_fails_once_costs_one_call_at_most)
     open_store(EH_CREATE);
     int turn = 0;
     for (bool struck = true; struck; turn++) {
+        shell("touch " STORE); /* so that the files are looked at */
         statx_calls_left = turn;
         int failures = (try_put("data", LARGE, turn) != EH_OK) + (eh_checkpoint(store) != EH_OK);
         struck = statx_calls_left < 0;
@@ -134,7 +135,7 @@ TEST(a_stat_that_fails_once_costs_one_call_at_most)
         OK(eh_checkpoint(store));
         require_stored("data", LARGE, turn);
     }
-    assert_true(turn > 6);
+    assert_true(turn > 3);
 }
 
 static _Atomic int flushes[FLUSH_SITES];

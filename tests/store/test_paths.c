@@ -107,6 +107,33 @@ TEST(a_durable_commit_to_a_deleted_or_replaced_store_fails_at_once)
     }
 }
 
+/* Commits then ask only whether the directory has changed. */
+static void let_the_directory_age(void)
+{
+    usleep(50000);
+    OK(try_put("data", LARGE, 'a'));
+}
+
+TEST(the_same_holds_when_nothing_has_happened_there_for_a_while)
+{
+    open_and_write(0);
+    let_the_directory_age();
+    remove_tree(STORE);
+    require_lost(ENOENT);
+
+    open_and_write(0);
+    shell("cp " STORE "/log copied");
+    let_the_directory_age();
+    assert_int_equal(rename("copied", STORE "/log"), 0);
+    require_lost(ESTALE);
+
+    open_and_write(0);
+    shell("mv " STORE "/heap elsewhere && ln -s ../elsewhere " STORE "/heap");
+    let_the_directory_age();
+    assert_int_equal(unlink("elsewhere"), 0);
+    require_lost(ENOENT);
+}
+
 TEST(an_unsynced_commit_fails_soon_after)
 {
     open_and_write(EH_NO_SYNC);
@@ -264,6 +291,7 @@ TEST(after_a_compaction_a_child_is_told_to_open_the_store_again)
 RUN_TESTS(CASE(a_renamed_store_goes_on_working_and_leaves_its_successor_alone),
           CASE(a_store_may_be_renamed_while_it_is_compacted),
           CASE(a_durable_commit_to_a_deleted_or_replaced_store_fails_at_once),
+          CASE(the_same_holds_when_nothing_has_happened_there_for_a_while),
           CASE(an_unsynced_commit_fails_soon_after),
           CASE(a_file_that_is_put_back_is_not_held_against_the_store),
           CASE(a_backup_that_is_copied_over_an_open_store_is_not_written_to),
