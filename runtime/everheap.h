@@ -3,7 +3,7 @@
  *
  *     eh_store *store;
  *     eh_txn *txn;
- *     eh_open("app.heap", EH_CREATE, &store);
+ *     eh_open("app.heap", EH_CREATE | EH_STRICT, &store);
  *     eh_write(store, &txn);
  *     eh_name_put(txn, "ada", EH_DICT(txn, eh_str(txn, "born"), eh_int(txn, 1815)));
  *     eh_commit(txn);
@@ -13,13 +13,15 @@
  *
  * References. An eh_ref is borrowed: it, and any pointer into an object, is good until its
  * transaction ends. Nobody counts references by hand. What no name reaches is freed at commit, or
- * by eh_collect if it is part of a cycle. To find an object again later, keep an eh_handle.
+ * by eh_collect if it is part of a cycle. To find an object again later, keep an eh_handle. A
+ * reference is a plain number: one that is stale, or from another store, may name another object.
  *
  * Errors. A function returns a status, or else 0 or NULL in place of its result. eh_last_status and
  * eh_last_message then say why. A function that is given the reference 0 fails and leaves the last
  * error as it is, so calls can be nested and checked once. A call that fails changes nothing.
  * After EH_FULL, EH_NO_MEMORY, EH_CORRUPT or EH_IO a transaction is spoiled: every further call on
- * it fails in the same way, eh_commit included, until eh_rollback or eh_abort.
+ * it fails in the same way, eh_commit included, until eh_rollback or eh_abort. With EH_STRICT, so
+ * it is after any change that fails.
  *
  * Every function that takes a transaction may fail with EH_CLOSED (it has ended), EH_TYPE (an
  * object of the wrong kind), EH_INVALID (a bad argument), EH_CORRUPT or EH_NO_MEMORY. Every one
@@ -27,14 +29,19 @@
  * the other errors. The library never prints, exits or aborts.
  *
  * Threads. Any number of threads may share a store. A transaction may move between threads but
- * is used by one at a time. The last error is per thread.
+ * is used by one at a time. The last error is per thread. Once the threads that began a write
+ * transaction and last used it have both ended, another has a quarter of a second to carry on with
+ * it. After that, any writer that waits aborts it.
  *
- * Fork. A child may go on using a store. It inherits no transaction and keeps no object alive.
+ * Fork. A child may go on using a store. It inherits no transaction and keeps no object alive. If
+ * the store is compacted before the child first uses it, the child gets EH_IO with ESTALE.
  *
  * Readers. A reader never waits and never blocks a writer, but while its transaction is open the
  * log grows and freed space is not reused. End read transactions promptly.
  *
- * Files. A store is a directory on a local file system. Copy a live one only with eh_copy.
+ * Files. A store is a directory on a local file system. Copy a live one only with eh_copy. Once
+ * it is open it may be renamed, and the process may drop its privileges. Commits fail with EH_IO if
+ * it has been deleted (ENOENT) or replaced (ESTALE), or its descriptors have been closed (EBADF).
  *
  * Cursors. Each eh_next_* function takes a cursor that starts at 0, and returns EH_END after the
  * last result. Structures end in reserved fields, which must be zero in those that you fill in.
@@ -89,7 +96,7 @@ EH_API const char *eh_last_message(void);
 typedef struct eh_store eh_store;
 
 enum {
-    EH_CREATE = 1 << 0,          /* make the store if it is not there */
+    EH_CREATE = 1 << 0,          /* make the store if nothing is there, or an empty file */
     EH_OPEN_READ_ONLY = 1 << 1,  /* change no data; needs no write permission */
     EH_NO_SYNC = 1 << 2,         /* a power cut may lose the latest commits, but breaks nothing */
     EH_NO_AUTO_COLLECT = 1 << 3, /* eh_close does not collect */
@@ -100,13 +107,15 @@ enum {
 
 /* Opens the store in the directory `path`, and recovers it if need be. Files are made with mode
  * 0666 less the umask. A process may open one store many times.
- * Errors: EH_NOT_FOUND, EH_CORRUPT, EH_UNSUPPORTED, EH_BUSY (being compacted), EH_FULL, EH_IO. */
+ * Errors: EH_NOT_FOUND, EH_CORRUPT, EH_UNSUPPORTED, EH_BUSY (being compacted, or in use with other
+ * files), EH_INVALID (a name that a store around it uses), EH_FULL, EH_IO. */
 EH_API eh_status eh_open(const char *path, unsigned flags, eh_store **store);
 
-/* Closes the store, whatever it returns. The last writer to close runs a collection if one is due,
- * and a checkpoint. Transactions that this thread began are aborted. Those of other threads go on,
- * and the files are released when the last ends. Later use of `store` gives EH_CLOSED. NULL is
- * ignored. Errors: EH_IO (a flush failed, or the files were deleted or replaced), EH_FULL. */
+/* Closes the store, whatever it returns, and makes its commits durable. The last writer to close
+ * runs a collection if one is due, and a checkpoint. Transactions that this thread began are
+ * aborted, and so is a write whose threads have ended. Those of other threads go on, and the files
+ * are released when the last ends. Later use of `store` gives EH_CLOSED. NULL is ignored.
+ * Errors: EH_IO (a flush failed, or the files were deleted or replaced), EH_FULL. */
 EH_API eh_status eh_close(eh_store *store);
 
 /* Makes every commit so far durable, moves the log into the heap as far as readers allow, and
@@ -125,13 +134,15 @@ EH_API eh_status eh_wait(eh_store *store, uint64_t seen, double seconds);
 typedef struct eh_txn eh_txn;
 
 /* Begins a read transaction: one snapshot, of the latest commit. A store has room for 4096
- * transactions at once, over all processes; each that looks up a name also takes a file descriptor,
- * or three without write permission. Errors: EH_BUSY (no room, or writers that a reader without
- * write permission cannot follow), EH_CLOSED, EH_IO. */
+ * transactions at once, over all processes; without write permission, each takes up to two file
+ * descriptors. Errors: EH_BUSY (no room, or writers that a reader without write permission cannot
+ * follow), EH_CLOSED, EH_IO. */
 EH_API eh_status eh_read(eh_store *store, eh_txn **txn);
 
-/* Begins a write transaction. There is one at a time, so this waits for any other.
- * Errors: EH_READ_ONLY, EH_CLOSED, EH_IO, EH_INVALID (this thread would wait for itself). */
+/* Begins a write transaction. There is one at a time, so this waits for any other. If the last
+ * checkpoint failed, it tries that again first, and fails as that does.
+ * Errors: EH_READ_ONLY, EH_CLOSED, EH_FULL, EH_IO, EH_INVALID (this thread would wait for itself).
+ */
 EH_API eh_status eh_write(eh_store *store, eh_txn **txn);
 
 /* The same, but gives up with EH_BUSY after `seconds`, and with EH_INTERRUPTED on a signal. */
@@ -250,7 +261,8 @@ EH_API eh_status eh_as_bigint(eh_txn *txn, eh_ref object, bool *negative, void *
 /* A float, or an int or bool of up to 64 bits. */
 EH_API eh_status eh_as_float(eh_txn *txn, eh_ref object, double *value);
 EH_API eh_status eh_as_complex(eh_txn *txn, eh_ref object, double *real, double *imaginary);
-/* The object's own bytes, 16-byte aligned and followed by a NUL. `size` may be NULL. */
+/* The object's own bytes, in read-only memory, 16-byte aligned and followed by a NUL. `size` may be
+ * NULL. */
 EH_API const char *eh_as_str(eh_txn *txn, eh_ref object, size_t *size);
 EH_API const void *eh_as_bytes(eh_txn *txn, eh_ref object, size_t *size);
 
@@ -415,7 +427,8 @@ typedef struct eh_pinned {
 /* Keeps the contents of a bytes or str readable until eh_unpin: after the transaction, after any
  * process frees the object, after eh_close, and in a forked child. It holds back no checkpoint.
  * Contents above 16 KiB are mapped, one mapping for each pin; smaller ones are copied. On file
- * systems other than ext4, XFS, Btrfs, F2FS and tmpfs, a mapping also takes a file descriptor. */
+ * systems other than ext4, XFS, Btrfs, F2FS and tmpfs, a mapping also takes a file descriptor. A
+ * process that may no longer open the heap gets a copy. */
 EH_API eh_status eh_pin(eh_txn *txn, eh_ref object, eh_pinned *pinned);
 EH_API void eh_unpin(eh_pinned *pinned);
 
@@ -476,12 +489,13 @@ EH_API eh_status eh_collect(eh_txn *txn, int generation, unsigned flags,
 EH_API eh_status eh_set_threshold(eh_txn *txn, int generation, uint64_t threshold);
 
 /* Writes the snapshot of a read transaction as a new, compact store. Objects are laid out in the
- * order they are read, and garbage is left behind. The copy appears whole or not at all.
- * Errors: EH_EXISTS, EH_FULL, EH_IO. */
+ * order they are read, and garbage is left behind. The copy appears whole or not at all, with the
+ * permissions of its source. Errors: EH_EXISTS, EH_FULL, EH_IO. */
 EH_API eh_status eh_copy(eh_txn *txn, const char *destination, const eh_progress *progress);
 
 /* Replaces a store with such a copy. A crash leaves the old or the new. Handles go stale.
- * Errors: those of eh_open, and EH_BUSY if anyone has the store open. */
+ * Errors: those of eh_open, EH_BUSY if anyone has the store open, and EH_UNSUPPORTED if its files
+ * are links. */
 EH_API eh_status eh_compact(const char *path, const eh_progress *progress);
 
 /* ---- Looking inside -------------------------------------------------------------------------- */

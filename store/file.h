@@ -23,8 +23,8 @@ struct file_identity {
 };
 
 struct file {
-    _Atomic(struct region *) region;
     const char *name; /* NULL until it is open */
+    _Atomic(struct region *) region;
     struct descriptor descriptor;
     struct file_identity identity;
     struct file_system system;

@@ -13,7 +13,18 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy
 import pytest
-from bystanders import COMMAND, FORK, PATIENCE, ROOT, Child, check, fresh_python, in_child, report, run
+from bystanders import (
+    COMMAND,
+    FORK,
+    PATIENCE,
+    ROOT,
+    Child,
+    check,
+    fresh_python,
+    in_child,
+    report,
+    run,
+)
 
 import everheap
 

@@ -5,10 +5,9 @@
 #include <signal.h>
 #include <unistd.h>
 
-static void say_it_faulted(int number)
+static void pass_by_faulting(int number)
 {
     (void)number;
-    *shared(0) += 1;
     _exit(0);
 }
 
@@ -17,16 +16,15 @@ static const void *victim;
 static void scribble(int unused)
 {
     (void)unused;
-    signal(SIGSEGV, say_it_faulted);
+    signal(SIGSEGV, pass_by_faulting);
     *(volatile char *)victim = '!';
+    stop_test(__FILE__, __LINE__, "the memory is writable");
 }
 
 static void require_read_only(const void *pointer)
 {
     assert_non_null(victim = pointer);
-    *shared(0) = 0;
     join(spawn(scribble, 0));
-    assert_int_equal(*shared(0), 1);
 }
 
 static void require_all_read_only(void)
