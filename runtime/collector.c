@@ -7,6 +7,7 @@
 #include "keep.h"
 #include "lifecycle.h"
 #include "object.h"
+#include "process.h"
 #include "sweep.h"
 #include "weakref.h"
 
@@ -219,7 +220,9 @@ eh_status eh_collect(eh_txn *handle, int generation, unsigned flags, const eh_pr
 
     eh_collection report = {0};
     writing_of(txn)->collect_flags = flags;
+    int cancel = process_defer_cancel(); /* in a finalizer or a progress function */
     collect_and_report(txn, generation, progress, &report);
+    process_allow_cancel(cancel);
     writing_of(txn)->collect_flags = 0;
     eh_status status = leave(txn, EH_OK);
     if (flags & EH_COLLECT_DRY_RUN)

@@ -147,8 +147,12 @@ eh_status eh_commit(eh_txn *handle)
     if (in_finalizer(txn))
         return fail(EH_INVALID, "a finalizer must not end its transaction");
     eh_status status = leave(txn, EH_OK);
-    if (status == EH_OK && txn->writable)
+    if (status == EH_OK && txn->writable) {
+        /* Half of a commit is nothing that another thread could end, or carry on with. */
+        int cancel = process_defer_cancel();
         status = commit(txn);
+        process_allow_cancel(cancel);
+    }
     end(txn);
     return error_deliver(status);
 }
@@ -231,9 +235,12 @@ struct txn *enter_swept(eh_txn *handle)
         error_format(EH_INVALID, "objects cannot be freed inside a savepoint or a finalizer");
         return NULL;
     }
-    if (txn)
-        release_and_sweep(txn);
-    return txn ? enter(handle) : NULL;
+    if (!txn)
+        return NULL;
+    int cancel = process_defer_cancel(); /* in a finalizer */
+    release_and_sweep(txn);
+    process_allow_cancel(cancel);
+    return enter(handle);
 }
 
 eh_status eh_sweep(eh_txn *handle)

@@ -131,7 +131,8 @@ static eh_status open_contents(struct attachment *self)
 {
     if (!self->inherited)
         TRY(open_heap_and_index(self));
-    if (self->layered) /* a file's number may change when it is copied up */
+    /* A file's number may change when it is copied up. And a forked child keeps the heap's lock. */
+    if (self->layered || self->temporary)
         return EH_OK;
     TRY(require_same_files(self, &self->lease));
     return require_same_files(self, LEASE_ON(&self->heap));
@@ -279,6 +280,7 @@ static eh_status attach(struct attachment *self, const char *path, bool create,
                         const struct seed *seed)
 {
     bool exists;
+    self->temporary = seed && seed->within;
     TRY(directory_open(&self->directory, seed ? seed->within : NULL, path, create, &exists));
     self->layered = !self->writable && self->directory.system.layered;
     bool member = self->writable || (may_write(self, "lock") && may_write(self, "log"));
@@ -324,6 +326,16 @@ void attachment_close(struct attachment *self)
     free(self);
 }
 
+eh_status attachment_open_environment(struct attachment *self)
+{
+    struct index_image image;
+    if (!self->writable)
+        return EH_OK;
+    TRY(index_read_meta(&self->index, &image.meta));
+    TRY(index_check_meta(&self->index, &image));
+    return index_environment_open(&self->environment, &self->directory, &self->index);
+}
+
 /* ---- In a forked child ---- */
 
 void attachment_inherit(struct attachment *self)
@@ -332,6 +344,8 @@ void attachment_inherit(struct attachment *self)
     self->control = NULL;
     self->has_unsynced = false;
     open_lease(self, self->session);
+    if (self->environment.in_use)
+        attachment_open_environment(self);
 }
 
 /* Whoever may still read, and wants no more, can be a guest. */
@@ -394,11 +408,12 @@ static eh_status reopen(struct attachment **attachment)
     TRY(attachment_open(old->directory.path, flags, NULL, &fresh));
     bool same = same_identity(fresh->heap.identity, old->heap.identity) &&
                 fresh->header.identity == old->header.identity;
+    eh_status status = same ? attachment_open_environment(fresh) : refuse_other_store(old);
     process_lock();
-    *attachment = same ? fresh : old;
+    *attachment = status == EH_OK ? fresh : old;
     process_unlock();
-    attachment_close(same ? old : fresh);
-    return same ? EH_OK : refuse_other_store(old);
+    attachment_close(status == EH_OK ? old : fresh);
+    return status;
 }
 
 eh_status attachment_resume(struct attachment **attachment)

@@ -24,6 +24,7 @@ struct attachment {
     uint64_t session; /* of `control`, when it joined; 0 for a guest */
     bool writable, sync;
     bool layered;   /* read-only, on overlayfs */
+    bool temporary; /* in `next/`, from where its heap will move to stand beside another log */
     bool inherited; /* through fork */
 
     /* These change under the writer lock. */
@@ -40,6 +41,9 @@ eh_status attachment_open(const char *path, unsigned flags, const struct seed *s
                           struct attachment **attachment);
 /* Every slot has been released. Also takes one inherited through fork. */
 void attachment_close(struct attachment *attachment);
+
+/* Has LMDB open its file for a writable attachment, while the process is sure to be allowed to. */
+eh_status attachment_open_environment(struct attachment *attachment);
 
 /* In a forked child, at once: leaves the store to the parent, but opens what it will need to come
  * back, while it still has its parent's privileges. The inherited leases are closed. */

@@ -56,10 +56,14 @@ static eh_status start_writing(struct txn *txn, double seconds, bool interruptib
     TRY(snapshot_refresh(txn));
     txn_find_heap(txn);
     TRY(recheck_before_write(txn));
-    if (unlikely(atomic_load(&attachment->control->unsettled)))
+    struct control *control = attachment->control;
+    if (unlikely(atomic_load(&control->log_in_doubt))) {
+        atomic_store(&control->unsettled, true);
+        atomic_store(&control->log_in_doubt, false);
+    }
+    if (unlikely(atomic_load(&control->unsettled)))
         TRY(recovery_settle(txn));
-    if (unlikely(
-            atomic_load_explicit(&attachment->control->checkpoint_error, memory_order_relaxed)))
+    if (unlikely(atomic_load_explicit(&control->checkpoint_error, memory_order_relaxed)))
         TRY(checkpoint_retry(txn));
     txn_start_writing(txn);
     return EH_OK;
@@ -81,6 +85,7 @@ eh_status store_write(eh_store *store, double seconds, bool interruptible, struc
     eh_status status = start_writing(*txn, seconds, interruptible);
     if (unlikely(status != EH_OK)) {
         unlock(*txn);
+        txn_reset(*txn);
         store_release(*txn);
     }
     return status;

@@ -54,6 +54,7 @@ struct control {
     uint64_t stamp;
     _Atomic uint64_t abandoned_at; /* when the holder of the lock lost its thread */
     _Atomic int checkpoint_error;  /* the errno value of the last one, if that failed */
+    _Atomic bool log_in_doubt;     /* a flush failed without the lock, so `unsettled` is due */
 
     struct slot slots[SLOTS];
 };

@@ -17,12 +17,24 @@ static _Thread_local struct {
     int cancel_state;
 } holding;
 
+int process_defer_cancel(void)
+{
+    int before;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &before);
+    return before;
+}
+
+void process_allow_cancel(int before)
+{
+    pthread_setcancelstate(before, NULL);
+}
+
 /* A thread that was cancelled in open() or close() would take the mutex with it. */
 void process_lock(void)
 {
     if (holding.depth++)
         return;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &holding.cancel_state);
+    holding.cancel_state = process_defer_cancel();
     pthread_mutex_lock(&mutex);
 }
 
@@ -31,7 +43,7 @@ void process_unlock(void)
     if (--holding.depth)
         return;
     pthread_mutex_unlock(&mutex);
-    pthread_setcancelstate(holding.cancel_state, NULL);
+    process_allow_cancel(holding.cancel_state);
 }
 
 static uint64_t read_clock(clockid_t clock)

@@ -13,6 +13,10 @@
 void process_lock(void);
 void process_unlock(void);
 
+/* Between these two the thread is not cancelled. The second takes what the first gave. */
+int process_defer_cancel(void);
+void process_allow_cancel(int before);
+
 /* Nanoseconds that never go back. */
 uint64_t process_clock(void);
 /* The same, but far quicker to read, and it moves only every 1 to 10 ms. */

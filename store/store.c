@@ -3,6 +3,7 @@
 #include "disk.h"
 #include "handover.h"
 #include "process.h"
+#include "recheck.h"
 
 #include <pthread.h>
 
@@ -186,12 +187,14 @@ void store_visit_contexts(void (*visit)(struct txn *txn))
 }
 
 /* Through the lease, since Linux reports a failed write only once to each opening of a file, and
- * the holder of the writer lock must hear of it too. */
+ * the holder of the writer lock must hear of it too. Later openings hear nothing from Linux. */
 eh_status store_flush(eh_store *store)
 {
     struct txn *txn;
     TRY(store_claim(store, &txn));
     eh_status status = disk_flush_data(file_fd(txn->attachment->lease.file), "log", FLUSH_CLOSING);
+    if (status != EH_OK && txn->slot && slot_is_own(txn))
+        atomic_store(&txn->attachment->control->log_in_doubt, true);
     store_release(txn);
     return status;
 }
@@ -244,17 +247,14 @@ static struct store *add_store(void)
     return store;
 }
 
-/* Also gives the store its first slot, which tells others that it is there, and has LMDB open its
- * file while the process is sure to be allowed to. */
+/* Also gives the store its first slot, which tells others that it is there. */
 static eh_status look_inside(eh_store *handle)
 {
     struct txn *txn;
     TRY(store_read(handle, &txn));
-    struct attachment *attachment = txn->attachment;
     eh_status status = index_verify(txn);
-    if (status == EH_OK && attachment->writable)
-        status = index_environment_open(&attachment->environment, &attachment->directory,
-                                        &attachment->index);
+    if (status == EH_OK)
+        status = attachment_open_environment(txn->attachment);
     store_end(txn);
     return status;
 }

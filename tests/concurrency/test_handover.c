@@ -125,6 +125,23 @@ TEST(the_same_holds_for_a_thread_that_is_cancelled)
     require_aborted();
 }
 
+static void *commit_though_cancelled(void *unused)
+{
+    begin_and_change(unused);
+    pthread_cancel(pthread_self());
+    *shared(DONE) = eh_commit(handed) == EH_OK;
+    pthread_testcancel();
+    return unused;
+}
+
+TEST(a_commit_is_not_cancelled_halfway)
+{
+    open_store(EH_CREATE);
+    in_a_thread(commit_though_cancelled);
+    assert_int_equal(*shared(DONE), 1);
+    require_handed(true);
+}
+
 TEST(closing_aborts_it_and_lets_go_of_the_files)
 {
     open_empty();
@@ -205,7 +222,7 @@ RUN_TESTS(CASE(a_thread_that_ends_inside_a_write_does_not_keep_the_lock),
           CASE(nor_does_it_keep_it_from_other_processes),
           CASE(ending_the_aborted_transaction_does_not_disturb_the_next),
           CASE(the_same_holds_for_a_thread_that_is_cancelled),
-          CASE(closing_aborts_it_and_lets_go_of_the_files),
+          CASE(a_commit_is_not_cancelled_halfway), CASE(closing_aborts_it_and_lets_go_of_the_files),
           CASE(another_thread_may_carry_on_however_late_if_nobody_waited),
           CASE(a_helper_may_end_while_the_thread_that_began_lives),
           CASE(the_thread_that_began_may_end_while_its_heir_lives),

@@ -138,6 +138,19 @@ TEST(a_stat_that_fails_once_costs_one_call_at_most)
     assert_true(turn > 3);
 }
 
+TEST(a_write_that_failed_to_begin_spoils_no_later_transaction)
+{
+    start();
+    disk_observer = fail_to_flush_the_heap;
+    int last = put_until_refused();
+    disk_observer = NULL;
+    int turn = 0;
+    for (statx_calls_left = 0; eh_write(store, &txn) != EH_OK; statx_calls_left = ++turn)
+        require_stored("data", LARGE, last);
+    statx_calls_left = -1;
+    assert_true(turn > 0);
+}
+
 static _Atomic int flushes[FLUSH_SITES];
 
 static int count_flush(const struct disk_event *event)
@@ -180,7 +193,7 @@ static int fail_to_flush_at_close(const struct disk_event *event)
     return event->site == FLUSH_CLOSING ? EIO : 0;
 }
 
-TEST(closing_tells_if_that_flush_fails)
+TEST(closing_tells_if_that_flush_fails_and_the_next_writer_writes_the_log_again)
 {
     eh_store *other;
     start();
@@ -188,8 +201,11 @@ TEST(closing_tells_if_that_flush_fails)
     OK(eh_open(STORE, 0, &other));
     disk_observer = fail_to_flush_at_close;
     FAILS_WITH(eh_close(store), EIO, "cannot flush 'log'");
+    store = other;
+    disk_observer = count_flush;
+    OK(try_put("data", SMALL, 'b'));
     disk_observer = NULL;
-    OK(eh_close(other));
+    assert_int_equal(flushes[FLUSH_VOIDED], 1);
 }
 
 /* A lookup may have seen a transaction of LMDB's that was then taken back: see lookups.pml. */
@@ -251,7 +267,8 @@ TEST(an_inherited_variable_of_libpmems_costs_no_flush_on_a_disk)
 RUN_TESTS(CASE(a_checkpoint_that_keeps_failing_stops_the_next_write_and_shows_in_stat),
           CASE(lmdb_meets_a_limit_on_file_size_with_an_error_and_no_signal),
           CASE(a_stat_that_fails_once_costs_one_call_at_most),
+          CASE(a_write_that_failed_to_begin_spoils_no_later_transaction),
           CASE(closing_flushes_though_another_thread_has_the_lock_and_so_does_that_threads_commit),
-          CASE(closing_tells_if_that_flush_fails),
+          CASE(closing_tells_if_that_flush_fails_and_the_next_writer_writes_the_log_again),
           CASE(a_checkpoint_waits_for_a_lookup_in_the_transaction_that_it_would_write),
           CASE(an_inherited_variable_of_libpmems_costs_no_flush_on_a_disk))

@@ -151,7 +151,35 @@ TEST(compaction_breaks_no_link)
     require_stored("data", SIZE, 1);
 }
 
-RUN_TESTS(CASE(a_private_store_is_never_seen_through_its_copy),
+static void linger(int unused)
+{
+    (void)unused;
+    await(0, 1);
+}
+
+static bool fork_a_worker(void *forked, const char *stage, uint64_t done, uint64_t total)
+{
+    (void)stage, (void)done, (void)total;
+    return (*(pid_t *)forked = spawn(linger, 0));
+}
+
+TEST(a_child_that_was_forked_meanwhile_keeps_nobody_out)
+{
+    pid_t copying = 0, compacting = 0;
+    make_store(022);
+    copy_under(022, "copy", &(eh_progress){fork_a_worker, &copying});
+    close_store();
+    OK(eh_compact(STORE, &(eh_progress){fork_a_worker, &compacting}));
+    assert_true(copying && compacting);
+    for (int i = 0; i < 2; i++) {
+        OK(eh_open(i ? "copy" : STORE, 0, &store));
+        require_stored("data", SIZE, 'a');
+        close_store();
+    }
+}
+
+RUN_TESTS(CASE(a_child_that_was_forked_meanwhile_keeps_nobody_out),
+          CASE(a_private_store_is_never_seen_through_its_copy),
           CASE(a_shared_store_stays_shared_whatever_the_umask),
           CASE(a_directory_that_was_there_keeps_its_mode_and_lets_nobody_else_in),
           CASE(root_keeps_the_owner_and_others_hand_no_rights_to_their_own_group),

@@ -103,6 +103,21 @@ TEST(a_worker_may_drop_them_between_its_fork_and_its_first_use)
     require_served();
 }
 
+static void detach_drop_and_serve(int unused)
+{
+    closefrom(3);
+    require_stored("data", LARGE, 'a');
+    drop_and_serve(unused);
+}
+
+TEST(so_may_one_that_has_closed_its_descriptors_and_found_the_store_again)
+{
+    make_private_store();
+    open_store(EH_NO_SYNC);
+    join(spawn(detach_drop_and_serve, 0));
+    require_served();
+}
+
 static void serve_when_told(int unused)
 {
     (void)unused;
@@ -261,6 +276,7 @@ TEST(a_server_that_is_shut_out_of_the_directory_still_notices_deletion)
 
 RUN_TESTS(CASE(dropping_privileges_changes_nothing), CASE(nor_does_a_chroot),
           CASE(a_worker_may_drop_them_between_its_fork_and_its_first_use),
+          CASE(so_may_one_that_has_closed_its_descriptors_and_found_the_store_again),
           CASE(a_child_of_a_process_that_has_dropped_them_serves_too),
           CASE(even_when_it_is_the_only_one_attached),
           CASE(such_children_exclude_each_other_and_their_deaths_are_noticed),
