@@ -260,12 +260,12 @@ static bool may_write(const struct attachment *self, const char *name)
     return faccessat(directory_fd(&self->directory), name, W_OK, AT_EACCESS) == 0;
 }
 
-static eh_status open_lease(struct attachment *self, bool member)
+eh_status attachment_open_lease(struct attachment *self, bool member)
 {
     return lease_open(&self->lease, &self->log, directory_fd(&self->directory), member);
 }
 
-static eh_status announce(struct attachment *self)
+eh_status attachment_announce(struct attachment *self)
 {
     TRY(process_random(&self->token, sizeof self->token));
     self->token = self->token >> 2 | UINT64_C(1) << 32;
@@ -274,6 +274,11 @@ static eh_status announce(struct attachment *self)
     eh_status status = lease_take(&self->lease, LEASE_SHARED, LEASE_ATTACHED, 1);
     return status == EH_BUSY ? fail(EH_BUSY, "the store is being compacted or copied into")
                              : status;
+}
+
+eh_status attachment_join(struct attachment *self, bool member, const struct seed *seed)
+{
+    return member ? join(self, seed) : open_contents(self);
 }
 
 static eh_status attach(struct attachment *self, const char *path, bool create,
@@ -285,9 +290,9 @@ static eh_status attach(struct attachment *self, const char *path, bool create,
     self->layered = !self->writable && self->directory.system.layered;
     bool member = self->writable || (may_write(self, "lock") && may_write(self, "log"));
     TRY(open_log(self, exists, member));
-    TRY(open_lease(self, member));
-    TRY(announce(self));
-    return member ? join(self, create ? seed : NULL) : open_contents(self);
+    TRY(attachment_open_lease(self, member));
+    TRY(attachment_announce(self));
+    return attachment_join(self, member, create ? seed : NULL);
 }
 
 eh_status attachment_open(const char *path, unsigned flags, const struct seed *seed,
@@ -334,98 +339,4 @@ eh_status attachment_open_environment(struct attachment *self)
     TRY(index_read_meta(&self->index, &image.meta));
     TRY(index_check_meta(&self->index, &image));
     return index_environment_open(&self->environment, &self->directory, &self->index);
-}
-
-/* ---- In a forked child ---- */
-
-void attachment_inherit(struct attachment *self)
-{
-    self->inherited = true;
-    self->control = NULL;
-    self->has_unsynced = false;
-    open_lease(self, self->session);
-    if (self->environment.in_use)
-        attachment_open_environment(self);
-}
-
-/* Whoever may still read, and wants no more, can be a guest. */
-static eh_status find_lease(struct attachment *self)
-{
-    if (self->lease.file && lease_check(&self->lease) == EH_OK)
-        return EH_OK;
-    lease_close(&self->lease);
-    eh_status status = open_lease(self, self->session);
-    if (!self->session || !failed_with(status, EACCES))
-        return status;
-    if (self->writable || open_lease(self, false) != EH_OK)
-        return lease_borrow(&self->lease, &self->log);
-    self->session = 0;
-    return EH_OK;
-}
-
-/* The child has not been attached, so the store may have been compacted: `log` then serves another
- * heap. That cannot be if these files are still the store's, or if members have held on to them. */
-static eh_status require_not_compacted(struct attachment *self)
-{
-    if (self->session && attachment_lock_is_live(&self->lease, &self->lock) && self->lock.region &&
-        atomic_load(&((struct control *)file_base(&self->lock))->session) == self->session)
-        return EH_OK;
-    return directory_holds(&self->directory,
-                           (const struct file *[]){&self->heap, &self->log, NULL});
-}
-
-static eh_status refuse_other_store(const struct attachment *self)
-{
-    return fail_system(ESTALE, "the store at '%s' was replaced while it was open",
-                       self->directory.path);
-}
-
-static eh_status rejoin(struct attachment *self)
-{
-    TRY(find_lease(self));
-    TRY(announce(self));
-    TRY(require_not_compacted(self));
-    struct header header;
-    TRY(header_read(&self->heap, self->writable, &header));
-    if (header.identity != self->header.identity)
-        return refuse_other_store(self);
-    return self->session ? join(self, NULL) : open_contents(self);
-}
-
-static bool has_descriptors(const struct attachment *self)
-{
-    return directory_fd(&self->directory) >= 0 && file_fd(&self->heap) >= 0 &&
-           file_fd(&self->log) >= 0 && file_fd(&self->index) >= 0 &&
-           (!self->lock.name || file_fd(&self->lock) >= 0);
-}
-
-/* The path is all that is left to a child that has closed its descriptors. The old heap is mapped,
- * so no other file can have taken its number. */
-static eh_status reopen(struct attachment **attachment)
-{
-    struct attachment *old = *attachment, *fresh;
-    unsigned flags = (old->writable ? 0 : EH_OPEN_READ_ONLY) | (old->sync ? 0 : EH_NO_SYNC);
-    TRY(attachment_open(old->directory.path, flags, NULL, &fresh));
-    bool same = same_identity(fresh->heap.identity, old->heap.identity) &&
-                fresh->header.identity == old->header.identity;
-    eh_status status = same ? attachment_open_environment(fresh) : refuse_other_store(old);
-    process_lock();
-    *attachment = status == EH_OK ? fresh : old;
-    process_unlock();
-    attachment_close(status == EH_OK ? old : fresh);
-    return status;
-}
-
-eh_status attachment_resume(struct attachment **attachment)
-{
-    struct attachment *self = *attachment;
-    eh_status status = has_descriptors(self) ? rejoin(self) : reopen(attachment);
-    if (status != EH_OK) {
-        self->control = NULL;
-        if (self->lease.proof)
-            lease_close(&self->lease);
-        else if (self->lease.file)
-            lease_drop(&self->lease, 0, 0);
-    }
-    return status;
 }

@@ -8,7 +8,7 @@
 
 #include "control.h"
 #include "directory.h"
-#include "index_writer.h"
+#include "index_environment.h"
 #include "lease.h"
 #include "record.h"
 
@@ -45,12 +45,11 @@ void attachment_close(struct attachment *attachment);
 /* Has LMDB open its file for a writable attachment, while the process is sure to be allowed to. */
 eh_status attachment_open_environment(struct attachment *attachment);
 
-/* In a forked child, at once: leaves the store to the parent, but opens what it will need to come
- * back, while it still has its parent's privileges. The inherited leases are closed. */
-void attachment_inherit(struct attachment *attachment);
-/* Later: attaches the child to the very files that its parent had. It may replace `*attachment`,
- * and can be tried again after a failure. */
-eh_status attachment_resume(struct attachment **attachment);
+/* The steps of attaching once `log` is open, for inheritance.c: a lease, the lock that keeps
+ * compaction away, and the rest. A reader that was to be a member may end up a guest. */
+eh_status attachment_open_lease(struct attachment *attachment, bool member);
+eh_status attachment_announce(struct attachment *attachment);
+eh_status attachment_join(struct attachment *attachment, bool member, const struct seed *seed);
 
 /* Maps the first `length` bytes of the log. */
 eh_status attachment_view_log(struct attachment *attachment, uint64_t length, struct log_view *log);

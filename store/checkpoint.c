@@ -2,6 +2,7 @@
 
 #include "chunks.h"
 #include "disk.h"
+#include "index_writer.h"
 #include "log.h"
 #include "recheck.h"
 #include "recovery.h"

@@ -3,6 +3,7 @@
 #include "allocator.h"
 #include "checkpoint.h"
 #include "disk.h"
+#include "index_writer.h"
 #include "log.h"
 #include "pool.h"
 #include "recheck.h"

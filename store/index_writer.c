@@ -1,180 +1,23 @@
 #include "index_writer.h"
 
 #include "disk.h"
-#include "process.h"
 #include "slots.h"
 #include "txn.h"
 
-#include <fcntl.h>
-#include <limits.h>
 #include <signal.h>
-#include <stdio.h>
 #include <sys/resource.h>
-#include <unistd.h>
 
 /* LMDB keeps the memory of all the pages that a transaction wrote, for as long as it is open. */
 enum { NAMES_THAT_WEAR = 256 };
 
 static const MDB_val origin_key = {6, "origin"};
 
-static eh_status failed(int code)
-{
-    if (code > 0)
-        return fail_system(code, "cannot use the file 'index'");
-    return fail(EH_CORRUPT, "the file 'index' is damaged: %s", mdb_strerror(code));
-}
-
-#define TRY_LMDB(call)                                                                             \
-    do {                                                                                           \
-        int lmdb_code = (call);                                                                    \
-        if (lmdb_code)                                                                             \
-            return failed(lmdb_code);                                                              \
-    } while (0)
-
-/* ---- The environment ---- */
-
-static bool is_on(int fd, const char *path, const struct file *file)
-{
-    struct file_identity identity;
-    return file_identify(fd, path, &identity) && same_identity(identity, file->identity);
-}
-
-/* One that an earlier environment has is marked, and so stands elsewhere than at 0. */
-static bool is_new_spare(int fd, int flags, const struct file *file)
-{
-    return flags >= 0 && flags & O_DSYNC && is_on(fd, "", file) && lseek(fd, 0, SEEK_CUR) == 0;
-}
-
-/* LMDB does not tell. It is the next number that was free, unless other threads opened and closed
- * files meanwhile. */
-static int find_spare(int first, const struct file *file)
-{
-    for (int fd = first + 1, unused = 0; unused < 1024; fd++) {
-        int flags = fcntl(fd, F_GETFL);
-        if (is_new_spare(fd, flags, file))
-            return fd;
-        unused += flags < 0;
-    }
-    for (int fd = first - 1; fd >= 0; fd--)
-        if (is_new_spare(fd, fcntl(fd, F_GETFL), file))
-            return fd;
-    return -1;
-}
-
-static eh_status watch_descriptors(struct index_environment *self, const struct file *file)
-{
-    mdb_env_get_fd(self->handle, &self->pages_fd);
-    int spare = find_spare(self->pages_fd, file);
-    if (!is_on(self->pages_fd, "", file) || self->pages_fd <= STDERR_FILENO ||
-        spare <= STDERR_FILENO || !descriptor_keep(&self->spare, spare))
-        return fail_system(ESTALE, "LMDB did not open the file 'index' as it should");
-    fcntl(self->pages_fd, F_SETFD, FD_CLOEXEC);
-    file_deflect_writes(self->pages_fd, file->system, true);
-    file_deflect_writes(spare, file->system, true);
-    return EH_OK;
-}
-
-static eh_status open_at(struct index_environment *self, const char *path, const struct file *file)
-{
-    TRY_LMDB(mdb_env_create(&self->handle));
-    mdb_env_set_maxdbs(self->handle, 1);
-    mdb_env_set_mapsize(self->handle, MIB);
-    int code = mdb_env_open(self->handle, path, MDB_NOSUBDIR | MDB_NOLOCK | MDB_NOMETASYNC, 0666);
-    eh_status status = code ? failed(code) : watch_descriptors(self, file);
-    if (status != EH_OK)
-        mdb_env_close(self->handle);
-    return status;
-}
-
-static eh_status replace_environment(struct index_environment *self, const char *path,
-                                     const struct file *file)
-{
-    struct plugs plugs;
-    TRY_LMDB(descriptors_plug(&plugs));
-    struct index_environment fresh = {.identity = file->identity};
-    eh_status status = open_at(&fresh, path, file);
-    if (status == EH_OK) {
-        index_environment_close(self);
-        *self = fresh;
-    }
-    descriptors_unplug(&plugs);
-    return status;
-}
-
-eh_status index_environment_open(struct index_environment *self, const struct directory *directory,
-                                 const struct file *file)
-{
-    int fd = file_fd(file);
-    if (fd < 0)
-        return failed(EBADF);
-    /* LMDB would make a file where there is none. */
-    char path[PATH_MAX + 16];
-    snprintf(path, sizeof path, "%s", descriptor_path(fd).text);
-    if (!is_on(AT_FDCWD, path, file))
-        snprintf(path, sizeof path, "%s/%s", directory->path, file->name);
-    if (!is_on(AT_FDCWD, path, file))
-        return fail_system(ENOENT, "without /proc, LMDB cannot open a store that has moved");
-
-    /* Another thread may close a standard descriptor just before LMDB opens. */
-    for (int attempts = 8;;) {
-        eh_status status = replace_environment(self, path, file);
-        if (!failed_with(status, ESTALE) || --attempts == 0)
-            return status;
-    }
-}
-
-static bool has_descriptors(const struct index_environment *self)
-{
-    struct file_identity identity;
-    if (descriptor_number(self->spare) < 0)
-        return false;
-    return file_identify(self->pages_fd, "", &identity) ? same_identity(identity, self->identity)
-                                                        : errno != EBADF;
-}
-
-/* LMDB would close its numbers whoever has them now, so then its memory is left lying. So it is if
- * the thread that was using it is no more, having been cancelled or left behind by a fork. */
-void index_environment_close(struct index_environment *self)
-{
-    process_lock();
-    if (self->handle && has_descriptors(self)) {
-        if (self->in_use) {
-            close(self->pages_fd);
-            descriptor_close(&self->spare);
-        } else {
-            mdb_env_close(self->handle);
-        }
-    }
-    *self = (struct index_environment){0};
-    process_unlock();
-}
-
 /* ---- One transaction ---- */
-
-static eh_status make_ready(struct index_writer *writer, uint64_t map_size)
-{
-    struct index_environment *environment = writer->environment;
-    if (!environment->handle || environment->in_use || !has_descriptors(environment))
-        TRY(index_environment_open(environment, writer->directory, writer->file));
-    MDB_envinfo information;
-    mdb_env_info(environment->handle, &information);
-    environment->in_use = true;
-    if (information.me_mapsize >= map_size)
-        return EH_OK;
-    /* A failure leaves LMDB without any mapping. */
-    int code = mdb_env_set_mapsize(environment->handle, round_up(map_size, MIB));
-    if (code) {
-        environment->in_use = false;
-        index_environment_close(environment);
-    }
-    return code ? failed(code) : EH_OK;
-}
 
 static eh_status start_writing(struct index_writer *writer, uint64_t map_size, unsigned flags)
 {
-    TRY(make_ready(writer, map_size));
+    TRY(index_environment_use(writer->environment, writer->directory, writer->file, map_size));
     writer->started = writer->worn = true;
-    file_deflect_writes(writer->environment->pages_fd, writer->file->system, false);
     int code = mdb_txn_begin(writer->environment->handle, NULL, 0, &writer->txn);
     TRY_LMDB(code == MDB_PANIC ? EIO : code);
     TRY_LMDB(mdb_dbi_open(writer->txn, "names", flags, &writer->names));
@@ -185,10 +28,8 @@ void index_end(struct index_writer *writer)
 {
     if (writer->txn)
         mdb_txn_abort(writer->txn);
-    if (writer->started) {
-        file_deflect_writes(writer->environment->pages_fd, writer->file->system, true);
-        writer->environment->in_use = false;
-    }
+    if (writer->started)
+        index_environment_rest(writer->environment, writer->file);
     if (writer->worn) {
         struct error cause = *error_last();
         index_environment_open(writer->environment, writer->directory, writer->file);
@@ -221,7 +62,7 @@ static eh_status remove_name(struct index_writer *writer, MDB_val key)
     TRY(index_guard_name(writer->guard, key));
     int code = mdb_get(writer->txn, writer->names, &key, &(MDB_val){0});
     if (code)
-        return code == MDB_NOTFOUND ? EH_OK : failed(code);
+        return code == MDB_NOTFOUND ? EH_OK : index_failed(code);
     if (!writer->guard->complete)
         TRY(index_guard_file(writer->guard, INDEX_LEAVES));
     TRY_LMDB(mdb_del(writer->txn, writer->names, &key, NULL));
@@ -257,9 +98,8 @@ static eh_status write_pages(struct index_writer *writer, struct index_origin or
 static eh_status write_within_limit(struct index_writer *writer, struct index_origin origin)
 {
     struct rlimit limit;
-    MDB_envinfo information;
-    mdb_env_info(writer->environment->handle, &information);
-    if (getrlimit(RLIMIT_FSIZE, &limit) != 0 || limit.rlim_cur >= information.me_mapsize)
+    if (getrlimit(RLIMIT_FSIZE, &limit) != 0 ||
+        limit.rlim_cur >= index_environment_map_size(writer->environment))
         return write_pages(writer, origin);
 
     sigset_t signal, before;
@@ -270,7 +110,7 @@ static eh_status write_within_limit(struct index_writer *writer, struct index_or
     if (status == EH_FULL)
         sigtimedwait(&signal, NULL, &(struct timespec){0});
     pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return failed_with(status, EIO) ? failed(EFBIG) : status;
+    return failed_with(status, EIO) ? index_failed(EFBIG) : status;
 }
 
 static eh_status finish_writing(struct index_writer *writer, struct index_origin origin)

@@ -1,34 +1,15 @@
 /*
  * LMDB at work: making the index, and writing a checkpoint's names to it.
  *
- * LMDB opens its file by path, which may later lead nowhere or be forbidden. So an attachment that
- * may write opens one environment at the start, and keeps it. Its descriptors are watched like our
- * own: see descriptor.h.
- *
  * The meta page is written without a flush, and flushed here. When LMDB's own flush fails it takes
  * the page back, which a lookup may have seen, and refuses all further work.
  */
 #ifndef STORE_INDEX_WRITER_H
 #define STORE_INDEX_WRITER_H
 
-#include "directory.h"
+#include "index_environment.h"
 #include "index_guard.h"
 #include "names.h"
-
-#include <lmdb.h>
-
-struct index_environment {
-    MDB_env *handle;
-    int pages_fd;            /* LMDB moves its position, so it bears no mark */
-    struct descriptor spare; /* LMDB's second, which it opens but does not use */
-    struct file_identity identity;
-    _Atomic bool in_use;
-};
-
-/* The file has passed index_check_meta, or is empty. On failure, keeps the one that it had. */
-eh_status index_environment_open(struct index_environment *environment,
-                                 const struct directory *directory, const struct file *file);
-void index_environment_close(struct index_environment *environment);
 
 struct index_writer {
     struct index_environment *environment;

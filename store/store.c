@@ -2,6 +2,7 @@
 
 #include "disk.h"
 #include "handover.h"
+#include "inheritance.h"
 #include "process.h"
 #include "recheck.h"
 
@@ -38,7 +39,7 @@ static void forget_attachment(struct store *store)
     if (store->attachment)
         store->inherited = store->attachment;
     store->attachment = NULL;
-    attachment_inherit(store->inherited);
+    inheritance_take(store->inherited);
     store->users = 1;
     pthread_mutex_init(&store->attaching, NULL);
     store->client.forked(store->client.state);
@@ -96,7 +97,7 @@ __attribute__((noinline)) static void retire(struct txn *txn)
 static eh_status resume(struct store *store)
 {
     pool_free_inherited(&store->pool);
-    TRY(attachment_resume(&store->inherited));
+    TRY(inheritance_resume(&store->inherited));
     process_lock();
     store->attachment = store->inherited;
     store->inherited = NULL;
