@@ -78,9 +78,9 @@ eh_status recheck_before_write(struct txn *txn)
 eh_status recheck_before_commit(struct txn *txn, bool durable)
 {
     struct attachment *attachment = txn->attachment;
-    TRY(recheck_heap(txn));
     if (!durable && ++attachment->rechecked.commits < COMMITS_BETWEEN_CHECKS &&
         process_tick() == attachment->rechecked.tick)
         return EH_OK;
+    TRY(recheck_heap(txn));
     return recheck_now(txn);
 }
