@@ -335,6 +335,8 @@ eh_status eh_close(eh_store *store)
         if (in_finalizer(txn))
             return fail(EH_INVALID, "a finalizer must not close its store");
     eh_status status = tidy_up(store);
+    if (status != EH_OK && store_is_only_inherited(store)) /* so it has nothing to lose */
+        status = EH_OK;
     eh_status closed = store_close(store);
     return error_deliver(status == EH_OK ? closed : status);
 }

@@ -178,6 +178,15 @@ struct txn *store_own_txn(eh_store *handle)
     return txn;
 }
 
+bool store_is_only_inherited(eh_store *handle)
+{
+    process_lock();
+    const struct store *store = store_of(handle);
+    bool only = store && store->inherited;
+    process_unlock();
+    return only;
+}
+
 void store_visit_contexts(void (*visit)(struct txn *txn))
 {
     process_lock();

@@ -24,6 +24,8 @@ eh_status store_open(const char *path, unsigned flags, const struct client *clie
 eh_status store_close(eh_store *store);
 /* One of this thread's open transactions on the store, or else an abandoned one, or NULL. */
 struct txn *store_own_txn(eh_store *store);
+/* In a forked child: whether it has yet to attach. */
+bool store_is_only_inherited(eh_store *store);
 /* Makes every commit so far durable, without the writer lock. */
 eh_status store_flush(eh_store *store);
 

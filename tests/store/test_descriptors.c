@@ -239,7 +239,7 @@ static void only_close_as_a_daemon(int unused)
 {
     (void)unused;
     become_a_daemon();
-    eh_close(store);
+    OK(eh_close(store));
     require_decoys_untouched();
 }
 

@@ -246,7 +246,7 @@ static void be_refused(int habit)
         FAILS_WITH(eh_read(store, &txn), ESTALE, "replaced");
         FAILS_WITH(eh_write(store, &txn), ESTALE, "replaced");
     }
-    FAILS_WITH(eh_close(store), ESTALE, NULL);
+    OK(eh_close(store));
     require_store(STORE, (int)*shared(GO));
 }
 
