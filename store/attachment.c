@@ -333,10 +333,9 @@ void attachment_close(struct attachment *self)
 
 eh_status attachment_open_environment(struct attachment *self)
 {
-    struct index_image image;
+    struct index_meta meta;
     if (!self->writable)
         return EH_OK;
-    TRY(index_read_meta(&self->index, &image.meta));
-    TRY(index_check_meta(&self->index, &image));
+    TRY(index_read_meta(&self->index, &meta));
     return index_environment_open(&self->environment, &self->directory, &self->index);
 }

@@ -13,11 +13,10 @@ static eh_status map(struct file *file, uint64_t size)
 static eh_status find_page_size(struct txn *txn)
 {
     struct file *file = &txn->attachment->index;
-    struct index_image image;
-    TRY(index_read_meta(file, &image.meta));
-    TRY(index_check_meta(file, &image));
+    struct index_meta meta;
+    TRY(index_read_meta(file, &meta));
     TRY(map(file, 0));
-    txn->index.page_size = image.meta.free.page_size;
+    txn->index.page_size = meta.free.page_size;
     return EH_OK;
 }
 

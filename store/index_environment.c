@@ -92,10 +92,11 @@ eh_status index_environment_open(struct index_environment *self, const struct di
     /* LMDB would make a file where there is none. */
     char path[PATH_MAX + 16];
     snprintf(path, sizeof path, "%s", descriptor_path(fd).text);
-    if (!is_on(AT_FDCWD, path, file))
+    if (!is_on(AT_FDCWD, path, file)) {
         snprintf(path, sizeof path, "%s/%s", directory->path, file->name);
-    if (!is_on(AT_FDCWD, path, file))
-        return fail_system(ENOENT, "without /proc, LMDB cannot open a store that has moved");
+        if (!is_on(AT_FDCWD, path, file))
+            return fail_system(ENOENT, "without /proc, LMDB cannot open a store that has moved");
+    }
 
     /* Another thread may close a standard descriptor just before LMDB opens. */
     for (int attempts = 8;;) {

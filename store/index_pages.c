@@ -66,7 +66,7 @@ eh_status index_read_meta(const struct file *file, struct index_meta *meta)
     TRY(read_meta_page(file, 1, meta->free.page_size, &second));
     if (second.id > meta->id)
         *meta = second;
-    return EH_OK;
+    return index_check_meta(file, &(struct index_image){.meta = *meta});
 }
 
 /* The loads are sequentially consistent, since they follow the store of a pin: see index.h. */

@@ -59,7 +59,7 @@ struct index_image {
 
 struct index_value index_value_for(uint64_t identity, MDB_val name, uint64_t value);
 
-/* The newer meta page, once both are fit for mdb_env_open. Reads no mapping. */
+/* The newer meta page, once the file is fit for mdb_env_open. Reads no mapping. */
 eh_status index_read_meta(const struct file *file, struct index_meta *meta);
 /* The same from a mapping, unchecked. It may be torn, if it is being written. */
 struct index_meta index_newer_meta(const uint8_t *base, uint64_t page_size);
