@@ -2,7 +2,7 @@ find_package(Threads REQUIRED)
 include(CheckIPOSupported)
 include(CMakePackageConfigHelpers)
 
-file(GLOB runtime_sources CONFIGURE_DEPENDS *.c)
+file(GLOB_RECURSE runtime_sources CONFIGURE_DEPENDS *.c)
 set(dependencies ${lmdb_LIBRARY} ${pmem_LIBRARY} Threads::Threads)
 
 # Users of the library see this directory, which holds the public header alone.
@@ -11,7 +11,7 @@ file(MAKE_DIRECTORY ${public_include})
 file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/everheap.h ${public_include}/everheap.h SYMBOLIC)
 
 add_library(everheap_objects OBJECT ${store_sources} ${runtime_sources})
-target_include_directories(everheap_objects PRIVATE . ../store INTERFACE ${public_include})
+target_include_directories(everheap_objects PRIVATE ${PROJECT_SOURCE_DIR} PUBLIC ${public_include})
 target_link_libraries(everheap_objects PUBLIC ${dependencies}
                       PRIVATE system::lmdb system::pmem system::xxhash)
 target_compile_options(everheap_objects PRIVATE -fno-strict-aliasing -fno-semantic-interposition)

@@ -1,7 +1,7 @@
-#include "rebuild.h"
+#include "store/rebuild.h"
 
-#include "disk.h"
-#include "permissions.h"
+#include "store/os/disk.h"
+#include "store/os/permissions.h"
 
 #include <fcntl.h>
 

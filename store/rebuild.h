@@ -6,7 +6,7 @@
 #ifndef STORE_REBUILD_H
 #define STORE_REBUILD_H
 
-#include "txn.h"
+#include "store/heap/txn.h"
 
 #define REBUILD_PATH "next"
 

@@ -8,7 +8,8 @@ target_link_libraries(test_support PUBLIC system::cmocka m)
 # the disk or call below the public interface.
 add_library(everheap_inside INTERFACE)
 add_dependencies(everheap_inside everheap_whole)
-target_include_directories(everheap_inside INTERFACE ../store ../runtime)
+target_include_directories(everheap_inside INTERFACE ${PROJECT_SOURCE_DIR}
+                                                     ${PROJECT_BINARY_DIR}/include)
 target_compile_options(everheap_inside INTERFACE -fno-strict-aliasing)
 target_link_libraries(everheap_inside INTERFACE ${PROJECT_BINARY_DIR}/runtime/everheap-open.o
                                                 system::lmdb system::pmem pthread)

@@ -1,5 +1,5 @@
 /* Readers that may not write the store's files: alone, after a crash, and beside live writers. */
-#include "disk.h"
+#include "store/os/disk.h"
 
 #include "children.h"
 #include "fixture.h"

@@ -1,9 +1,9 @@
 #include "damage.h"
 
-#include "array.h"
-#include "layout.h"
-#include "record.h"
+#include "runtime/objects/layout.h"
 #include "specimen.h"
+#include "store/base/array.h"
+#include "store/log/record.h"
 
 /* A store's files, and where its words of interest are. */
 struct subject {

@@ -1,8 +1,8 @@
 #include "exercise.h"
 
-#include "arithmetic.h"
-#include "disk.h"
 #include "specimen.h"
+#include "store/base/arithmetic.h"
+#include "store/os/disk.h"
 
 #include <sys/stat.h>
 #include <unistd.h>

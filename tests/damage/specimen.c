@@ -1,6 +1,6 @@
 #include "specimen.h"
 
-#include "lifecycle.h"
+#include "runtime/transactions/transaction.h"
 
 #include <fcntl.h>
 #include <unistd.h>

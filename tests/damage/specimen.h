@@ -3,8 +3,8 @@
 #define TESTS_SPECIMEN_H
 
 /* Before the fixture, whose `txn` its functions would shadow. */
-#include "layout.h"
-#include "store.h"
+#include "runtime/objects/layout.h"
+#include "store/open/registry.h"
 
 #include "fixture.h"
 

@@ -1,6 +1,6 @@
 /* eh_check finds each kind of fault that it has a message for. */
-#include "allocator.h"
-#include "table.h"
+#include "runtime/containers/table.h"
+#include "store/heap/allocator.h"
 
 #include "specimen.h"
 

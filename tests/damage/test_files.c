@@ -1,6 +1,6 @@
 /* Truncated, altered, foreign and newer files: each is an error that says which. */
-#include "checksum.h"
 #include "specimen.h"
+#include "store/base/checksum.h"
 
 #include <sys/stat.h>
 #include <unistd.h>

@@ -1,7 +1,7 @@
 #include "medium.h"
 
-#include "array.h"
-#include "geometry.h"
+#include "store/base/array.h"
+#include "store/base/geometry.h"
 
 #include "fixture.h"
 

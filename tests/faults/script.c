@@ -1,8 +1,8 @@
 #include "script.h"
 
-#include "checksum.h"
-#include "disk.h"
-#include "geometry.h"
+#include "store/base/checksum.h"
+#include "store/base/geometry.h"
+#include "store/os/disk.h"
 
 #include "fixture.h"
 

@@ -1,6 +1,6 @@
 #include "tap.h"
 
-#include "geometry.h"
+#include "store/base/geometry.h"
 
 #include "children.h"
 #include "fixture.h"

@@ -5,8 +5,8 @@
 #ifndef TESTS_TAP_H
 #define TESTS_TAP_H
 
-#include "disk.h"
-#include "record.h"
+#include "store/log/record.h"
+#include "store/os/disk.h"
 
 #include <sys/types.h>
 

@@ -1,7 +1,7 @@
 /* Disks that really are full, where a store to an unreserved page raises SIGBUS: a small tmpfs, and
  * images of ext4 and XFS. */
-#include "chunks.h"
-#include "pool.h"
+#include "store/heap/chunks.h"
+#include "store/open/context.h"
 
 #include "children.h"
 #include "fixture.h"

@@ -1,6 +1,6 @@
 /* Failures that no call of the program's is waiting for, and flushes that nobody would miss. */
-#include "disk.h"
-#include "pool.h"
+#include "store/open/context.h"
+#include "store/os/disk.h"
 
 #include "children.h"
 #include "fixture.h"

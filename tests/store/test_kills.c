@@ -1,5 +1,5 @@
 /* A writer is killed: at each step that touches the disk in turn, and at random instants. */
-#include "file.h"
+#include "store/os/file.h"
 
 #include "children.h"
 #include "fixture.h"

@@ -1,5 +1,5 @@
 /* The allocator, and what a commit costs in flushes and in memory. */
-#include "disk.h"
+#include "store/os/disk.h"
 
 #include "children.h"
 #include "fixture.h"

@@ -1,6 +1,6 @@
 #include "killer.h"
 
-#include "disk.h"
+#include "store/os/disk.h"
 
 #include <signal.h>
 

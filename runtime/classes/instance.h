@@ -1,0 +1,22 @@
+/*
+ * Instances. After the header come ob_size if the type is variable-sized, the opaque data padded
+ * to a word, the slots, and the items.
+ */
+#ifndef RUNTIME_CLASSES_INSTANCE_H
+#define RUNTIME_CLASSES_INSTANCE_H
+
+#include "runtime/objects/kinds.h"
+
+struct instance {
+    eh_ref type;
+    uint64_t flags;
+    struct extent data, items; /* in bytes */
+    struct span slots;
+};
+
+/* It lies within the heap. If it is damaged, it is empty. */
+struct instance instance_of(struct txn *txn, eh_ref object);
+/* False, with the error recorded, unless its items are references. */
+bool instance_items(struct txn *txn, eh_ref object, struct span *items);
+
+#endif

@@ -1,0 +1,29 @@
+/*
+ * Types, which are objects in the heap. A root dict keeps the defined ones by name.
+ *
+ * A type lists all its slots, inherited ones too, and they are found by name, so bases need not
+ * agree on their places. Its ancestors are in the order in which attributes are looked up: depth
+ * first, left to right, each at its last appearance. Of a type's words, only `cached_keys` and the
+ * dict ever change; `cached_keys` only ever gains keys at its end.
+ */
+#ifndef RUNTIME_CLASSES_TYPE_H
+#define RUNTIME_CLASSES_TYPE_H
+
+#include "runtime/values/text.h"
+
+#define DATA_MAX MIB
+
+static inline uint64_t type_flags(struct txn *txn, eh_ref type)
+{
+    return word_read(txn, type + TYPE_FLAGS);
+}
+
+static inline struct text type_name(struct txn *txn, eh_ref type)
+{
+    return text_of(txn, word_read(txn, type + TYPE_NAME));
+}
+
+/* The type itself at 0, then its ancestors, then 0. */
+eh_ref type_lineage(struct txn *txn, eh_ref type, uint64_t index);
+
+#endif

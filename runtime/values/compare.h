@@ -1,0 +1,58 @@
+/*
+ * Hashing and equality, by Python's rules. Neither recurses: a tuple or a frozenset stores its hash
+ * when it is made, and a comparison keeps a stack of its own.
+ *
+ * No hash is 0, and none depends on an offset, so tables survive compaction as they are.
+ */
+#ifndef RUNTIME_VALUES_COMPARE_H
+#define RUNTIME_VALUES_COMPARE_H
+
+#include "runtime/objects/kinds.h"
+#include "store/base/checksum.h"
+
+/* Each kind has a seed of its own, so that equal bytes in two kinds cannot be made to collide. */
+static inline uint64_t hash_bytes(uint64_t secret, eh_kind kind, const void *data, size_t size)
+{
+    uint64_t hash = checksum(data, size, secret + kind);
+    return hash ? hash : 1;
+}
+
+static inline uint64_t hash_word(uint64_t secret, eh_kind kind, uint64_t word)
+{
+    return hash_bytes(secret, kind, &word, sizeof word);
+}
+
+/* By the birth stamp; a singleton's by its offset. */
+uint64_t hash_identity(struct txn *txn, eh_ref object);
+/* For the kinds that keep theirs at OB_HASH. */
+uint64_t hash_stored(struct txn *txn, eh_ref object);
+
+/* 0 if it has none. */
+static inline uint64_t object_hash(struct txn *txn, eh_ref object)
+{
+    if (is_immediate(object))
+        return hash_word(txn->secret, EH_KIND_INT, (uint64_t)immediate_value(object));
+    const struct kind_row *row = kind_rows[kind_of(txn, object)];
+    return row->hash ? row->hash(txn, object) : 0;
+}
+
+/* Records EH_TYPE, and names the object inside a tuple that is to blame. */
+eh_status refuse_unhashable(struct txn *txn, eh_ref object);
+
+bool objects_equal(struct txn *txn, eh_ref left, eh_ref right);
+
+struct comparison {
+    struct txn *txn;
+    ARRAY(struct pairing) pending;
+    struct wordmap assumed; /* a forest of the objects that are taken to be equal */
+    uint64_t descents;
+    unsigned depth;
+    bool different;
+};
+
+/* For the rows' next_pair. */
+void comparison_add(struct comparison *comparison, eh_ref left, eh_ref right);
+/* Settles one pair here and now: for the rare choice between keys of equal hash. */
+bool comparison_aside(struct comparison *comparison, eh_ref left, eh_ref right);
+
+#endif

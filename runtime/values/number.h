@@ -1,0 +1,20 @@
+/*
+ * Ints, floats and complex numbers. Each int has one form: a singleton, else an immediate, else
+ * limbs of 64 bits with none to spare. Numbers of equal value are equal and hash alike, whatever
+ * their kinds.
+ */
+#ifndef RUNTIME_VALUES_NUMBER_H
+#define RUNTIME_VALUES_NUMBER_H
+
+#include "runtime/objects/layout.h"
+
+eh_ref int_new_wide(struct txn *txn, int64_t value);
+
+static inline eh_ref int_new(struct txn *txn, int64_t value)
+{
+    if (value >= SMALL_INT_MIN && value <= SMALL_INT_MAX)
+        return SMALL_INT(value);
+    return likely(fits_immediate(value)) ? immediate_of(value) : int_new_wide(txn, value);
+}
+
+#endif

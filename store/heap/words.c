@@ -1,0 +1,188 @@
+#include "store/heap/words.h"
+
+#include "store/heap/allocator.h"
+
+#define FILTER_WORDS (32 * KIB)
+#define UNDO_ABSENT UINT64_C(2) /* in an undo entry's key: the table had no such word */
+
+static const uint64_t empty_filter;
+
+void *block_outside_heap(struct txn *txn, uint64_t offset, uint64_t size)
+{
+    void *bytes = offset % WORD ? NULL : scratch_bytes(&txn->scratch, offset, size);
+    if (!bytes)
+        txn_damaged(txn, "a reference points outside the heap", offset);
+    return bytes;
+}
+
+uint64_t word_through_overlay(const struct txn *txn, uint64_t offset)
+{
+    /* Loaded first, so that its cache miss and the tables' overlap. */
+    uint64_t in_file = word_load(txn->heap, offset);
+    const struct word_entry *entry = wordmap_find(&txn->changes, offset);
+    if (!entry)
+        entry = wordmap_find(&txn->committed, offset);
+    return entry ? entry->value : in_file;
+}
+
+uint64_t word_read_slowly(struct txn *txn, uint64_t offset)
+{
+    if (likely(word_in_heap(txn, offset)))
+        return word_through_overlay(txn, offset);
+    const uint64_t *word = block_outside_heap(txn, offset, WORD);
+    return word ? *word : 0;
+}
+
+void words_copy_out(struct txn *txn, uint64_t *to, uint64_t offset, uint64_t count)
+{
+    const void *bytes =
+        count > 8 && !txn->filter_mask ? block_bytes(txn, offset, count * WORD) : NULL;
+    if (bytes) {
+        memcpy(to, bytes, count * WORD);
+        return;
+    }
+    for (uint64_t i = 0; i < count; i++)
+        to[i] = word_read(txn, offset + i * WORD);
+}
+
+static bool start_filter(struct txn *txn)
+{
+    if (!txn->filter_bits && !(txn->filter_bits = calloc(FILTER_WORDS, WORD)))
+        return false;
+    txn->filter = txn->filter_bits;
+    txn->filter_mask = FILTER_WORDS - 1;
+    return true;
+}
+
+static void mark_filter(struct txn *txn, uint64_t offset)
+{
+    txn->filter_bits[offset / FILTER_SPAN % FILTER_WORDS] |= UINT64_C(1) << offset / WORD % 64;
+}
+
+/* A word that changes again and again, such as a list's tail, needs only its first undo entry. */
+static bool remember_for_undo(struct txn *txn, uint64_t key)
+{
+    uint64_t *lately = &txn->undone_lately[key / WORD % UNDO_MEMORY];
+    if (*lately == key)
+        return true;
+    const struct word_entry *entry = wordmap_find(&txn->changes, key);
+    if (!array_push(&txn->undo, entry ? *entry : (struct word_entry){key | UNDO_ABSENT, 0}))
+        return false;
+    *lately = key;
+    return true;
+}
+
+static struct word_entry *change(struct txn *txn, uint64_t key)
+{
+    struct word_entry *entry = NULL;
+    if ((likely(txn->filter_mask) || start_filter(txn)) &&
+        (likely(!txn->savepoints.count) || remember_for_undo(txn, key)))
+        entry = wordmap_enter(&txn->changes, key);
+    if (unlikely(!entry))
+        txn_out_of_memory(txn);
+    else
+        mark_filter(txn, key);
+    return entry;
+}
+
+void word_write_slowly(struct txn *txn, uint64_t offset, uint64_t value)
+{
+    if (unlikely(!word_in_heap(txn, offset))) {
+        uint64_t *word = block_outside_heap(txn, offset, WORD);
+        if (word)
+            *word = value;
+    } else if (unlikely(offset < PAGE || !txn->writable)) {
+        txn_damaged(txn, "a word that cannot change was to be written", offset);
+    } else if (block_is_new(txn, offset)) {
+        word_store(txn->heap, offset, value);
+    } else {
+        struct word_entry *entry = change(txn, offset);
+        if (entry)
+            entry->value = value;
+    }
+}
+
+uint64_t words_held(const struct txn *txn, uint64_t offset)
+{
+    if (!may_be_overlaid(txn, offset))
+        return 0;
+    return wordmap_get(&txn->changes, offset | HELD_KEY) |
+           wordmap_get(&txn->committed, offset | HELD_KEY);
+}
+
+void words_hold(struct txn *txn, uint64_t offset, uint64_t bits)
+{
+    struct word_entry *entry = txn->failure ? NULL : change(txn, offset | HELD_KEY);
+    if (entry)
+        entry->value |= bits;
+}
+
+static void discard_key(struct txn *txn, uint64_t key)
+{
+    struct word_entry *entry = wordmap_find(&txn->changes, key);
+    if (entry)
+        wordmap_remove(&txn->changes, entry);
+}
+
+/* Inside a savepoint the words stay: a rollback would want them, and they do no harm. */
+void words_discard(struct txn *txn, uint64_t offset, uint64_t size)
+{
+    struct wordmap *changes = &txn->changes;
+    if (txn->savepoints.count || changes->count == 0)
+        return;
+
+    bool is_slab_header = offset % CHUNK == 0 && size == SLAB_HEADER;
+    for (uint64_t at = offset, end = offset + size; at < end;) {
+        uint64_t span = round_down(at, FILTER_SPAN), stop = smaller(end, span + FILTER_SPAN);
+        uint64_t bits = txn->filter[at / FILTER_SPAN & txn->filter_mask] &
+                        bit_range(at / WORD % 64, (stop - at) / WORD);
+        for (; bits; bits &= bits - 1) {
+            discard_key(txn, span + lowest_bit(bits) * WORD);
+            if (is_slab_header)
+                discard_key(txn, (span + lowest_bit(bits) * WORD) | HELD_KEY);
+        }
+        at = stop;
+    }
+}
+
+/* Nothing was removed since the entries were made, so each word is still in the table, unless
+ * memory ran out just as it was being added. */
+void words_undo(struct txn *txn, size_t undo_count)
+{
+    while (txn->undo.count > undo_count) {
+        struct word_entry old = txn->undo.items[--txn->undo.count];
+        struct word_entry *entry = wordmap_find(&txn->changes, old.key & ~UNDO_ABSENT);
+        if (entry && old.key & UNDO_ABSENT)
+            wordmap_remove(&txn->changes, entry);
+        else if (entry)
+            entry->value = old.value;
+    }
+}
+
+bool words_replay(struct txn *txn, const struct record *record)
+{
+    uint32_t count = record->header->word_count;
+    if (count == 0)
+        return true;
+    if (!start_filter(txn) ||
+        (count > 64 && !wordmap_reserve(&txn->committed, txn->committed.count + count)))
+        return false;
+    for (uint32_t i = 0; i < count; i++) {
+        struct word_entry word = record->words[i];
+        struct word_entry *entry = wordmap_enter(&txn->committed, word.key);
+        if (!entry)
+            return false;
+        entry->value = word.key & HELD_KEY ? entry->value | word.value : word.value;
+        mark_filter(txn, word.key);
+    }
+    return true;
+}
+
+void words_forget_committed(struct txn *txn)
+{
+    wordmap_clear(&txn->committed);
+    if (txn->filter_mask)
+        memset(txn->filter_bits, 0, FILTER_WORDS * WORD);
+    txn->filter = &empty_filter;
+    txn->filter_mask = 0;
+}

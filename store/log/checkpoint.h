@@ -1,0 +1,29 @@
+/*
+ * Checkpoints: moving the log into the heap and the index, as far as the oldest snapshot.
+ *
+ * Flush the log; apply it; flush the heap and the index; record the position and flush that. Only
+ * then is it published, and only then is any block or log space reused. Applying a record twice is
+ * harmless, so a checkpoint may stop anywhere.
+ *
+ * All of these need the writer lock, a settled store, and no changes under way.
+ */
+#ifndef STORE_LOG_CHECKPOINT_H
+#define STORE_LOG_CHECKPOINT_H
+
+#include "store/heap/txn.h"
+
+/* After a commit that the view does not have yet, and that logged and freed so many bytes. The
+ * commit stands whatever happens here; a failure is posted as the control's `checkpoint_error`. */
+void checkpoint_if_due(struct txn *txn, uint64_t logged, uint64_t freed);
+/* Before a write, while a failure is posted: nothing more is logged until a checkpoint works. */
+eh_status checkpoint_retry(struct txn *txn);
+
+/* Makes every commit durable, goes as far as it can, and gives back all the space that it can. */
+eh_status checkpoint_fully(struct txn *txn);
+/* Whether that has anything to do. Needs no lock. */
+bool checkpoint_has_work(const struct txn *txn);
+
+/* For a commit that lacks room in the log. Spares the free space, where its new blocks stand. */
+eh_status checkpoint_empty_log(struct txn *txn);
+
+#endif

@@ -1,0 +1,16 @@
+/*
+ * Commit: one record, one flush, one store to publish it.
+ *
+ * New blocks travel in the record if they are few. Otherwise they are flushed where they stand
+ * before the record is written, even without `sync`, so a whole record always means a whole commit.
+ * From the first byte of the record until it is published the store is marked unsettled.
+ */
+#ifndef STORE_LOG_COMMIT_H
+#define STORE_LOG_COMMIT_H
+
+#include "store/heap/txn.h"
+
+/* The caller still holds the writer lock, and must then end the transaction. */
+eh_status commit_changes(struct txn *txn);
+
+#endif

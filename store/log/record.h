@@ -1,0 +1,71 @@
+/*
+ * The log's records, and reading them.
+ *
+ * A record is a header, the changed words, the new blocks and the changed names. Its checksum is
+ * seeded with that of the record before and covers a random salt, so a record left over from an
+ * earlier use of the same bytes is never taken for the next one. A jump record says in which
+ * segment the log goes on; it counts only together with the commit that follows it.
+ */
+#ifndef STORE_LOG_RECORD_H
+#define STORE_LOG_RECORD_H
+
+#include "store/heap/wordmap.h"
+#include "store/sharing/header.h"
+
+/* A segment is no longer than this, unless one record fills it. */
+#define SEGMENT_MAX (8 * MIB)
+/* A commit that grows the heap by more than this flushes its blocks, and with them the length. */
+#define LOGGED_GROWTH_MAX (4 * MIB)
+
+struct record_header {
+    uint64_t checksum;
+    uint64_t size; /* of the whole record */
+    uint64_t salt;
+    uint64_t heap_size; /* after this commit; 0 in a jump */
+    uint64_t freed;     /* bytes */
+    uint32_t word_count;
+    uint32_t block_bytes;
+};
+
+struct extent {
+    uint64_t offset, size;
+};
+
+struct jump {
+    struct record_header header;
+    struct extent segment;
+};
+
+/* A key with this bit changes no word. Its value holds the bits that the commit cleared in the
+ * allocator's word at that offset: space that is not to be reused before the next checkpoint. */
+#define HELD_KEY UINT64_C(1)
+
+/* Followed by the name, padded to a word. The value 0 removes it. */
+struct name_header {
+    uint64_t value, size;
+};
+
+/* A commit's record, in place in the log. Every size and offset in it has been checked. */
+struct record {
+    const struct record_header *header;
+    const struct word_entry *words;
+    const uint8_t *blocks, *names, *end; /* each block is an extent and its bytes */
+};
+
+struct log_view {
+    const uint8_t *base;
+    uint64_t length;
+};
+
+uint64_t record_checksum(const struct record_header *header, uint64_t chain);
+
+/* Reads the commit at `position` and moves past it. False, with `position` as it was, if none is
+ * there. Records that are known to be published need not be verified. */
+bool record_next(struct log_view log, struct position *position, bool verify,
+                 struct record *record);
+
+/* Each takes one item off the front of its part of `record`, and gives NULL at the end. */
+const struct extent *record_take_block(struct record *record);
+const struct name_header *record_take_name(struct record *record);
+
+#endif

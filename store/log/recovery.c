@@ -1,0 +1,173 @@
+#include "store/log/recovery.h"
+
+#include "store/heap/chunks.h"
+#include "store/log/log.h"
+#include "store/log/snapshot.h"
+#include "store/os/disk.h"
+#include "store/os/process.h"
+
+#include <inttypes.h>
+
+static bool heap_has(const struct attachment *attachment, const struct extent *block)
+{
+    return memcmp(file_base(&attachment->heap) + block->offset, block + 1, block->size) == 0;
+}
+
+eh_status recovery_survey(struct attachment *attachment, const struct position *from,
+                          struct survey *survey)
+{
+    uint64_t log_length;
+    TRY(file_length(&attachment->log, &log_length));
+    TRY(attachment_view_log(attachment, log_length, &survey->log));
+    TRY(file_length(&attachment->heap, &survey->heap_length));
+    TRY(file_map(&attachment->heap, smaller(survey->heap_length, HEAP_MAX)));
+
+    survey->head = *from;
+    survey->heap_is_whole = true;
+    survey->heap_was_cut = false;
+    struct record record;
+    for (uint64_t size = from->heap_size; record_next(survey->log, &survey->head, true, &record);
+         size = survey->head.heap_size) {
+        if (survey->head.heap_size > survey->heap_length) {
+            survey->heap_is_whole = false;
+            survey->heap_was_cut |= survey->head.heap_size - size >
+                                    (record.header->block_bytes ? LOGGED_GROWTH_MAX : 0);
+        }
+        for (const struct extent *block;
+             survey->heap_is_whole && (block = record_take_block(&record));)
+            survey->heap_is_whole = heap_has(attachment, block);
+    }
+    return EH_OK;
+}
+
+/* The log was flushed, and its length with it, before a checkpoint passed any record in it. */
+eh_status recovery_judge(const struct checkpoint *checkpoint, const struct survey *survey)
+{
+    if (survey->heap_was_cut)
+        return fail(EH_CORRUPT,
+                    "the file 'heap' is truncated: it has %" PRIu64 " of %" PRIu64 " bytes",
+                    survey->heap_length, survey->head.heap_size);
+    uint64_t length = survey->log.length;
+    uint64_t end = larger(checkpoint->at.segment_end, survey->head.segment_end);
+    if ((checkpoint->at.offset && length < checkpoint->at.segment_end) ||
+        length + SEGMENT_MAX < end)
+        return fail(EH_CORRUPT,
+                    "the file 'log' is truncated: it has %" PRIu64 " of %" PRIu64 " bytes", length,
+                    end);
+    return EH_OK;
+}
+
+/* Reserves the units around a range that is about to be written. */
+static eh_status fill_around(const struct file *heap, uint64_t offset, uint64_t size)
+{
+    uint64_t unit = hole_unit(heap), start = round_down(offset, unit), length;
+    TRY(file_length(heap, &length));
+    uint64_t end = larger(smaller(round_up(offset + size, unit), length), offset + size);
+    return disk_fill(heap, start, end - start);
+}
+
+/* Writes the logged blocks back as they were when new. A checkpoint that was cut short may have
+ * changed words in them since, but every snapshot has those in its overlay. With `dirty`, blocks
+ * that look right are marked for writing too. */
+static eh_status restore_blocks(struct attachment *attachment, struct log_view log,
+                                struct position at, uint64_t head, bool dirty)
+{
+    while (at.commit < head) {
+        struct record record;
+        TRY(snapshot_next_record(log, &at, &record));
+        for (const struct extent *block; (block = record_take_block(&record));) {
+            if (!heap_has(attachment, block)) {
+                TRY(fill_around(&attachment->heap, block->offset, block->size));
+                disk_write(&attachment->heap, block->offset, block + 1, block->size);
+            } else if (dirty) {
+                disk_touch(&attachment->heap, block->offset, block->size);
+            }
+        }
+    }
+    disk_drain(&attachment->heap);
+    return EH_OK;
+}
+
+/* The file may show a checkpoint that never reached the disk, while the disk holds a later one that
+ * was never published. Restoring blocks can undo that one's work, so this must come first. */
+static eh_status affirm_checkpoint(struct attachment *attachment,
+                                   const struct checkpoint *checkpoint)
+{
+    const struct file *heap = &attachment->heap;
+    header_write_checkpoint(heap, attachment->header.identity, CHECKPOINT_FIRST, *checkpoint);
+    TRY(disk_flush(heap, CHECKPOINT_FIRST, sizeof *checkpoint, FLUSH_AFFIRMED));
+    header_write_checkpoint(heap, attachment->header.identity, CHECKPOINT_SECOND, *checkpoint);
+    return EH_OK;
+}
+
+static eh_status restore_heap(struct attachment *attachment, const struct checkpoint *checkpoint,
+                              struct survey *survey)
+{
+    uint64_t size = survey->head.heap_size;
+    TRY(fill_around(&attachment->heap, 0, PAGE));
+    TRY(affirm_checkpoint(attachment, checkpoint));
+    if (size > survey->heap_length) {
+        TRY(disk_reserve(&attachment->heap, survey->heap_length, size - survey->heap_length));
+        TRY(file_map(&attachment->heap, size));
+        survey->heap_length = size;
+    }
+    return restore_blocks(attachment, survey->log, checkpoint->at, survey->head.commit, false);
+}
+
+eh_status recovery_run(struct attachment *attachment, struct control *control, bool *recovered)
+{
+    struct checkpoint checkpoint;
+    struct survey survey;
+    TRY(header_read_checkpoint(&attachment->heap, attachment->header.identity, &checkpoint));
+    TRY(recovery_survey(attachment, &checkpoint.at, &survey));
+    TRY(recovery_judge(&checkpoint, &survey));
+    *recovered = survey.heap_is_whole || attachment->writable;
+    if (!*recovered)
+        return EH_OK;
+    if (!survey.heap_is_whole)
+        TRY(restore_heap(attachment, &checkpoint, &survey));
+
+    control_wipe(control);
+    TRY(file_length(&attachment->index, &control->index_length));
+    control->heap_length = survey.heap_length;
+    control->trimmed_at = checkpoint.at.freed;
+    control->index_in_doubt = true;
+    atomic_store(&control->unsettled, true);
+    atomic_store(&control->session, attachment->token);
+    atomic_store(&control->log_length, survey.log.length);
+    atomic_store(&control->head, survey.head.commit);
+    control_publish_checkpoint(control, &checkpoint);
+    atomic_store(&control->magic, CONTROL_MAGIC);
+    return EH_OK;
+}
+
+/* An unpublished record is voided, lest it come back after a power cut, when the space of its
+ * blocks has gone to others. A failed flush marks pages clean without writing them, so each step
+ * dirties its pages anew. */
+eh_status recovery_settle(struct txn *txn)
+{
+    struct attachment *attachment = txn->attachment;
+    struct control *control = attachment->control;
+    TRY(log_void(txn));
+    TRY(chunks_fill_holes(txn));
+    TRY(disk_fill(&attachment->index, 0, control->index_length));
+    TRY(affirm_checkpoint(attachment, &txn->checkpoint));
+    struct log_view log;
+    TRY(attachment_view_log(attachment, atomic_load(&control->log_length), &log));
+    TRY(restore_blocks(attachment, log, txn->checkpoint.at, txn->position.commit, true));
+
+    /* A writer may also have died between publishing and waking. */
+    control_wake_sleepers(control);
+    atomic_store(&control->unsettled, false);
+    return EH_OK;
+}
+
+void recovery_after_failure(struct txn *txn)
+{
+    if (!atomic_load(&txn->attachment->control->unsettled))
+        return;
+    struct error cause = *error_last();
+    if (snapshot_refresh(txn) == EH_OK)
+        recovery_settle(txn);
+    error_restore(&cause);
+}

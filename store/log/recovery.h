@@ -1,0 +1,38 @@
+/*
+ * Putting things right after a crash.
+ *
+ * The first opener finds the end of the log and restores the logged blocks; that is enough for
+ * readers, and flushes nothing. Before anything is allocated, the next writer settles the store:
+ * it makes the disk agree with what was published. It does the same after a writer died in a commit
+ * or a checkpoint, and after a flush failed.
+ */
+#ifndef STORE_LOG_RECOVERY_H
+#define STORE_LOG_RECOVERY_H
+
+#include "store/heap/txn.h"
+
+struct survey {
+    struct log_view log;
+    struct position head; /* after the last whole record */
+    uint64_t heap_length;
+    bool heap_is_whole; /* it is long enough, and has every block that was logged */
+    bool heap_was_cut;  /* it is shorter than any power cut could have left it */
+};
+
+eh_status recovery_survey(struct attachment *attachment, const struct position *from,
+                          struct survey *survey);
+/* Fails if a file has been truncated. Nobody was writing while the survey was made. */
+eh_status recovery_judge(const struct checkpoint *checkpoint, const struct survey *survey);
+
+/* Rebuilds `control`, with nobody else attached. A reader that would have to write to the heap
+ * leaves it invalid, and sets `*recovered` to false. */
+eh_status recovery_run(struct attachment *attachment, struct control *control, bool *recovered);
+
+/* With the writer lock held and the view up to date. */
+eh_status recovery_settle(struct txn *txn);
+/* Tries to settle at once, and leaves the last error as it is. Were that left to the next writer,
+ * the kernel might drop the unwritten pages first, or the next opener recover a commit that was
+ * reported as failed. */
+void recovery_after_failure(struct txn *txn);
+
+#endif

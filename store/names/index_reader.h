@@ -1,0 +1,40 @@
+/*
+ * Reading `index`, the LMDB file that holds the names as of the last checkpoint.
+ *
+ * A lookup follows the pages as index_guard.h checks them, in the attachment's own mapping, so it
+ * needs no descriptor and no permission. LMDB itself runs only to write: see index_writer.h.
+ *
+ * It runs with MDB_NOLOCK, because its own locks go by process id and forbid both fork and a second
+ * open. So readers are ours to protect. Writing transaction t + 1 leaves t intact. Each lookup
+ * therefore pins the transaction that it reads and checks that this is still the newest, and a
+ * checkpoint is put off while any other is pinned. That includes t + 1 itself, which a lookup may
+ * have seen before a failed write took it back.
+ */
+#ifndef STORE_NAMES_INDEX_READER_H
+#define STORE_NAMES_INDEX_READER_H
+
+#include "store/names/index_guard.h"
+
+struct index_reader {
+    bool current; /* the rest describes a transaction that was the newest */
+    uint64_t id;
+    uint64_t epoch, serial; /* of the index and of the checkpoint, at that time */
+    uint64_t page_size;
+    struct index_guard guard;
+};
+
+struct txn;
+
+/* As name_get and name_seek. Here and below, a failure spoils the transaction. */
+eh_status index_get(struct txn *txn, const char *text, size_t size, uint64_t *value);
+eh_status index_seek(struct txn *txn, eh_name *name, bool inclusive);
+/* Fails unless the index opens and belongs to this heap. */
+eh_status index_verify(struct txn *txn);
+/* Fails unless every page of it is sound, and accounted for. */
+eh_status index_audit(struct txn *txn);
+
+/* For the holder of the writer lock. The first moves the reader to the newest transaction. */
+eh_status index_renew(struct txn *txn);
+eh_status index_newest_meta(struct txn *txn, struct index_meta *meta);
+
+#endif

@@ -1,0 +1,65 @@
+/*
+ * The store's directory: finding it, making a store in it, and replacing its files.
+ *
+ * A new heap and index are always built in `next/` and then moved up, the heap first. That move is
+ * the moment of truth: before it `next/` is rubbish, and after it `next/index` is the index. A
+ * directory without `heap` holds no store.
+ */
+#ifndef STORE_OS_DIRECTORY_H
+#define STORE_OS_DIRECTORY_H
+
+#include "store/os/file.h"
+
+#define PENDING_INDEX "next/index"
+
+struct directory {
+    char *path; /* absolute, as it was when opened; NULL until then */
+    struct descriptor descriptor;
+    struct file_system system;
+    uint64_t device, inode;
+    bool made; /* by us */
+};
+
+/* What a new store starts with. */
+struct seed {
+    /* Fills in the client's parts of the first chunk, which starts zeroed. */
+    void (*format)(uint8_t *chunk, uint64_t secret);
+    uint64_t secret; /* 0 for a random one */
+    uint64_t commit;
+    const struct directory *within; /* what the path is relative to, or NULL */
+};
+
+/* Without `create`, fails unless a store is there. With it, also accepts a directory that is
+ * missing, empty, or left by an unfinished creation. With `within`, `path` is a directory there. */
+eh_status directory_open(struct directory *directory, const struct directory *within,
+                         const char *path, bool create, bool *exists);
+void directory_close(struct directory *directory);
+
+/* For a system call. -1 if the program has closed it. */
+static inline int directory_fd(const struct directory *directory)
+{
+    return descriptor_number(directory->descriptor);
+}
+
+eh_status directory_has_store(const struct directory *directory, bool *there);
+eh_status directory_index_is_pending(const struct directory *directory, bool *pending);
+/* Fails unless each file still has its name here, wherever the directory has gone: with ENOENT if
+ * one was deleted, and ESTALE if it was replaced. The list ends with NULL. */
+eh_status directory_holds(const struct directory *directory, const struct file *const *files);
+eh_status directory_has_link(const struct directory *directory, const char *name, bool *is_link);
+/* When a name in it last changed, in nanoseconds of the calendar; 0 if that cannot be relied on. */
+uint64_t directory_changed_at(const struct directory *directory);
+
+/* The rest need the store to themselves. */
+
+/* Finishes or clears away an interrupted replacement, and makes a store if none is there and
+ * `seed` is not NULL. */
+eh_status directory_prepare(const struct directory *directory, const struct seed *seed);
+/* Moves the store in `next/` up. */
+eh_status directory_adopt(const struct directory *directory);
+/* Makes `lock`, with the permissions of `model`, if it is missing. */
+eh_status directory_make_lock(const struct directory *directory, const struct file *model);
+/* Removes what a failed creation left. */
+void directory_unmake(const struct directory *directory);
+
+#endif

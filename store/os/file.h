@@ -1,0 +1,96 @@
+/*
+ * An open file and its shared mapping. The mapping reaches far past the end of the file, so growth
+ * rarely needs another. When it does, the old one stays until the file is closed: a pointer, once
+ * handed out, never moves.
+ */
+#ifndef STORE_OS_FILE_H
+#define STORE_OS_FILE_H
+
+#include "store/os/descriptor.h"
+#include "store/os/file_system.h"
+
+#include <stdatomic.h>
+
+struct region {
+    uint8_t *base;
+    uint8_t *mirror; /* the same bytes, but read-only if the file is `mirrored` */
+    uint64_t size;
+    struct region *older;
+};
+
+struct file_identity {
+    uint64_t device, inode;
+};
+
+struct file {
+    const char *name; /* NULL until it is open */
+    _Atomic(struct region *) region;
+    struct descriptor descriptor;
+    struct file_identity identity;
+    struct file_system system;
+    bool writable;
+    bool synchronous; /* mapped with MAP_SYNC */
+    bool pmem;        /* flushing cache lines makes it durable */
+    bool scattered;   /* no read-ahead, so that a small write dirties one page */
+    bool mirrored;    /* mapped a second time, for pointers that leave the library */
+    uint64_t birth;   /* noted only where a file may be copied up: see attachment.c */
+    uint64_t room;    /* address space to ask for, if there is no limit on it */
+    struct file *next_locked;
+};
+
+/* For tests, which cut the power on a model: takes any file for persistent memory. */
+extern bool file_pretend_pmem;
+
+/* `flags` are open(2)'s. A missing file is EH_NOT_FOUND. */
+eh_status file_open(struct file *file, int directory, const char *name, int flags);
+/* Opens `model` once more, by its name in `directory` or whatever became of that. EACCES if the
+ * process no longer has the permission, or any way to reach it. */
+eh_status file_reopen(struct file *file, const struct file *model, int directory, int flags);
+void file_close(struct file *file);
+
+/* For a system call. -1 if the program has closed it. */
+static inline int file_fd(const struct file *file)
+{
+    return descriptor_number(file->descriptor);
+}
+
+static inline bool same_identity(struct file_identity left, struct file_identity right)
+{
+    return left.device == right.device && left.inode == right.inode;
+}
+
+/* Of the file `name` in a directory, or with "" of the file `fd` itself. False sets errno. */
+bool file_identify(int fd, const char *name, struct file_identity *identity);
+/* When that file was made; 0 if unknown. */
+uint64_t file_birth(int fd, const char *name);
+eh_status file_length(const struct file *file, uint64_t *length);
+
+/* Sends what a stray write(2) puts on the descriptor to the end of the file, where it harms
+ * nothing. Every file is opened so. pwrite(2) needs it turned off. */
+void file_deflect_writes(int fd, struct file_system system, bool deflect);
+
+/* Locks that belong to the process end when it closes any descriptor of their file. So while it has
+ * such locks through `file`, closing another opening of that leaves the descriptor open. */
+void file_note_process_locks(struct file *file, bool held);
+bool file_has_process_locks(struct file_identity identity);
+
+eh_status file_map_more(struct file *file, uint64_t size);
+
+/* Makes file_base() and file_mirror() good for the first `size` bytes. Any thread may call it. */
+static inline eh_status file_map(struct file *file, uint64_t size)
+{
+    const struct region *region = atomic_load_explicit(&file->region, memory_order_acquire);
+    return likely(region && region->size >= size) ? EH_OK : file_map_more(file, size);
+}
+
+static inline uint8_t *file_base(const struct file *file)
+{
+    return atomic_load_explicit(&file->region, memory_order_acquire)->base;
+}
+
+static inline uint8_t *file_mirror(const struct file *file)
+{
+    return atomic_load_explicit(&file->region, memory_order_acquire)->mirror;
+}
+
+#endif

@@ -1,0 +1,43 @@
+/*
+ * LMDB's environment. LMDB opens its file by path, which may later lead nowhere or be forbidden. So
+ * an attachment that may write opens one at the start, and keeps it. Its descriptors are watched
+ * like our own: see descriptor.h.
+ */
+#ifndef STORE_OS_LMDB_ENVIRONMENT_H
+#define STORE_OS_LMDB_ENVIRONMENT_H
+
+#include "store/os/directory.h"
+
+#include <lmdb.h>
+
+/* Records one of LMDB's codes as the last error. */
+eh_status index_failed(int code);
+
+#define TRY_LMDB(call)                                                                             \
+    do {                                                                                           \
+        int lmdb_code = (call);                                                                    \
+        if (lmdb_code)                                                                             \
+            return index_failed(lmdb_code);                                                        \
+    } while (0)
+
+struct index_environment {
+    MDB_env *handle;
+    int pages_fd;            /* LMDB moves its position, so it bears no mark */
+    struct descriptor spare; /* LMDB's second, which it opens but does not use */
+    struct file_identity identity;
+    _Atomic bool in_use;
+};
+
+/* The file has passed index_check_meta, or is empty. On failure, keeps the one that it had. */
+eh_status index_environment_open(struct index_environment *environment,
+                                 const struct directory *directory, const struct file *file);
+void index_environment_close(struct index_environment *environment);
+
+/* Around a write transaction of up to `map_size` bytes in all. The first opens it if need be. */
+eh_status index_environment_use(struct index_environment *environment,
+                                const struct directory *directory, const struct file *file,
+                                uint64_t map_size);
+void index_environment_rest(struct index_environment *environment, const struct file *file);
+uint64_t index_environment_map_size(const struct index_environment *environment);
+
+#endif

@@ -1,0 +1,21 @@
+/*
+ * Keeping a large block's bytes readable after it is freed, by any process.
+ *
+ * A pin is a mapping of the block's pages, made through a descriptor that holds a shared lock on
+ * that range of `heap`. The lock lives past the store's closing, across fork, and no longer than
+ * the last process that has it. The allocator asks after such locks before it reuses or punches
+ * pages.
+ *
+ * Where the mapping alone keeps the lock alive, the descriptor is closed at once.
+ */
+#ifndef STORE_OS_PIN_H
+#define STORE_OS_PIN_H
+
+#include "store/heap/txn.h"
+
+/* `size` bytes at `offset`, which never change. They are copied instead if the block is small, or
+ * if the process may no longer open the heap. */
+eh_status pin_take(struct txn *txn, uint64_t offset, uint64_t size, eh_pinned *pinned);
+void pin_release(eh_pinned *pinned);
+
+#endif

@@ -1,0 +1,44 @@
+/*
+ * What belongs to the whole process: one mutex for its rarely changed lists, the clock, random
+ * numbers and futexes. The mutex is held across fork, so a child finds every list whole. Its holder
+ * may take it again. Nothing waits for another process while holding it.
+ */
+#ifndef STORE_OS_PROCESS_H
+#define STORE_OS_PROCESS_H
+
+#include "store/base/error.h"
+
+#include <stdatomic.h>
+
+void process_lock(void);
+void process_unlock(void);
+
+/* Between these two the thread is not cancelled. The second takes what the first gave. */
+int process_defer_cancel(void);
+void process_allow_cancel(int before);
+
+/* Nanoseconds that never go back. */
+uint64_t process_clock(void);
+/* The same, but far quicker to read, and it moves only every 1 to 10 ms. */
+uint64_t process_tick(void);
+/* Nanoseconds since 1970, as in the times of files. */
+uint64_t process_calendar(void);
+/* The clock `seconds` from now; UINT64_MAX if they are negative. */
+uint64_t process_deadline(double seconds);
+/* False if a signal handler ran. */
+bool process_sleep(uint64_t nanoseconds);
+
+/* The first `candidate` that this process, and not its parent, ever offered. */
+uint64_t process_identity(uint64_t candidate);
+void process_forget_identity(void);
+
+eh_status process_random(void *buffer, size_t size);
+
+/* Sleeps while `*word` is `expected`, for `nanoseconds` at most. False if a signal handler ran. */
+bool futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t nanoseconds);
+void futex_wake_all(_Atomic uint32_t *word);
+
+#define MILLISECOND UINT64_C(1000000)
+#define SECOND (1000 * MILLISECOND)
+
+#endif

@@ -1,0 +1,32 @@
+/*
+ * The writer lock: a word in `lock` that names its holder's slot. Taking and leaving it make no
+ * system call unless somebody waits. A waiter finds out from the slot whether the holder lives.
+ */
+#ifndef STORE_SHARING_WRITER_LOCK_H
+#define STORE_SHARING_WRITER_LOCK_H
+
+#include "store/open/attach.h"
+
+struct patience {
+    double seconds; /* negative for ever */
+    bool interruptible;
+    uint64_t thread; /* who waits */
+    /* Asked now and then; true ends the wait with EH_CLOSED. */
+    bool (*cancelled)(void *context);
+    void *context;
+};
+
+eh_status writer_lock(struct attachment *attachment, struct slot *slot,
+                      const struct patience *patience);
+void writer_unlock(struct control *control);
+
+/* The holder has no thread left. After a moment, any waiter may take the lock from it. */
+void writer_abandon(struct control *control);
+/* Undoes that. False if it is too late. */
+bool writer_reclaim(struct control *control, const struct slot *slot);
+
+bool writer_is(const struct control *control, const struct slot *slot);
+/* Frees the lock if `slot`, whose owner is gone, has it. */
+void writer_disown(struct control *control, const struct slot *slot);
+
+#endif
