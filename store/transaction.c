@@ -1,128 +1,126 @@
 #include "store/transaction.h"
 
+#include "store/heap/changes.h"
 #include "store/log/checkpoint.h"
+#include "store/log/commit.h"
 #include "store/log/guest.h"
 #include "store/log/recovery.h"
-#include "store/log/snapshot.h"
 #include "store/open/handover.h"
 #include "store/open/registry.h"
-#include "store/os/process.h"
-#include "store/sharing/recheck.h"
-#include "store/sharing/writer_lock.h"
+#include "store/os/pin.h"
+#include "store/sharing/slots.h"
 
-static bool is_doomed(void *context)
+static struct snapshot *snapshot_of(const struct txn *txn)
 {
-    return context_is_doomed(context);
+    return &context_of(txn)->snapshot;
 }
 
-static eh_status pin(struct txn *txn)
+static eh_status pin(struct snapshot *snapshot)
 {
-    if (unlikely(!txn->slot))
-        return guest_pin(txn);
-    TRY(recheck_member(txn, false));
-    return snapshot_pin(txn);
+    if (unlikely(!snapshot->peer.slot))
+        return guest_pin(snapshot);
+    TRY(peer_recheck(&snapshot->peer, false));
+    return snapshot_pin(snapshot);
 }
 
-static void unpin(struct txn *txn)
+static void unpin(struct snapshot *snapshot)
 {
-    if (unlikely(!txn->slot))
-        guest_unpin(txn);
-    else if (likely(slot_is_own(txn)))
-        snapshot_unpin(txn);
+    if (unlikely(!snapshot->peer.slot))
+        guest_unpin(snapshot);
+    else if (likely(peer_has_slot(&snapshot->peer)))
+        snapshot_unpin(snapshot);
 }
 
 eh_status store_read(eh_store *store, struct txn **txn)
 {
-    TRY(store_claim(store, txn));
-    eh_status status = pin(*txn);
+    struct context *context;
+    TRY(registry_claim(store, &context));
+    *txn = txn_in(context);
+    eh_status status = pin(&context->snapshot);
     if (unlikely(status != EH_OK))
-        store_release(*txn);
+        registry_release(context);
     return status;
 }
 
-static eh_status start_writing(struct txn *txn, double seconds, bool interruptible)
+static eh_status start_writing(struct context *context, double seconds, bool interruptible)
 {
-    struct attachment *attachment = txn->attachment;
+    struct snapshot *snapshot = &context->snapshot;
+    struct attachment *attachment = snapshot->peer.attachment;
     if (!attachment->writable)
         return fail(EH_READ_ONLY, "the store was opened read-only");
-    struct patience patience = {seconds, interruptible, attachment->process + thread_number(),
-                                is_doomed, txn};
-    TRY(recheck_member(txn, true));
+    struct patience patience = {
+        seconds,      interruptible,     attachment->process + thread_number(),
+        slot_is_live, context_is_doomed, context};
+    TRY(peer_recheck(&snapshot->peer, true));
     TRY(handover_watch_thread());
-    TRY(writer_lock(attachment, txn->slot, &patience));
-    txn->locked = true;
-    handover_begin(txn);
+    TRY(writer_lock(attachment, snapshot->peer.slot, &patience));
+    handover_begin(context);
 
-    TRY(snapshot_refresh(txn));
-    txn_find_heap(txn);
-    TRY(recheck_before_write(txn));
-    struct control *control = attachment->control;
-    if (unlikely(atomic_load(&control->log_in_doubt))) {
-        atomic_store(&control->unsettled, true);
-        atomic_store(&control->log_in_doubt, false);
-    }
-    if (unlikely(atomic_load(&control->unsettled)))
-        TRY(recovery_settle(txn));
-    if (unlikely(atomic_load_explicit(&control->checkpoint_error, memory_order_relaxed)))
-        TRY(checkpoint_retry(txn));
-    txn_start_writing(txn);
+    TRY(snapshot_refresh(snapshot));
+    txn_find_heap(&snapshot->txn);
+    TRY(recheck_before_write(attachment, snapshot->checkpoint.serial));
+    TRY(recovery_before_write(snapshot));
+    TRY(checkpoint_if_failed(snapshot));
+    changes_start(&snapshot->txn);
     return EH_OK;
 }
 
 static void unlock(struct txn *txn)
 {
-    if (!txn->locked)
-        return;
-    txn->locked = false;
-    txn->heap = (uint8_t *)txn->mirror;
-    atomic_store_explicit(&txn->user, 0, memory_order_relaxed);
+    handover_end(context_of(txn));
     writer_unlock(txn->attachment->control);
 }
 
 eh_status store_write(eh_store *store, double seconds, bool interruptible, struct txn **txn)
 {
-    TRY(store_claim(store, txn));
-    eh_status status = start_writing(*txn, seconds, interruptible);
+    struct context *context;
+    TRY(registry_claim(store, &context));
+    *txn = txn_in(context);
+    eh_status status = start_writing(context, seconds, interruptible);
     if (unlikely(status != EH_OK)) {
-        unlock(*txn);
-        txn_reset(*txn);
-        store_release(*txn);
+        if ((*txn)->locked)
+            unlock(*txn);
+        changes_reset(*txn);
+        registry_release(context);
     }
     return status;
 }
 
-void store_end(struct txn *txn)
+eh_status txn_commit(struct txn *txn)
 {
-    txn_void_handle(txn);
-    if (txn->locked && unlikely(!slot_is_own(txn)))
-        txn_forfeit(txn);
+    return commit_changes(snapshot_of(txn), context_is_doomed);
+}
+
+void txn_end(struct txn *txn)
+{
+    struct context *context = context_of(txn);
+    context_void_handle(context);
+    if (txn->locked && unlikely(!peer_has_slot(&context->snapshot.peer)))
+        handover_forfeit(context);
     if (txn->locked) {
-        txn_drop_changes(txn, true);
-        txn_reset(txn);
-        /* Room may be waiting behind a checkpoint. */
-        struct control *control = txn->attachment->control;
-        if (unlikely(control->tight) && !atomic_load(&control->unsettled))
-            checkpoint_if_due(txn, 0, 0);
+        snapshot_drop_changes(&context->snapshot, true);
+        changes_reset(txn);
+        checkpoint_if_tight(&context->snapshot);
         unlock(txn);
     } else {
-        unpin(txn);
+        unpin(&context->snapshot);
     }
-    txn_reset(txn);
-    store_release(txn);
+    changes_reset(txn);
+    registry_release(context);
 }
 
 /* A guest cannot ask to be woken, so it looks now and then. A member does too, but rarely, in case
  * a writer died between publishing and waking. */
-static eh_status wait_in(struct txn *txn, uint64_t seen, uint64_t deadline)
+static eh_status wait_in(struct snapshot *snapshot, uint64_t seen, uint64_t deadline)
 {
-    struct control *control = txn->attachment->control;
+    struct control *control = snapshot->peer.attachment->control;
     for (;;) {
         uint32_t ticket = control ? control_ticket(control) : 0;
-        TRY(pin(txn));
-        unpin(txn);
-        if (txn->position.commit > seen)
+        TRY(pin(snapshot));
+        unpin(snapshot);
+        if (snapshot->position.commit > seen)
             return EH_OK;
-        if (context_is_doomed(txn))
+        if (context_is_doomed(snapshot))
             return fail(EH_CLOSED, "the store was closed");
         uint64_t now = process_clock();
         if (now >= deadline)
@@ -136,9 +134,91 @@ static eh_status wait_in(struct txn *txn, uint64_t seen, uint64_t deadline)
 
 eh_status store_wait(eh_store *store, uint64_t seen, double seconds)
 {
-    struct txn *txn;
-    TRY(store_claim(store, &txn));
-    eh_status status = wait_in(txn, seen, process_deadline(seconds));
-    store_release(txn);
+    struct context *context;
+    TRY(registry_claim(store, &context));
+    eh_status status = wait_in(&context->snapshot, seen, process_deadline(seconds));
+    registry_release(context);
     return status;
+}
+
+struct txn *txn_take_over(eh_txn *handle)
+{
+    return handover_take(handle);
+}
+
+eh_status txn_savepoint(struct txn *txn, uint64_t client_mark, bool client_flag)
+{
+    TRY(changes_savepoint(txn));
+    struct savepoint *savepoint = array_last(&txn->savepoints);
+    savepoint->name_count = names_savepoint(&snapshot_of(txn)->names);
+    savepoint->client_mark = client_mark;
+    savepoint->client_flag = client_flag;
+    return EH_OK;
+}
+
+void txn_rollback(struct txn *txn)
+{
+    struct names *names = &snapshot_of(txn)->names;
+    names_undo(names, array_last(&txn->savepoints)->name_count);
+    names_savepoint(names);
+    changes_roll_back(txn);
+}
+
+eh_status name_get(struct txn *txn, const char *text, size_t size, uint64_t *value)
+{
+    return names_get(&snapshot_of(txn)->names, text, size, value);
+}
+
+eh_status name_set(struct txn *txn, const char *text, size_t size, uint64_t value)
+{
+    return names_set(&snapshot_of(txn)->names, text, size, value);
+}
+
+eh_status name_seek(struct txn *txn, eh_name *name, bool inclusive)
+{
+    return names_seek(&snapshot_of(txn)->names, name, inclusive);
+}
+
+eh_status names_audit(struct txn *txn)
+{
+    return index_audit(&snapshot_of(txn)->names.index);
+}
+
+/* A small block shares its pages, and the rest that are copied are not in the file. */
+eh_status block_pin(struct txn *txn, uint64_t offset, uint64_t size, eh_pinned *pinned)
+{
+    const void *bytes = block_bytes(txn, offset, size + 1);
+    if (!bytes)
+        return txn->failure;
+    if (size <= SMALL_MAX || offset >= SCRATCH_AT || snapshot_of(txn)->private_heap.base)
+        return pin_copy(bytes, size, pinned);
+    const struct attachment *attachment = txn->attachment;
+    eh_status status =
+        pin_map(&attachment->heap, directory_fd(&attachment->directory), offset, size, pinned);
+    return failed_with(status, EACCES) ? pin_copy(bytes, size, pinned) : status;
+}
+
+void block_unpin(eh_pinned *pinned)
+{
+    pin_release(pinned);
+}
+
+uint64_t txn_commit_number(const struct txn *txn)
+{
+    return snapshot_of(txn)->position.commit;
+}
+
+uint64_t txn_store_identity(const struct txn *txn)
+{
+    return txn->attachment->header.identity;
+}
+
+uint64_t txn_token(const struct txn *txn)
+{
+    return txn->attachment->token;
+}
+
+bool txn_knows_token(const struct txn *txn, uint64_t token)
+{
+    return slots_know(txn->attachment, token);
 }

@@ -9,7 +9,6 @@
 #include "runtime/objects/api_call.h"
 #include "runtime/objects/object.h"
 #include "runtime/objects/quick.h"
-#include "runtime/values/tuple.h"
 
 #define HOLDERS (KIND(INSTANCE) | KIND(TYPE))
 
@@ -56,9 +55,9 @@ static eh_ref get_other(struct txn *txn, eh_ref object, eh_kind kind, const stru
     uint64_t word = word_read(txn, others_at(object, kind));
     if (!is_values(word))
         return word ? table_get(txn, word, EH_KIND_DICT, name) : 0;
-    struct values values = values_of(txn, word);
-    return values_get(txn, &values,
-                      keys_find(txn, cached_keys(txn, object), name->text, name->hash));
+    struct attribute_array values = attribute_array_of(txn, word);
+    return attribute_array_get(txn, &values,
+                               keys_find(txn, cached_keys(txn, object), name->text, name->hash));
 }
 
 static eh_status refuse_missing(struct txn *txn, struct text name)
@@ -66,7 +65,7 @@ static eh_status refuse_missing(struct txn *txn, struct text name)
     return leave(txn, fail_quoting(EH_NOT_FOUND, "no attribute ", name.bytes, name.size));
 }
 
-eh_ref general_attr_get_n(eh_txn *handle, eh_ref object, const char *name, size_t size)
+GENERAL eh_ref general_attr_get_n(eh_txn *handle, eh_ref object, const char *name, size_t size)
 {
     struct txn *txn = enter(handle);
     eh_kind kind = txn ? expect(txn, object, HOLDERS, holder) : EH_KIND_ERROR;
@@ -87,12 +86,46 @@ eh_ref general_attr_get_n(eh_txn *handle, eh_ref object, const char *name, size_
     return leave_with(txn, value);
 }
 
-static struct entry value_entry(struct txn *txn, eh_ref object, const struct values *values,
-                                uint64_t index)
+INLINE eh_ref get_own(struct quick quick, eh_ref object, eh_ref type, struct text name)
+{
+    eh_ref slots = fixed(quick, type + TYPE_SLOTS);
+    uint64_t place =
+        slots == EMPTY_TUPLE ? NOT_THERE : find_name(quick, slots, EH_KIND_TUPLE, name);
+    if (place < KEYS_MAX) {
+        uint64_t data_size = fixed(quick, type + TYPE_DATA_SIZE);
+        uint64_t at = data_place(quick, type) + round_up(data_size, WORD) + place * WORD;
+        return data_size < HEAP_MAX && fits(quick, object, at + WORD) ? peek(quick, object + at)
+                                                                      : 0;
+    }
+
+    uint64_t word = peek(quick, object + DICT_OR_VALUES), block = storage_in(word);
+    if (place != NOT_THERE || !is_values(word) || !fits(quick, block, WORD))
+        return 0;
+    uint64_t capacity = attribute_array_capacity_in(peek(quick, block));
+    place = find_name(quick, peek(quick, type + TYPE_CACHED_KEYS), EH_KIND_KEYS, name);
+    uint64_t at = attribute_array_prefix(capacity) + place * WORD;
+    return place < capacity && fits(quick, block, at + WORD) ? peek(quick, block + at) : 0;
+}
+
+INLINE eh_ref get_attribute(struct quick quick, eh_txn *handle, eh_ref object, const char *name,
+                            size_t size)
+{
+    eh_ref type = defined_type_of(quick, object), value = 0;
+    if (likely(type && name && size <= SHORT_TEXT))
+        value = get_own(quick, object, type, (struct text){name, size});
+    return likely(value) ? value : general_attr_get_n(handle, object, name, size);
+}
+
+BOTH_WAYS(eh_ref, eh_attr_get_n, get_attribute, general_attr_get_n,
+          (eh_txn * handle, eh_ref object, const char *name, size_t size), handle, object, name,
+          size)
+
+static struct entry value_entry(struct txn *txn, eh_ref object,
+                                const struct attribute_array *values, uint64_t index)
 {
     eh_ref keys = cached_keys(txn, object);
-    uint64_t place = values_place(txn, values, index);
-    struct entry entry = {.value = values_get(txn, values, place)};
+    uint64_t place = attribute_array_place(txn, values, index);
+    struct entry entry = {.value = attribute_array_get(txn, values, place)};
     if (entry.value && place < keys_count(txn, keys))
         entry.key = keys_key(txn, keys, place);
     else
@@ -102,7 +135,8 @@ static struct entry value_entry(struct txn *txn, eh_ref object, const struct val
 
 static eh_ref materialize(struct txn *txn, eh_ref object)
 {
-    struct values values = values_of(txn, word_read(txn, object + DICT_OR_VALUES));
+    struct attribute_array values =
+        attribute_array_of(txn, word_read(txn, object + DICT_OR_VALUES));
     eh_ref pairs[2 * KEYS_MAX];
     for (uint64_t i = 0; i < values.count; i++) {
         struct entry entry = value_entry(txn, object, &values, i);
@@ -148,7 +182,7 @@ static eh_status put_other(struct txn *txn, eh_ref object, eh_kind kind, struct 
     }
     uint64_t place = share_name(txn, object, &name);
     if (place != NOT_THERE)
-        values_put(txn, object, place, value);
+        attribute_array_put(txn, object, place, value);
     else
         dict_put(txn, materialize(txn, object), &name, value);
     return EH_OK;
@@ -183,8 +217,8 @@ eh_status eh_attr_remove_n(eh_txn *handle, eh_ref object, const char *name, size
     if (slot)
         assign(txn, slot, 0);
     else if (is_values(word))
-        values_put(txn, object, keys_find(txn, cached_keys(txn, object), probe.text, probe.hash),
-                   0);
+        attribute_array_put(txn, object,
+                            keys_find(txn, cached_keys(txn, object), probe.text, probe.hash), 0);
     else
         dict_remove(txn, word, &probe);
     return leave_changed(txn, EH_OK);
@@ -195,7 +229,7 @@ static bool next_other(struct txn *txn, eh_ref object, eh_kind kind, uint64_t *i
 {
     uint64_t word = word_read(txn, others_at(object, kind));
     if (is_values(word)) {
-        struct values values = values_of(txn, word);
+        struct attribute_array values = attribute_array_of(txn, word);
         if (*index >= values.count)
             return false;
         *entry = value_entry(txn, object, &values, (*index)++);

@@ -36,7 +36,7 @@ static uint64_t reference_items(const struct instance *instance)
     return instance->flags & EH_TYPE_REF_ITEMS ? instance->items.size / WORD : 0;
 }
 
-bool instance_items(struct txn *txn, eh_ref object, struct span *items)
+static bool instance_items(struct txn *txn, eh_ref object, struct span *items)
 {
     struct instance instance = instance_of(txn, object);
     *items = words_at(instance.items.offset, reference_items(&instance));
@@ -56,7 +56,7 @@ static void instance_shape(struct txn *txn, eh_ref object, struct shape *shape)
 
     uint64_t word = word_read(txn, object + DICT_OR_VALUES);
     if (is_values(word)) {
-        struct values values = values_of(txn, word);
+        struct attribute_array values = attribute_array_of(txn, word);
         shape->storage = values.block;
         shape->storage_size = values.size;
         shape->storage_word = object + DICT_OR_VALUES;
@@ -80,14 +80,15 @@ static const char *instance_verify(struct txn *txn, eh_ref object)
         return "an instance's dict_or_values does not suit its type";
     if (!is_values(word))
         return NULL;
-    struct values values = values_of(txn, word);
-    return values_verify(txn, &values,
-                         keys_count(txn, word_read(txn, instance.type + TYPE_CACHED_KEYS)));
+    struct attribute_array values = attribute_array_of(txn, word);
+    return attribute_array_verify(
+        txn, &values, keys_count(txn, word_read(txn, instance.type + TYPE_CACHED_KEYS)));
 }
 
 static void explain_values(struct txn *txn, eh_ref object, eh_word *word)
 {
-    struct values values = values_of(txn, word_read(txn, object + DICT_OR_VALUES));
+    struct attribute_array values =
+        attribute_array_of(txn, word_read(txn, object + DICT_OR_VALUES));
     uint64_t place = (word->offset - values.first) / WORD;
     if (word->offset < values.first)
         word_name(word, "order", (int64_t)((word->offset - values.block) / WORD));
@@ -119,6 +120,7 @@ const struct kind_row instance_row = {.name = "instance",
                                       .gc = true,
                                       .family = EH_KIND_INSTANCE,
                                       .shape = instance_shape,
+                                      .items = instance_items,
                                       .hash = hash_identity,
                                       .forget = weak_list_clear,
                                       .verify = instance_verify,
@@ -155,8 +157,8 @@ eh_ref eh_new_var(eh_txn *handle, eh_ref type, size_t count)
     for (uint64_t i = 0; i < reference_items(&instance); i++)
         word_write(txn, instance.items.offset + i * WORD, EH_NONE);
     if (!(instance.flags & EH_TYPE_NO_DICT)) {
-        struct values values =
-            values_new(txn, keys_count(txn, word_read(txn, type + TYPE_CACHED_KEYS)));
+        struct attribute_array values =
+            attribute_array_new(txn, keys_count(txn, word_read(txn, type + TYPE_CACHED_KEYS)));
         word_write(txn, object + DICT_OR_VALUES, values_word(values.block));
     }
     if (instance.flags & EH_TYPE_FINALIZER)
@@ -206,13 +208,36 @@ static eh_status transfer_opaque(struct txn *txn, eh_ref object, uint64_t offset
     return EH_OK;
 }
 
-eh_status general_data_read(eh_txn *handle, eh_ref object, size_t offset, void *buffer, size_t size)
+GENERAL eh_status general_data_read(eh_txn *handle, eh_ref object, size_t offset, void *buffer,
+                                    size_t size)
 {
     struct txn *txn = enter(handle);
     if (!txn || !expect(txn, object, KIND(INSTANCE), "an instance") || !accept_bytes(buffer, size))
         return failed();
     return leave(txn, transfer_opaque(txn, object, offset, buffer, size, false));
 }
+
+/* For a field of half a word or a word, at its natural alignment. */
+INLINE eh_status read_field(struct quick quick, eh_txn *handle, eh_ref object, size_t offset,
+                            void *buffer, size_t size)
+{
+    eh_ref type = defined_type_of(quick, object);
+    if (unlikely(!type || !buffer || (size != WORD / 2 && size != WORD) || offset & (size - 1) ||
+                 offset >= HEAP_MAX || offset + size > fixed(quick, type + TYPE_DATA_SIZE) ||
+                 !fits(quick, object, OB_CONTENTS + offset)))
+        return general_data_read(handle, object, offset, buffer, size);
+    uint64_t word = peek(quick, object + data_place(quick, type) + round_down(offset, WORD)) >>
+                    offset % WORD * 8;
+    if (size == WORD)
+        memcpy(buffer, &word, WORD);
+    else
+        memcpy(buffer, &word, WORD / 2);
+    return EH_OK;
+}
+
+BOTH_WAYS(eh_status, eh_data_read, read_field, general_data_read,
+          (eh_txn * handle, eh_ref object, size_t offset, void *buffer, size_t size), handle,
+          object, offset, buffer, size)
 
 eh_status eh_data_write(eh_txn *handle, eh_ref object, size_t offset, const void *data, size_t size)
 {

@@ -16,7 +16,5 @@ struct instance {
 
 /* It lies within the heap. If it is damaged, it is empty. */
 struct instance instance_of(struct txn *txn, eh_ref object);
-/* False, with the error recorded, unless its items are references. */
-bool instance_items(struct txn *txn, eh_ref object, struct span *items);
 
 #endif

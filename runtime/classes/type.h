@@ -11,8 +11,6 @@
 
 #include "runtime/values/text.h"
 
-#define DATA_MAX MIB
-
 static inline uint64_t type_flags(struct txn *txn, eh_ref type)
 {
     return word_read(txn, type + TYPE_FLAGS);

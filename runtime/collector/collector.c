@@ -1,15 +1,61 @@
 #include "runtime/collector/collector.h"
 
 #include "runtime/classes/weakref.h"
-#include "runtime/collector/disposal.h"
+#include "runtime/collector/cycles.h"
 #include "runtime/collector/finalizers.h"
 #include "runtime/collector/handles.h"
-#include "runtime/collector/sweep.h"
-#include "runtime/objects/api_call.h"
-#include "runtime/objects/generations.h"
 #include "runtime/objects/object.h"
-#include "runtime/transactions/transaction.h"
-#include "store/os/process.h"
+#include "runtime/values/intern.h"
+
+/* ---- By counts ---- */
+
+static void deallocate(struct txn *txn, eh_ref object)
+{
+    struct shape shape;
+    if (!shape_of(txn, object, &shape))
+        return;
+    if (kind_rows[shape.kind]->gc && is_tracked(txn, object))
+        object_untrack(txn, object);
+    FOR_EACH_REFERENCE (at, &shape)
+        decref(txn, word_read(txn, at));
+    object_del(txn, object, &shape);
+}
+
+/* Whether an object with only the transaction's count is to go on existing for now. */
+static bool is_reprieved(struct txn *txn, eh_ref object)
+{
+    if (unlikely(runtime_of(txn)->keeper->wanted) && keep_if_wanted(txn, object))
+        return true;
+    if (likely(!needs_finalizing(txn, object)))
+        return false;
+    weak_list_clear(txn, object);
+    if (can_finalize(txn, object))
+        finalize(txn, object);
+    else
+        waiting_add(txn, object);
+    return true;
+}
+
+void sweep(struct txn *txn)
+{
+    struct writing *writing = writing_of(txn);
+    intern_clear(runtime_of(txn)->interned);
+    while (writing->owned.count && !txn->failure) {
+        eh_ref object = writing->owned.items[--writing->owned.count];
+        if (writing->owned.count >= OBJECTS_AHEAD)
+            prefetch_object(txn, writing->owned.items[writing->owned.count - OBJECTS_AHEAD]);
+        uint32_t count = count_of(txn, object);
+        if (unlikely(count == 0))
+            txn_damaged(txn, "a reference count is too low", object);
+        else if (count > 1 || is_reprieved(txn, object))
+            decref(txn, object);
+        else
+            deallocate(txn, object);
+    }
+    writing->trim_at = 0;
+}
+
+/* ---- Cycles ---- */
 
 static uint64_t threshold_of(struct txn *txn, int generation)
 {
@@ -40,7 +86,7 @@ static bool is_due(struct txn *txn, int generation)
 
 int collector_due_generation(struct txn *txn)
 {
-    int due = runtime_of(txn)->finalizers.count ? waiting_needs_generation(txn) : -1;
+    int due = runtime_of(txn)->finalizers->known.count ? waiting_needs_generation(txn) : -1;
     for (int generation = due + 1; generation < EH_GENERATIONS; generation++)
         if (is_due(txn, generation))
             due = generation;
@@ -94,8 +140,8 @@ static void rescue_wanted(struct garbage *garbage)
 {
     FOR_EACH_GARBAGE (object, garbage)
         if (is_garbage(garbage, object) && keep_if_wanted(garbage->txn, object))
-            garbage_rescue(garbage, object);
-    garbage_drop_rescued(garbage);
+            cycles_rescue(garbage, object);
+    cycles_drop_rescued(garbage);
 }
 
 /* Returns whether any of the garbage has yet to be finalized. */
@@ -118,10 +164,10 @@ static bool put_aside_unfinalizable(struct garbage *garbage)
     FOR_EACH_GARBAGE (object, garbage) {
         if (needs_finalizing(txn, object) && !can_finalize(txn, object)) {
             waiting_add(txn, object);
-            garbage_rescue(garbage, object);
+            cycles_rescue(garbage, object);
         }
     }
-    garbage_drop_rescued(garbage);
+    cycles_drop_rescued(garbage);
     FOR_EACH_GARBAGE (object, garbage)
         if (needs_finalizing(txn, object))
             return true;
@@ -141,14 +187,14 @@ static void run_finalizers(struct garbage *garbage)
             finalize(txn, object);
     sweep(txn);
 
-    garbage_find_again(garbage);
+    cycles_find_again(garbage);
     FOR_EACH_GARBAGE (object, garbage) {
         if (!is_garbage(garbage, object)) {
             gc_set_flag(txn, object, GC_COLLECTING, false);
             decref(txn, object);
         }
     }
-    garbage_drop_rescued(garbage);
+    cycles_drop_rescued(garbage);
 }
 
 static void collect(struct txn *txn, int oldest, const eh_progress *progress, eh_collection *result)
@@ -157,30 +203,32 @@ static void collect(struct txn *txn, int oldest, const eh_progress *progress, eh
     sweep(txn);
 
     struct garbage garbage = {.txn = txn, .meter.progress = progress};
-    garbage_find(&garbage, oldest);
+    cycles_find(&garbage, oldest);
     promote(txn, oldest);
     count_collection(txn, oldest, garbage.examined);
-    if (runtime_of(txn)->wanted)
+    if (runtime_of(txn)->keeper->wanted)
         rescue_wanted(&garbage);
     if (garbage.instances && clear_weak_references(&garbage) && put_aside_unfinalizable(&garbage))
         run_finalizers(&garbage);
-    garbage_dispose(&garbage);
+    cycles_free(&garbage);
 
     result->examined = garbage.examined;
     result->collected = garbage.objects.count;
     result->promoted = garbage.examined_young - garbage.young;
     count_survivors(txn, oldest, result->examined - result->collected);
-    garbage_free(&garbage);
+    cycles_end(&garbage);
     sweep(txn);
     update(txn, BYTES_AFTER_COLLECTION, counter_get(txn, COUNTER_LIVE_BYTES));
 }
 
-static void collect_and_report(struct txn *txn, int generation, const eh_progress *progress,
-                               eh_collection *result)
+void collector_run(struct txn *txn, int generation, unsigned flags, const eh_progress *progress,
+                   eh_collection *result)
 {
     uint64_t objects = counter_get(txn, COUNTER_OBJECTS),
              bytes = counter_get(txn, COUNTER_LIVE_BYTES);
-    uint64_t finalized = writing_of(txn)->finalized;
+    struct finalizers *finalizers = runtime_of(txn)->finalizers;
+    uint64_t finalized = finalizers->now.count;
+    finalizers->now.collect_flags = flags;
     keep_prune(txn);
     sweep(txn);
     result->generation =
@@ -191,8 +239,9 @@ static void collect_and_report(struct txn *txn, int generation, const eh_progres
     }
     result->objects_freed = objects - smaller(objects, counter_get(txn, COUNTER_OBJECTS));
     result->bytes_freed = bytes - smaller(bytes, counter_get(txn, COUNTER_LIVE_BYTES));
-    result->finalized = writing_of(txn)->finalized - finalized;
+    result->finalized = finalizers->now.count - finalized;
     result->waiting = waiting_count(txn);
+    finalizers->now.collect_flags = 0;
 }
 
 static eh_status refuse_generation(int generation)
@@ -200,36 +249,13 @@ static eh_status refuse_generation(int generation)
     return fail(EH_RANGE, "the generations are 0, 1 and 2, not %d", generation);
 }
 
-static eh_status accept_request(int generation, unsigned flags)
+eh_status collector_accept(int generation, unsigned flags)
 {
     if (generation < EH_GENERATION_AUTO || generation >= EH_GENERATIONS)
         return refuse_generation(generation);
     if (flags & ~(unsigned)(EH_COLLECT_DRY_RUN | EH_COLLECT_DISCARD_WAITING))
         return fail(EH_INVALID, "eh_collect has flags that this version does not know: %#x", flags);
     return EH_OK;
-}
-
-eh_status eh_collect(eh_txn *handle, int generation, unsigned flags, const eh_progress *progress,
-                     eh_collection *result)
-{
-    struct txn *txn = accept_request(generation, flags) == EH_OK ? enter_swept(handle) : NULL;
-    if (!txn)
-        return failed_change(handle);
-    if (flags & EH_COLLECT_DRY_RUN)
-        TRY(savepoint_make(txn));
-
-    eh_collection report = {0};
-    writing_of(txn)->collect_flags = flags;
-    int cancel = process_defer_cancel(); /* in a finalizer or a progress function */
-    collect_and_report(txn, generation, progress, &report);
-    process_allow_cancel(cancel);
-    writing_of(txn)->collect_flags = 0;
-    eh_status status = leave(txn, EH_OK);
-    if (flags & EH_COLLECT_DRY_RUN)
-        savepoint_roll_back(txn);
-    if (result && status == EH_OK)
-        *result = report;
-    return status;
 }
 
 eh_status eh_set_threshold(eh_txn *handle, int generation, uint64_t threshold)

@@ -1,8 +1,7 @@
 #include "runtime/collector/cycles.h"
 
 #include "runtime/collector/quick_shape.h"
-#include "runtime/objects/generations.h"
-#include "runtime/values/tuple.h"
+#include "runtime/objects/object.h"
 
 /* After the first walk, the lists are known to come round. `step` gives the next. */
 #define FOR_EACH_MEMBER(object, txn, first, last, step)                                            \
@@ -15,33 +14,34 @@
  * the walks keep by value what they need for every reference. */
 struct walk {
     struct garbage *garbage;
-    struct terrain terrain;
-    struct marks marks; /* to find a mark, and no more */
+    struct quick_heap heap;
+    struct side_table marks; /* to find a mark, and no more */
 };
 
 INLINE struct walk walk_of(struct garbage *garbage)
 {
-    return (struct walk){garbage, terrain_of(garbage->txn), garbage->marks};
+    return (struct walk){garbage, quick_heap_of(garbage->txn), garbage->marks};
 }
 
 typedef void visitor(struct garbage *garbage, eh_ref referent, uint8_t *mark);
 
 INLINE void visit_one(const struct walk *walk, eh_ref referent, visitor *visit)
 {
-    uint8_t *mark = marks_find(&walk->marks, referent);
+    uint8_t *mark = side_table_find(&walk->marks, referent);
     if (mark)
         visit(walk->garbage, referent, mark);
 }
 
 /* Keys are in no cycle. */
-INLINE void visit_outline(const struct walk *walk, const struct outline *outline, visitor *visit)
+INLINE void visit_quick_shape(const struct walk *walk, const struct quick_shape *quick,
+                              visitor *visit)
 {
-    if (outline->kind == EH_KIND_INSTANCE)
-        visit_one(walk, outline->shared, visit);
-    for (uint64_t i = 0; i < outline->body.count; i++)
-        visit_one(walk, outline->body.refs[i], visit);
-    for (uint64_t i = 0; i < outline->stored.count; i++)
-        visit_one(walk, outline->stored.refs[i], visit);
+    if (quick->kind == EH_KIND_INSTANCE)
+        visit_one(walk, quick->shared, visit);
+    for (uint64_t i = 0; i < quick->body.count; i++)
+        visit_one(walk, quick->body.refs[i], visit);
+    for (uint64_t i = 0; i < quick->stored.count; i++)
+        visit_one(walk, quick->stored.refs[i], visit);
 }
 
 INLINE eh_kind visit_shape(struct garbage *garbage, eh_ref object, visitor *visit)
@@ -60,14 +60,14 @@ __attribute__((noinline)) static void tally_high(struct garbage *garbage, eh_ref
 {
     if (*mark == MARK_OVERFLOW - 1 && !may_be_in_cycle(garbage->txn, referent))
         *mark = MARK_REACHED;
-    marks_tally(&garbage->marks, garbage->txn, referent, mark);
+    side_table_tally(&garbage->marks, garbage->txn, referent, mark);
 }
 
 /* Where the marks are an array, objects outside the set get tallies too, which nobody reads. */
 INLINE void tally(struct garbage *garbage, eh_ref referent, uint8_t *mark)
 {
     if (likely(*mark < MARK_OVERFLOW - 1))
-        marks_tally(&garbage->marks, garbage->txn, referent, mark);
+        side_table_tally(&garbage->marks, garbage->txn, referent, mark);
     else if (*mark <= MARK_OVERFLOW)
         tally_high(garbage, referent, mark);
 }
@@ -80,15 +80,15 @@ __attribute__((noinline)) static void tally_slowly(struct garbage *garbage, eh_r
 /* Returns the next in its list. */
 INLINE eh_ref tally_references(const struct walk *walk, eh_ref object)
 {
-    struct outline outline;
-    if (unlikely(!outline_of(walk->terrain, object, &outline))) {
+    struct quick_shape quick;
+    if (unlikely(!quick_shape_of(walk->heap, object, &quick))) {
         tally_slowly(walk->garbage, object);
         return gc_next(walk->garbage->txn, object);
     }
-    if (outline.kind == EH_KIND_INSTANCE)
+    if (quick.kind == EH_KIND_INSTANCE)
         walk->garbage->instances = true;
-    visit_outline(walk, &outline, tally);
-    return outline.next;
+    visit_quick_shape(walk, &quick, tally);
+    return quick.next;
 }
 
 __attribute__((noinline)) static void reach_back(struct garbage *garbage, eh_ref object)
@@ -114,9 +114,9 @@ INLINE void reach(struct garbage *garbage, eh_ref referent, uint8_t *mark)
 __attribute__((noinline)) static void reach_from(struct garbage *garbage, eh_ref object)
 {
     struct walk walk = walk_of(garbage);
-    for (struct outline outline;; object = garbage->pending.items[--garbage->pending.count]) {
-        if (outline_of(walk.terrain, object, &outline))
-            visit_outline(&walk, &outline, reach);
+    for (struct quick_shape quick;; object = garbage->pending.items[--garbage->pending.count]) {
+        if (quick_shape_of(walk.heap, object, &quick))
+            visit_quick_shape(&walk, &quick, reach);
         else
             visit_shape(garbage, object, reach);
         if (garbage->pending.count == 0)
@@ -129,11 +129,11 @@ __attribute__((noinline)) static void reach_from(struct garbage *garbage, eh_ref
 INLINE bool judge(const struct walk *walk, eh_ref object, uint64_t held)
 {
     struct garbage *garbage = walk->garbage;
-    uint8_t *mark = marks_find(&walk->marks, object);
+    uint8_t *mark = side_table_find(&walk->marks, object);
     if (unlikely(!mark || *mark > MARK_WANTED))
         return false;
     if (*mark != MARK_WANTED) {
-        uint64_t inside = marks_tally_of(&garbage->marks, object, *mark) + held;
+        uint64_t inside = side_table_tally_of(&garbage->marks, object, *mark) + held;
         uint64_t count = count_of(garbage->txn, object);
         if (unlikely(count < inside || count == 0))
             txn_damaged(garbage->txn, "a reference count is too low", object);
@@ -151,17 +151,17 @@ INLINE bool judge(const struct walk *walk, eh_ref object, uint64_t held)
 INLINE eh_ref judge_member(const struct walk *walk, eh_ref object)
 {
     struct garbage *garbage = walk->garbage;
-    struct outline outline;
+    struct quick_shape quick;
     if (!judge(walk, object, 0))
         return gc_next(garbage->txn, object);
-    if (unlikely(!outline_of(walk->terrain, object, &outline))) {
+    if (unlikely(!quick_shape_of(walk->heap, object, &quick))) {
         reach_from(garbage, object);
         return gc_next(garbage->txn, object);
     }
-    visit_outline(walk, &outline, reach);
+    visit_quick_shape(walk, &quick, reach);
     if (unlikely(garbage->pending.count))
         reach_from(garbage, garbage->pending.items[--garbage->pending.count]);
-    return outline.next;
+    return quick.next;
 }
 
 static void judge_members(struct garbage *garbage, int oldest)
@@ -216,7 +216,7 @@ static void tally_members(struct garbage *garbage, int oldest, uint64_t most)
     if (!garbage->marks.dense)
         FOR_EACH_MEMBER (object, txn, 0, oldest, gc_next(txn, object))
             if (!is_one_too_many(txn, object, &entered, most))
-                marks_set(&garbage->marks, txn, object, MARK_ZERO);
+                side_table_set(&garbage->marks, txn, object, MARK_ZERO);
 
     struct walk walk = walk_of(garbage);
     meter_start(&garbage->meter, "counting references", most);
@@ -232,13 +232,13 @@ static void tally_members(struct garbage *garbage, int oldest, uint64_t most)
     garbage->examined = examined;
 }
 
-void garbage_find(struct garbage *garbage, int oldest)
+void cycles_find(struct garbage *garbage, int oldest)
 {
     struct txn *txn = garbage->txn;
     uint64_t most = count_members(txn, oldest);
     if (txn->failure)
         return;
-    if (!marks_begin(&garbage->marks, txn, most)) {
+    if (!side_table_begin(&garbage->marks, txn, most)) {
         txn_out_of_memory(txn);
         return;
     }
@@ -247,12 +247,12 @@ void garbage_find(struct garbage *garbage, int oldest)
     list_garbage(garbage, oldest);
 }
 
-void garbage_find_again(struct garbage *garbage)
+void cycles_find_again(struct garbage *garbage)
 {
     struct txn *txn = garbage->txn;
     const word_array *objects = &garbage->objects;
     for (size_t i = 0; i < objects->count; i++)
-        marks_set(&garbage->marks, txn, objects->items[i], MARK_ZERO);
+        side_table_set(&garbage->marks, txn, objects->items[i], MARK_ZERO);
     for (size_t i = 0; i < objects->count && !txn->failure; i++)
         tally_slowly(garbage, objects->items[i]);
     struct walk walk = walk_of(garbage);
@@ -261,15 +261,15 @@ void garbage_find_again(struct garbage *garbage)
             reach_from(garbage, objects->items[i]);
 }
 
-void garbage_rescue(struct garbage *garbage, eh_ref object)
+void cycles_rescue(struct garbage *garbage, eh_ref object)
 {
     if (is_garbage(garbage, object)) {
-        marks_set(&garbage->marks, garbage->txn, object, MARK_REACHED);
+        side_table_set(&garbage->marks, garbage->txn, object, MARK_REACHED);
         reach_from(garbage, object);
     }
 }
 
-void garbage_drop_rescued(struct garbage *garbage)
+void cycles_drop_rescued(struct garbage *garbage)
 {
     word_array *objects = &garbage->objects;
     size_t kept = 0, young = 0;
@@ -283,9 +283,107 @@ void garbage_drop_rescued(struct garbage *garbage)
     garbage->young = young;
 }
 
-void garbage_free(struct garbage *garbage)
+void cycles_end(struct garbage *garbage)
 {
-    marks_free(&garbage->marks);
+    side_table_free(&garbage->marks);
     array_free(&garbage->pending);
     array_free(&garbage->objects);
+}
+
+/* ---- Freeing ---- */
+
+enum { DEBTS = 16 };
+
+/* Nothing is allocated or swept meanwhile, so a type or a keys object can still be read after it
+ * has been freed or released. */
+struct disposal {
+    struct garbage *garbage;
+    struct txn *txn;
+    uint64_t freed;
+    /* Counts that survivors have yet to lose. Most garbage shares a few types and keys. */
+    struct word_entry debts[DEBTS];
+};
+
+static void settle(struct txn *txn, struct word_entry *debt)
+{
+    if (debt->key)
+        decref_by(txn, debt->key, debt->value);
+    *debt = (struct word_entry){0};
+}
+
+INLINE void release(struct disposal *disposal, eh_ref referent)
+{
+    if (!is_counted(referent) || was_garbage(disposal->garbage, referent))
+        return;
+    struct word_entry *debt = &disposal->debts[referent / GRANULE % DEBTS];
+    if (debt->key != referent)
+        settle(disposal->txn, debt);
+    *debt = (struct word_entry){referent, debt->value + 1};
+}
+
+__attribute__((noinline)) static eh_ref free_slowly(struct disposal *disposal, eh_ref object)
+{
+    struct txn *txn = disposal->txn;
+    eh_ref next = gc_next(txn, object);
+    struct shape shape;
+    if (shape_of(txn, object, &shape)) {
+        FOR_EACH_REFERENCE (at, &shape)
+            release(disposal, word_read(txn, at));
+        object_del(txn, object, &shape);
+    }
+    return next;
+}
+
+/* Returns what was next in its list. Of the kinds with a quick shape, only an instance has anything
+ * to forget: its weak reference, which was cleared unless a finalizer has made another. */
+INLINE eh_ref free_one(struct disposal *disposal, eh_ref object)
+{
+    struct txn *txn = disposal->txn;
+    struct quick_shape quick;
+    if (unlikely(!quick_shape_of(quick_heap_of(txn), object, &quick)) ||
+        (quick.kind == EH_KIND_INSTANCE && word_read(txn, object + WEAKREFLIST)))
+        return free_slowly(disposal, object);
+    release(disposal, quick.shared);
+    for (uint64_t i = 0; i < quick.body.count; i++)
+        release(disposal, quick.body.refs[i]);
+    for (uint64_t i = 0; i < quick.stored.count; i++)
+        release(disposal, quick.stored.refs[i]);
+    object_free_blocks(txn, (struct extent){quick.block, quick.size},
+                       (struct extent){quick.storage, quick.storage_size});
+    return quick.next;
+}
+
+/* Frees `object` and the garbage that follows it in its list, and cuts them out with one splice. */
+static void free_run(struct disposal *disposal, eh_ref before, eh_ref object)
+{
+    struct garbage *garbage = disposal->garbage;
+    struct txn *txn = disposal->txn;
+    for (uint8_t *mark; !txn->failure && (mark = side_table_find(&garbage->marks, object)) &&
+                        *mark == MARK_PASSED;) {
+        *mark = MARK_FREED;
+        read_ahead(txn, object);
+        object = free_one(disposal, object);
+        disposal->freed++;
+        meter_step(&garbage->meter, txn);
+    }
+    generation_link(txn, before, object);
+}
+
+void cycles_free(struct garbage *garbage)
+{
+    struct txn *txn = garbage->txn;
+    struct disposal disposal = {.garbage = garbage, .txn = txn};
+    const word_array *objects = &garbage->objects;
+    meter_start(&garbage->meter, "freeing", objects->count);
+    for (size_t i = 0; i < objects->count && disposal.freed < objects->count && !txn->failure;
+         i++) {
+        eh_ref object = objects->items[i];
+        if (is_garbage(garbage, object) && !was_garbage(garbage, gc_prev(txn, object)))
+            free_run(&disposal, gc_prev(txn, object), object);
+    }
+    for (size_t i = 0; i < DEBTS; i++)
+        settle(txn, &disposal.debts[i]);
+    if (disposal.freed != objects->count)
+        txn_damaged(txn, "a generation's list is broken", GENERATION(0));
+    counter_add(txn, COUNTER_TRACKED, -(int64_t)disposal.freed);
 }

@@ -5,12 +5,12 @@
 #include "runtime/objects/api_call.h"
 #include "runtime/objects/object.h"
 #include "runtime/values/intern.h"
-#include "store/os/process.h"
+#include "store/store.h"
 
-static struct finalizer *find_by_name(const struct runtime *runtime, struct text name)
+static struct finalizer *find_by_name(const struct finalizers *finalizers, struct text name)
 {
-    for (size_t i = 0; i < runtime->finalizers.count; i++) {
-        struct finalizer *finalizer = &runtime->finalizers.items[i];
+    for (size_t i = 0; i < finalizers->known.count; i++) {
+        struct finalizer *finalizer = &finalizers->known.items[i];
         if (text_equal(name, (struct text){finalizer->type_name, strlen(finalizer->type_name)}))
             return finalizer;
     }
@@ -22,35 +22,36 @@ static const struct finalizer *find_for(struct txn *txn, eh_ref instance)
     const struct finalizer *finalizer = NULL;
     eh_ref each;
     for (uint64_t i = 0; !finalizer && (each = type_lineage(txn, type_of(txn, instance), i)); i++)
-        finalizer = find_by_name(runtime_of(txn), type_name(txn, each));
+        finalizer = find_by_name(runtime_of(txn)->finalizers, type_name(txn, each));
     return finalizer;
 }
 
 bool can_finalize(struct txn *txn, eh_ref instance)
 {
-    return (txn->writable && writing_of(txn)->collect_flags & EH_COLLECT_DISCARD_WAITING) ||
+    return (txn->writable &&
+            runtime_of(txn)->finalizers->now.collect_flags & EH_COLLECT_DISCARD_WAITING) ||
            find_for(txn, instance);
 }
 
 void finalize(struct txn *txn, eh_ref instance)
 {
-    struct writing *writing = writing_of(txn);
+    struct finalizing *now = &runtime_of(txn)->finalizers->now;
     const struct finalizer *finalizer = find_for(txn, instance);
     gc_set_flag(txn, instance, GC_FINALIZED, true);
     if (!finalizer || txn->failure)
         return;
-    writing->finalized++;
-    if (writing->collect_flags & EH_COLLECT_DRY_RUN)
+    now->count++;
+    if (now->collect_flags & EH_COLLECT_DRY_RUN)
         return;
 
-    writing->finalizing = true;
-    writing->savepoint_floor = txn->savepoints.count;
+    now->running = true;
+    now->savepoint_floor = txn->savepoints.count;
     finalizer->run(finalizer->context, txn_handle(txn), instance);
-    while (txn->savepoints.count > writing->savepoint_floor)
+    while (txn->savepoints.count > now->savepoint_floor)
         txn_merge(txn);
-    writing->savepoint_floor = 0;
-    writing->finalizing = false;
-    intern_clear(&writing->interned);
+    now->savepoint_floor = 0;
+    now->running = false;
+    intern_clear(runtime_of(txn)->interned);
 }
 
 void waiting_add(struct txn *txn, eh_ref instance)
@@ -116,23 +117,23 @@ void waiting_retry(struct txn *txn, int generation)
         assign(txn, ROOT(EH_ROOT_WAITING), 0);
 }
 
-void finalizers_free(struct runtime *runtime)
+void finalizers_free(struct finalizers *finalizers)
 {
-    for (size_t i = 0; i < runtime->finalizers.count; i++)
-        free(runtime->finalizers.items[i].type_name);
-    array_free(&runtime->finalizers);
+    for (size_t i = 0; i < finalizers->known.count; i++)
+        free(finalizers->known.items[i].type_name);
+    array_free(&finalizers->known);
 }
 
-static eh_status set_finalizer(struct runtime *runtime, const char *type_name, eh_finalizer *run,
-                               void *context)
+static eh_status set_finalizer(struct finalizers *finalizers, const char *type_name,
+                               eh_finalizer *run, void *context)
 {
-    struct finalizer *known = find_by_name(runtime, (struct text){type_name, strlen(type_name)});
+    struct finalizer *known = find_by_name(finalizers, (struct text){type_name, strlen(type_name)});
     if (known) {
         *known = (struct finalizer){known->type_name, run, context};
         return EH_OK;
     }
     char *name = strdup(type_name);
-    if (name && array_push(&runtime->finalizers, (struct finalizer){name, run, context}))
+    if (name && array_push(&finalizers->known, (struct finalizer){name, run, context}))
         return EH_OK;
     free(name);
     return fail_memory();
@@ -146,7 +147,7 @@ eh_status eh_set_finalizer(eh_store *store, const char *type_name, eh_finalizer 
     struct runtime *runtime = store_lock_client(store);
     if (!runtime)
         return failed();
-    eh_status status = set_finalizer(runtime, type_name, finalizer, context);
+    eh_status status = set_finalizer(runtime->finalizers, type_name, finalizer, context);
     process_unlock();
     return status;
 }

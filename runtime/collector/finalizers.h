@@ -10,6 +10,22 @@
 #include "runtime/objects/kinds.h"
 #include "runtime/objects/per_store.h"
 
+struct finalizer {
+    char *type_name;
+    eh_finalizer *run;
+    void *context;
+};
+
+struct finalizers {
+    ARRAY(struct finalizer) known;
+    struct finalizing {
+        bool running;
+        size_t savepoint_floor; /* a finalizer may not roll back past its own beginning */
+        unsigned collect_flags;
+        uint64_t count;
+    } now; /* for one transaction */
+};
+
 static inline bool needs_finalizing(struct txn *txn, eh_ref object)
 {
     return kind_of(txn, object) == EH_KIND_INSTANCE &&
@@ -29,6 +45,6 @@ int waiting_needs_generation(struct txn *txn);
 /* Takes those off the list, so that they are found dead again. */
 void waiting_retry(struct txn *txn, int generation);
 
-void finalizers_free(struct runtime *runtime);
+void finalizers_free(struct finalizers *finalizers);
 
 #endif

@@ -2,11 +2,47 @@
 
 #include "runtime/containers/dict.h"
 #include "runtime/objects/api_call.h"
-#include "runtime/objects/handle.h"
 #include "runtime/objects/object.h"
 #include "runtime/values/number.h"
-#include "store/os/process.h"
-#include "store/sharing/slots.h"
+#include "store/store.h"
+
+static eh_handle handle_of(struct txn *txn, eh_ref object)
+{
+    if (!is_counted(object))
+        return (eh_handle){object, 0};
+    return (eh_handle){object, halves(stamp_of(txn, object), low_half(txn_store_identity(txn)))};
+}
+
+static bool handle_is_live(struct txn *txn, eh_handle handle)
+{
+    return is_object(txn, handle.ref) && handle_of(txn, handle.ref).stamp == handle.stamp;
+}
+
+eh_status eh_handle_of(eh_txn *txn_handle, eh_ref object, eh_handle *handle)
+{
+    struct txn *txn = enter(txn_handle);
+    if (!txn || !expect(txn, object, ANY_KIND, "an object"))
+        return failed();
+    if (!handle)
+        return refuse_null("the place for the result");
+    if (is_counted(object) && object >= SCRATCH_AT)
+        return fail(EH_INVALID, "a value made in a read transaction is not in the store");
+    *handle = handle_of(txn, object);
+    return leave(txn, EH_OK);
+}
+
+eh_ref eh_resolve(eh_txn *txn_handle, eh_handle handle)
+{
+    struct txn *txn = enter(txn_handle);
+    if (!txn)
+        return 0;
+    if (likely(handle_is_live(txn, handle)))
+        return leave_with(txn, handle.ref);
+    error_format(EH_STALE, "the object is no longer in the store, or not in this snapshot");
+    return leave_with(txn, 0);
+}
+
+/* ---- Keeping ---- */
 
 #define KEPT ROOT(EH_ROOT_KEPT)
 
@@ -20,7 +56,7 @@ static struct probe probe_for_number(struct txn *txn, uint64_t number)
 static eh_ref own_dict(struct txn *txn)
 {
     eh_ref keepers = word_read(txn, KEPT);
-    struct probe token = probe_for_number(txn, txn->attachment->token);
+    struct probe token = probe_for_number(txn, txn_token(txn));
     return keepers ? table_get(txn, keepers, EH_KIND_DICT, &token) : 0;
 }
 
@@ -49,10 +85,16 @@ void keep_prune(struct txn *txn)
     uint64_t cursor = 0;
     for (struct entry entry; next_keeper(txn, &cursor, &entry);) {
         uint64_t token = (uint64_t)immediate_value(entry.key);
-        if (token == txn->attachment->token ? writing_of(txn)->closing
-                                            : !slots_know(txn->attachment, token))
+        if (token == txn_token(txn) ? runtime_of(txn)->keeper->now.closing
+                                    : !txn_knows_token(txn, token))
             drop_keeper(txn, token);
     }
+}
+
+void keep_nothing(struct txn *txn)
+{
+    runtime_of(txn)->keeper->now.closing = true;
+    keep_prune(txn);
 }
 
 uint64_t keep_count(struct txn *txn)
@@ -66,16 +108,16 @@ uint64_t keep_count(struct txn *txn)
 bool keep_if_wanted(struct txn *txn, eh_ref object)
 {
     const unsigned viewable = KIND(LIST) | KIND(DICT) | KIND(SET) | KIND(INSTANCE) | KIND(WEAKREF);
-    struct runtime *runtime = runtime_of(txn);
-    if (!(viewable >> kind_of(txn, object) & 1) || runtime->writing.closing ||
-        !runtime->wanted(runtime->wanted_context, handle_of(txn, object)))
+    struct keeper *keeper = runtime_of(txn)->keeper;
+    if (!(viewable >> kind_of(txn, object) & 1) || keeper->now.closing ||
+        !keeper->wanted(keeper->context, handle_of(txn, object)))
         return false;
 
     eh_ref own = own_dict(txn);
     if (!own) {
         keep_prune(txn);
         own = dict_new(txn, NULL, 0);
-        struct probe token = probe_for_number(txn, txn->attachment->token);
+        struct probe token = probe_for_number(txn, txn_token(txn));
         dict_put(txn, dict_in(txn, KEPT), &token, own);
     }
     struct probe offset = probe_for_number(txn, object);
@@ -84,23 +126,23 @@ bool keep_if_wanted(struct txn *txn, eh_ref object)
     return true;
 }
 
-static bool next_release(struct runtime *runtime, eh_handle *handle)
+static bool next_release(struct keeper *keeper, eh_handle *handle)
 {
     process_lock();
-    bool found = runtime->writing.releases_applied < runtime->releases.count;
+    bool found = keeper->now.releases_applied < keeper->releases.count;
     if (found)
-        *handle = runtime->releases.items[runtime->writing.releases_applied++];
+        *handle = keeper->releases.items[keeper->now.releases_applied++];
     process_unlock();
     return found;
 }
 
 void keep_apply_releases(struct txn *txn)
 {
-    struct runtime *runtime = runtime_of(txn);
-    if (likely(!atomic_load_explicit(&runtime->has_releases, memory_order_relaxed)))
+    struct keeper *keeper = runtime_of(txn)->keeper;
+    if (likely(!atomic_load_explicit(&keeper->has_releases, memory_order_relaxed)))
         return;
     eh_ref own = own_dict(txn);
-    for (eh_handle handle; next_release(runtime, &handle);) {
+    for (eh_handle handle; next_release(keeper, &handle);) {
         if (!own || !is_counted(handle.ref) || !handle_is_live(txn, handle))
             continue;
         struct probe offset = probe_for_number(txn, handle.ref);
@@ -108,19 +150,19 @@ void keep_apply_releases(struct txn *txn)
             note_change(txn);
     }
     if (own && size_of(txn, own) == 0)
-        drop_keeper(txn, txn->attachment->token);
+        drop_keeper(txn, txn_token(txn));
 }
 
-void keep_forget_releases(struct runtime *runtime)
+void keep_forget_releases(struct keeper *keeper)
 {
-    size_t applied = runtime->writing.releases_applied;
+    size_t applied = keeper->now.releases_applied;
     if (likely(applied == 0))
         return;
     process_lock();
-    runtime->releases.count -= applied;
-    memmove(runtime->releases.items, runtime->releases.items + applied,
-            runtime->releases.count * sizeof(eh_handle));
-    atomic_store(&runtime->has_releases, runtime->releases.count > 0);
+    keeper->releases.count -= applied;
+    memmove(keeper->releases.items, keeper->releases.items + applied,
+            keeper->releases.count * sizeof(eh_handle));
+    atomic_store(&keeper->has_releases, keeper->releases.count > 0);
     process_unlock();
 }
 
@@ -130,8 +172,9 @@ eh_status eh_keep_if(eh_store *store, bool (*wanted)(void *context, eh_handle ha
     struct runtime *runtime = store_lock_client(store);
     if (!runtime)
         return failed();
-    runtime->wanted = wanted;
-    runtime->wanted_context = context;
+    struct keeper *keeper = runtime->keeper;
+    keeper->wanted = wanted;
+    keeper->context = context;
     process_unlock();
     return EH_OK;
 }
@@ -141,8 +184,9 @@ eh_status eh_release(eh_store *store, eh_handle handle)
     struct runtime *runtime = store_lock_client(store);
     if (!runtime)
         return failed();
-    bool queued = array_push(&runtime->releases, handle);
-    atomic_store(&runtime->has_releases, runtime->releases.count > 0);
+    struct keeper *keeper = runtime->keeper;
+    bool queued = array_push(&keeper->releases, handle);
+    atomic_store(&keeper->has_releases, keeper->releases.count > 0);
     process_unlock();
     return queued ? EH_OK : fail_memory();
 }

@@ -1,7 +1,6 @@
 #include "runtime/containers/dict.h"
 
 #include "runtime/objects/api_call.h"
-#include "runtime/objects/generations.h"
 #include "runtime/objects/object.h"
 #include "runtime/values/intern.h"
 
@@ -27,7 +26,7 @@ eh_ref dict_new(struct txn *txn, const eh_ref *pairs, size_t count)
 {
     uint64_t *words;
     eh_ref keys = keys_share(txn, pairs, count, 2);
-    eh_ref dict = object_make(txn, EH_KIND_DICT, dict_row.basicsize, &words);
+    eh_ref dict = object_make(txn, EH_KIND_DICT, kind_rows[EH_KIND_DICT]->basicsize, &words);
     if (!dict)
         return 0;
     object_track(txn, dict, 0);

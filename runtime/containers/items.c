@@ -1,23 +1,20 @@
-/* The public functions that take containers of more than one kind. */
-#include "runtime/classes/instance.h"
+/* The public functions that go by position, or through all of a container of any kind. */
 #include "runtime/containers/list.h"
 #include "runtime/containers/table.h"
 #include "runtime/objects/api_call.h"
 #include "runtime/objects/object.h"
 #include "runtime/objects/quick.h"
 #include "runtime/values/number.h"
-#include "runtime/values/tuple.h"
 
 #include <inttypes.h>
 
 #define SEQUENCES (KIND(LIST) | KIND(TUPLE) | KIND(INSTANCE))
-#define TABLES (KIND(DICT) | KIND(SET) | KIND(FROZENSET))
 
 /* False, with the error recorded, for an instance whose items are not references. */
 static bool items_of(struct txn *txn, eh_ref sequence, eh_kind kind, struct span *items)
 {
-    if (kind == EH_KIND_INSTANCE)
-        return instance_items(txn, sequence, items);
+    if (kind != EH_KIND_LIST && kind != EH_KIND_TUPLE)
+        return kind_rows[kind]->items(txn, sequence, items);
     *items = kind == EH_KIND_LIST ? list_items(txn, sequence) : tuple_items(txn, sequence);
     return true;
 }
@@ -44,7 +41,7 @@ static eh_ref read_item(struct txn *txn, uint64_t at)
     return item;
 }
 
-eh_ref general_at(eh_txn *handle, eh_ref sequence, int64_t index)
+GENERAL eh_ref general_at(eh_txn *handle, eh_ref sequence, int64_t index)
 {
     struct txn *txn = enter(handle);
     uint64_t at =
@@ -52,8 +49,44 @@ eh_ref general_at(eh_txn *handle, eh_ref sequence, int64_t index)
     return at ? leave_with(txn, read_item(txn, at)) : 0;
 }
 
-eh_status general_items(eh_txn *handle, eh_ref sequence, size_t start, eh_ref *items,
-                        size_t capacity, size_t *count)
+/* The items of a sequence, which lie within the heap. For anything else `at` is 0. */
+INLINE struct span quick_items(struct quick quick, eh_ref object)
+{
+    if (!fits(quick, object, OB_CONTENTS))
+        return words_at(0, 0);
+    eh_ref type = fixed(quick, object + OB_TYPE);
+    uint64_t count = peek(quick, object + OB_SIZE), block = object, place = OB_CONTENTS;
+    if (type == BUILTIN_TYPE(EH_KIND_LIST)) {
+        block = peek(quick, object + OB_STORAGE);
+        uint64_t bounds = block && fits(quick, block, WORD) ? peek(quick, block) : 0;
+        if (high_half(bounds) + count > low_half(bounds))
+            return words_at(0, 0);
+        place = WORD + high_half(bounds) * WORD;
+    } else if (type != BUILTIN_TYPE(EH_KIND_TUPLE)) {
+        if (!defined_type_of(quick, object) ||
+            !(fixed(quick, type + TYPE_FLAGS) & EH_TYPE_REF_ITEMS))
+            return words_at(0, 0);
+        place = fixed(quick, type + TYPE_BASICSIZE);
+    }
+    bool sound =
+        (count | place) < HEAP_MAX && place % WORD == 0 && fits(quick, block, place + count * WORD);
+    return words_at(sound ? block + place : 0, count);
+}
+
+INLINE eh_ref item_at(struct quick quick, eh_txn *handle, eh_ref sequence, int64_t index)
+{
+    struct span items = quick_items(quick, sequence);
+    eh_ref item = items.at && (uint64_t)index < items.count
+                      ? peek(quick, items.at + (uint64_t)index * WORD)
+                      : 0;
+    return likely(item) ? about_to_be_read(quick, item) : general_at(handle, sequence, index);
+}
+
+BOTH_WAYS(eh_ref, eh_at, item_at, general_at, (eh_txn * handle, eh_ref sequence, int64_t index),
+          handle, sequence, index)
+
+GENERAL eh_status general_items(eh_txn *handle, eh_ref sequence, size_t start, eh_ref *items,
+                                size_t capacity, size_t *count)
 {
     struct txn *txn = enter(handle);
     eh_kind kind = txn ? expect(txn, sequence, SEQUENCES, "a sequence") : EH_KIND_ERROR;
@@ -68,6 +101,31 @@ eh_status general_items(eh_txn *handle, eh_ref sequence, size_t start, eh_ref *i
     return leave(txn, EH_OK);
 }
 
+INLINE eh_status copy_items(struct quick quick, eh_txn *handle, eh_ref sequence, size_t start,
+                            eh_ref *items, size_t capacity, size_t *count)
+{
+    struct span all = quick_items(quick, sequence);
+    if (unlikely(!all.at || start > all.count || !items || !count))
+        return general_items(handle, sequence, start, items, capacity, count);
+    const uint8_t *heap = quick.txn->heap;
+    size_t end = smaller(all.count - start, capacity);
+    for (size_t i = 0; i < end; i++) {
+        eh_ref item = items[i] = peek(quick, all.at + (start + i) * WORD);
+        if (unlikely(!item))
+            return general_items(handle, sequence, start, items, capacity, count);
+        /* The item, and what was allocated with it. An int fetches something harmless. */
+        __builtin_prefetch(heap + item % HEAP_MAX);
+        __builtin_prefetch(heap + item % HEAP_MAX + CACHE_LINE);
+    }
+    *count = end;
+    return EH_OK;
+}
+
+BOTH_WAYS(eh_status, eh_items, copy_items, general_items,
+          (eh_txn * handle, eh_ref sequence, size_t start, eh_ref *items, size_t capacity,
+           size_t *count),
+          handle, sequence, start, items, capacity, count)
+
 eh_status eh_put_at(eh_txn *handle, eh_ref sequence, int64_t index, eh_ref value)
 {
     struct txn *txn = enter_to_build(handle);
@@ -79,57 +137,6 @@ eh_status eh_put_at(eh_txn *handle, eh_ref sequence, int64_t index, eh_ref value
         return failed_change(handle);
     assign(txn, at, value);
     return leave_changed(txn, EH_OK);
-}
-
-static eh_status refuse_missing(struct txn *txn, const struct probe *probe)
-{
-    if (probe->text.bytes)
-        return leave(txn,
-                     fail_quoting(EH_NOT_FOUND, "no key ", probe->text.bytes, probe->text.size));
-    const char *kind = kind_rows[kind_of(txn, probe->key)]->name;
-    return leave(txn, fail_quoting(EH_NOT_FOUND, "no such key, of type ", kind, strlen(kind)));
-}
-
-static inline eh_ref get(struct txn *txn, eh_ref container, eh_kind kind, const struct probe *probe)
-{
-    eh_ref value = table_get(txn, container, kind, probe);
-    if (unlikely(!value))
-        refuse_missing(txn, probe);
-    return leave_with(txn, value);
-}
-
-eh_ref eh_get(eh_txn *handle, eh_ref container, eh_ref key)
-{
-    struct txn *txn = enter(handle);
-    eh_kind kind = txn ? expect(txn, container, TABLES, "a dict or a set") : EH_KIND_ERROR;
-    struct probe probe;
-    if (!kind || !expect(txn, key, ANY_KIND, "a key") || !probe_for(txn, key, &probe))
-        return 0;
-    return get(txn, container, kind, &probe);
-}
-
-eh_ref general_get_str_n(eh_txn *handle, eh_ref container, const char *key, size_t size)
-{
-    struct txn *txn = enter(handle);
-    eh_kind kind = txn ? expect(txn, container, TABLES, "a dict or a set") : EH_KIND_ERROR;
-    if (!kind || !accept_bytes(key, size))
-        return 0;
-    struct probe probe = probe_for_text(txn, text_from(key, size));
-    return get(txn, container, kind, &probe);
-}
-
-eh_status eh_remove(eh_txn *handle, eh_ref container, eh_ref key)
-{
-    struct txn *txn = enter_to_build(handle);
-    eh_kind kind = txn ? expect_to_change(txn, container, KIND(DICT) | KIND(SET), "a dict or a set")
-                       : EH_KIND_ERROR;
-    struct probe probe;
-    if (!kind || !expect(txn, key, ANY_KIND, "a key") || !probe_for(txn, key, &probe))
-        return failed_change(handle);
-    struct table table;
-    table_open(txn, container, kind, &table);
-    bool found = table_remove(txn, &table, &probe);
-    return leave_changed(txn, found ? EH_OK : refuse_missing(txn, &probe));
 }
 
 eh_status eh_clear(eh_txn *handle, eh_ref container)
@@ -150,7 +157,7 @@ eh_status eh_clear(eh_txn *handle, eh_ref container)
     return leave_changed(txn, EH_OK);
 }
 
-eh_status general_length(eh_txn *handle, eh_ref object, size_t *length)
+GENERAL eh_status general_length(eh_txn *handle, eh_ref object, size_t *length)
 {
     struct txn *txn = enter(handle);
     const char *wanted = "an object with a length";
@@ -172,6 +179,18 @@ eh_status general_length(eh_txn *handle, eh_ref object, size_t *length)
         *length = count_code_points(text_of(txn, object));
     return leave(txn, EH_OK);
 }
+
+INLINE eh_status count_items(struct quick quick, eh_txn *handle, eh_ref object, size_t *length)
+{
+    struct span items = quick_items(quick, object);
+    if (unlikely(!items.at || !length))
+        return general_length(handle, object, length);
+    *length = items.count;
+    return EH_OK;
+}
+
+BOTH_WAYS(eh_status, eh_length, count_items, general_length,
+          (eh_txn * handle, eh_ref object, size_t *length), handle, object, length)
 
 /* Backwards, a cursor other than 0 is one more than the index last given. */
 static uint64_t end_for(uint64_t cursor, uint64_t end)

@@ -8,10 +8,6 @@
 
 #include "runtime/values/text.h"
 
-enum { KEYS_MAX = 32, KEYS_ENTRY = 2 * WORD };
-
-#define NOT_THERE UINT64_MAX
-
 /* The keys object for 1 to KEYS_MAX keys that are `step` apart in `keys`. 0 if they are not all
  * strs, or not distinct. */
 eh_ref keys_share(struct txn *txn, const eh_ref *keys, size_t count, size_t step);

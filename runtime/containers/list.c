@@ -1,9 +1,8 @@
 #include "runtime/containers/list.h"
 
 #include "runtime/objects/api_call.h"
-#include "runtime/objects/generations.h"
 #include "runtime/objects/object.h"
-#include "runtime/values/tuple.h"
+#include "runtime/values/compare.h"
 
 #include <inttypes.h>
 
@@ -60,7 +59,7 @@ static uint64_t *array_new(struct txn *txn, struct array *array, uint64_t length
 eh_ref list_new(struct txn *txn, const eh_ref *items, size_t count)
 {
     uint64_t *words;
-    eh_ref list = object_make(txn, EH_KIND_LIST, list_row.basicsize, &words);
+    eh_ref list = object_make(txn, EH_KIND_LIST, kind_rows[EH_KIND_LIST]->basicsize, &words);
     if (!list)
         return 0;
     object_track(txn, list, 0);

@@ -1,10 +1,7 @@
-#include "runtime/containers/set.h"
-
+/* Sets and frozensets. Unlike Python's, they keep their members in insertion order. */
 #include "runtime/containers/dict.h"
 #include "runtime/objects/api_call.h"
-#include "runtime/objects/generations.h"
 #include "runtime/objects/object.h"
-#include "runtime/values/tuple.h"
 
 static uint64_t compute_hash(struct txn *txn, eh_ref frozenset, bool *atomic)
 {

@@ -1,7 +1,6 @@
 #include "runtime/containers/table.h"
 
 #include "runtime/objects/object.h"
-#include "runtime/values/tuple.h"
 
 bool probe_for(struct txn *txn, eh_ref key, struct probe *probe)
 {

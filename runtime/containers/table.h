@@ -14,6 +14,8 @@
 
 #include "runtime/containers/keys.h"
 
+#define TABLES (KIND(DICT) | KIND(SET) | KIND(FROZENSET))
+
 enum { TABLE_BOUNDS = 0, TABLE_FILL = 8, TABLE_INDEX = 16 };
 enum { ENTRY_HASH = 0, ENTRY_KEY = 8, ENTRY_VALUE = 16, SET_ENTRY = 16, DICT_ENTRY = 24 };
 

@@ -1,9 +1,5 @@
 #include "runtime/objects/api_call.h"
 
-#include "runtime/values/singletons.h"
-#include "runtime/values/text.h"
-#include "store/heap/allocator.h"
-
 #include <inttypes.h>
 
 void refuse_txn(const struct txn *txn)
@@ -50,6 +46,23 @@ void refuse_kind(struct txn *txn, eh_ref object, const char *wanted)
     else
         error_format(EH_TYPE, "expected %s, not %.*s", wanted, (int)smaller(name.size, 100),
                      name.bytes);
+}
+
+static bool in_series(eh_ref ref, eh_ref first, eh_ref end, uint64_t step)
+{
+    return ref >= first && ref < end && (ref - first) % step == 0;
+}
+
+static bool is_singleton(eh_ref ref)
+{
+    return in_series(ref, SMALL_INT(SMALL_INT_MIN), SMALL_INT(SMALL_INT_MAX + 1), SMALL_INT_SIZE) ||
+           in_series(ref, EH_NONE, EH_ELLIPSIS + 1, EH_FALSE - EH_NONE) ||
+           in_series(ref, CHARACTER(0), CHARACTER(256), CHARACTER_SIZE) || ref == EMPTY_TUPLE ||
+           ref == EMPTY_FROZENSET || ref == EMPTY_BYTES || ref == EMPTY_STR ||
+           in_series(ref, BUILTIN_TYPE(EH_KIND_NONE), BUILTIN_TYPE(EH_KIND_INSTANCE),
+                     BUILTIN_TYPE_SIZE) ||
+           in_series(ref, BUILTIN_NAME(EH_KIND_NONE), BUILTIN_NAME(EH_KIND_INSTANCE),
+                     BUILTIN_NAME_SIZE);
 }
 
 bool is_object(struct txn *txn, eh_ref object)

@@ -8,8 +8,6 @@
 
 #include "runtime/objects/kinds.h"
 #include "runtime/objects/per_store.h"
-#include "store/open/handover.h"
-#include "store/open/registry.h"
 
 /* The status of the failure just recorded. */
 static inline eh_status failed(void)
@@ -106,5 +104,27 @@ static inline bool accept_bytes(const void *data, size_t size)
 }
 
 bool accept_length(size_t length);
+
+/* ---- Telling the caller how far long work has got ---- */
+
+struct meter {
+    const eh_progress *progress;
+    const char *stage;
+    uint64_t done, total;
+};
+
+static inline void meter_start(struct meter *meter, const char *stage, uint64_t total)
+{
+    *meter = (struct meter){meter->progress, stage, 0, total};
+}
+
+/* Counts one step. A wish to stop spoils the transaction, which ends every loop. */
+static inline void meter_step(struct meter *meter, struct txn *txn)
+{
+    const eh_progress *progress = meter->progress;
+    if (unlikely(meter->done++ % 65536 == 0) && progress && progress->report && !txn->failure &&
+        !progress->report(progress->context, meter->stage, meter->done - 1, meter->total))
+        txn_spoil(txn, fail(EH_INTERRUPTED, "stopped while %s", meter->stage));
+}
 
 #endif

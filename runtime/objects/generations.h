@@ -6,11 +6,17 @@
 #ifndef RUNTIME_OBJECTS_GENERATIONS_H
 #define RUNTIME_OBJECTS_GENERATIONS_H
 
-#include "runtime/objects/layout.h"
+#include "runtime/objects/kinds.h"
 
 static inline bool is_tracked(struct txn *txn, eh_ref object)
 {
     return gc_next(txn, object) != 0;
+}
+
+/* Whether a container that holds this object must be tracked. */
+static inline bool may_be_in_cycle(struct txn *txn, eh_ref object)
+{
+    return is_counted(object) && kind_rows[kind_of(txn, object)]->gc && is_tracked(txn, object);
 }
 
 /* For those who walk a list. It is mostly in order of offset, but each step waits for the one

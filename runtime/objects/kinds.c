@@ -1,42 +1,7 @@
 #include "runtime/objects/kinds.h"
 
-#include "runtime/values/compare.h"
-
 #include <stdarg.h>
 #include <stdio.h>
-
-#define CONSTANT_ROW(text, kind)                                                                   \
-    {                                                                                              \
-        .name = (text), .basicsize = OB_BODY, .family = (kind), .hash = hash_identity              \
-    }
-
-const struct kind_row none_row = CONSTANT_ROW("NoneType", EH_KIND_NONE);
-const struct kind_row not_implemented_row =
-    CONSTANT_ROW("NotImplementedType", EH_KIND_NOT_IMPLEMENTED);
-const struct kind_row ellipsis_row = CONSTANT_ROW("ellipsis", EH_KIND_ELLIPSIS);
-static const struct kind_row error_row = {.name = "no object"};
-
-const struct kind_row *const kind_rows[] = {
-    [EH_KIND_ERROR] = &error_row,
-    [EH_KIND_NONE] = &none_row,
-    [EH_KIND_NOT_IMPLEMENTED] = &not_implemented_row,
-    [EH_KIND_ELLIPSIS] = &ellipsis_row,
-    [EH_KIND_BOOL] = &bool_row,
-    [EH_KIND_INT] = &int_row,
-    [EH_KIND_FLOAT] = &float_row,
-    [EH_KIND_COMPLEX] = &complex_row,
-    [EH_KIND_STR] = &str_row,
-    [EH_KIND_BYTES] = &bytes_row,
-    [EH_KIND_TUPLE] = &tuple_row,
-    [EH_KIND_LIST] = &list_row,
-    [EH_KIND_DICT] = &dict_row,
-    [EH_KIND_SET] = &set_row,
-    [EH_KIND_FROZENSET] = &frozenset_row,
-    [EH_KIND_WEAKREF] = &weakref_row,
-    [EH_KIND_TYPE] = &type_row,
-    [EH_KIND_KEYS] = &keys_row,
-    [EH_KIND_INSTANCE] = &instance_row,
-};
 
 eh_kind kind_of_instance(struct txn *txn, eh_ref object, eh_ref type)
 {
@@ -54,6 +19,13 @@ uint64_t plausible_count(struct txn *txn, eh_ref object, uint64_t count, uint64_
         return count;
     txn_damaged(txn, "an object's size is absurd", object);
     return 0;
+}
+
+struct span tuple_items(struct txn *txn, eh_ref tuple)
+{
+    uint64_t count = plausible_count(txn, tuple, size_of(txn, tuple), WORD);
+    return words_at(tuple + OB_CONTENTS,
+                    block_bytes(txn, tuple + OB_CONTENTS, count * WORD) ? count : 0);
 }
 
 bool shape_of(struct txn *txn, eh_ref object, struct shape *shape)

@@ -46,6 +46,9 @@ struct kind_row {
     /* Fills in `size` without the pre-header, if it is not `basicsize`, and the storage and spans.
      */
     void (*shape)(struct txn *txn, eh_ref object, struct shape *shape);
+    /* For a sequence other than a list or a tuple: its items, which lie within the heap. False,
+     * with the error recorded, if it has none. */
+    bool (*items)(struct txn *txn, eh_ref object, struct span *items);
     /* 0 if it has none. A missing function means the same. */
     uint64_t (*hash)(struct txn *txn, eh_ref object);
     /* Whether two distinct objects could be equal, going by what they hold themselves. A missing
@@ -65,11 +68,8 @@ struct kind_row {
     void (*explain)(struct txn *txn, eh_ref object, eh_word *word);
 };
 
+/* In runtime/kinds.c, above all the kinds. Through it alone does a layer call a higher one. */
 extern const struct kind_row *const kind_rows[EH_KIND_INSTANCE + 1];
-
-extern const struct kind_row none_row, not_implemented_row, ellipsis_row, bool_row, int_row,
-    float_row, complex_row, str_row, bytes_row, tuple_row, list_row, dict_row, set_row,
-    frozenset_row, weakref_row, type_row, keys_row, instance_row;
 
 #define KIND(name) (1U << EH_KIND_##name)
 
@@ -108,6 +108,9 @@ uint64_t reference_at(const struct shape *shape, uint64_t index);
 
 /* `count` if that many items of `size` bytes could fit in a heap. Else 0, and the object is bad. */
 uint64_t plausible_count(struct txn *txn, eh_ref object, uint64_t count, uint64_t size);
+
+/* They lie within the heap. */
+struct span tuple_items(struct txn *txn, eh_ref tuple);
 
 void word_name(eh_word *word, const char *name, int64_t index);
 /* The same for a word that holds a reference, or 0. */

@@ -14,7 +14,7 @@
 #ifndef RUNTIME_OBJECTS_LAYOUT_H
 #define RUNTIME_OBJECTS_LAYOUT_H
 
-#include "store/heap/words.h"
+#include "store/transaction.h"
 
 struct instance_prefix {
     uint64_t weakreflist, dict_or_values;
@@ -80,6 +80,13 @@ enum {
     TYPE_DICT = 88,
     TYPE_END = 96
 };
+
+enum { KEYS_MAX = 32, KEYS_ENTRY = 2 * WORD };
+
+#define NOT_THERE UINT64_MAX
+
+/* The most opaque data in an instance, and in an item. */
+#define DATA_MAX MIB
 
 /* A type's flags: the public ones, and these, which say how much pre-header its objects have. */
 #define TYPE_PUBLIC_FLAGS                                                                          \
@@ -189,6 +196,32 @@ static inline uint32_t stamp_of(struct txn *txn, eh_ref object)
 INLINE uint64_t size_of(struct txn *txn, eh_ref object)
 {
     return word_read(txn, object + OB_SIZE);
+}
+
+/* ---- The contents of a str or bytes ---- */
+
+struct text {
+    const char *bytes;
+    size_t size;
+};
+
+/* Of a str or bytes. Empty, with the transaction spoiled, if it is damaged. */
+static inline struct text text_of(struct txn *txn, eh_ref object)
+{
+    uint64_t size = size_of(txn, object);
+    const char *bytes = block_bytes(txn, object + OB_CONTENTS, smaller(size, HEAP_MAX) + 1);
+    return likely(bytes) ? (struct text){bytes, size} : (struct text){"", 0};
+}
+
+static inline bool text_equal(struct text left, struct text right)
+{
+    return left.size == right.size && memcmp(left.bytes, right.bytes, left.size) == 0;
+}
+
+/* A caller's text, which may be NULL if it is empty. */
+static inline struct text text_from(const char *bytes, size_t size)
+{
+    return (struct text){bytes ? bytes : "", size};
 }
 
 /* ---- gc_prev: a link, with two flags in its low bits ---- */

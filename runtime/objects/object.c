@@ -1,8 +1,5 @@
 #include "runtime/objects/object.h"
 
-#include "runtime/classes/type.h"
-#include "runtime/objects/generations.h"
-
 enum { TRIM_EVERY = 512 };
 
 /* An object that something else refers to needs no count from the transaction: if that goes, it

@@ -10,9 +10,8 @@
 #ifndef RUNTIME_OBJECTS_OBJECT_H
 #define RUNTIME_OBJECTS_OBJECT_H
 
-#include "runtime/objects/kinds.h"
+#include "runtime/objects/generations.h"
 #include "runtime/objects/per_store.h"
-#include "store/heap/allocator.h"
 
 /* An object of `basicsize + count * itemsize` bytes with a count of one, tracked if its type is
  * collected. The body is zeroed, but for ob_size. */

@@ -74,7 +74,7 @@ eh_status eh_next_name_n(eh_txn *handle, const char *prefix, size_t size, eh_nam
     if (!prefix)
         prefix = "";
 
-    bool before = name_compare(name->text, name->size, prefix, size) < 0;
+    bool before = bytes_compare(name->text, name->size, prefix, size) < 0;
     eh_name next;
     next.size = before ? size : name->size;
     memcpy(next.text, before ? prefix : name->text, next.size);

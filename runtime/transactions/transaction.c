@@ -1,67 +1,57 @@
 #include "runtime/transactions/transaction.h"
 
 #include "runtime/collector/collector.h"
-#include "runtime/collector/finalizers.h"
-#include "runtime/collector/handles.h"
-#include "runtime/collector/sweep.h"
 #include "runtime/objects/api_call.h"
-#include "runtime/values/intern.h"
 #include "runtime/values/singletons.h"
-#include "store/log/checkpoint.h"
-#include "store/log/commit.h"
-#include "store/os/process.h"
-#include "store/sharing/recheck.h"
 
-#define OPEN_FLAGS (EH_CREATE | EH_OPEN_READ_ONLY | EH_NO_SYNC | EH_NO_AUTO_COLLECT | EH_STRICT)
-
-/* If another holds the writer lock this long, then tidying up is for it to do. */
-#define CLOSING_PATIENCE 2.0
-
-const char *eh_version(void)
+static struct whole_runtime *whole_of(const struct txn *txn)
 {
-    return EH_VERSION;
+    return txn->client;
 }
 
-static void free_runtime(void *state)
+static void *open_runtime(unsigned flags)
 {
-    struct runtime *runtime = state;
-    finalizers_free(runtime);
-    array_free(&runtime->releases);
-    array_free(&runtime->writing.owned);
-    free(runtime->writing.interned.entries);
-    free(runtime);
+    struct whole_runtime *whole = calloc(1, sizeof *whole);
+    if (whole)
+        whole->runtime = (struct runtime){flags, .interned = &whole->interned, &whole->finalizers,
+                                          &whole->keeper};
+    return whole;
+}
+
+static void close_runtime(void *state)
+{
+    struct whole_runtime *whole = state;
+    finalizers_free(&whole->finalizers);
+    array_free(&whole->keeper.releases);
+    array_free(&whole->runtime.writing.owned);
+    free(whole->interned.entries);
+    free(whole);
+}
+
+/* Readies each part for the next write transaction. */
+static void put_away(struct whole_runtime *whole)
+{
+    struct writing *writing = &whole->runtime.writing;
+    array_reset(&writing->owned);
+    *writing = (struct writing){.owned = writing->owned};
+    intern_clear(&whole->interned);
+    whole->finalizers.now = (struct finalizing){0};
+    whole->keeper.now = (struct keeping){0};
+    whole->begun = whole->swept = false;
 }
 
 static void forget_parent(void *state)
 {
-    struct runtime *runtime = state;
-    runtime->writing = (struct writing){0};
-    runtime->releases.count = 0;
-    atomic_store(&runtime->has_releases, false);
+    struct whole_runtime *whole = state;
+    whole->runtime.writing = (struct writing){0};
+    whole->interned = (struct interned){0};
+    whole->keeper.releases.count = 0;
+    atomic_store(&whole->keeper.has_releases, false);
+    put_away(whole);
 }
 
-eh_status open_seeded(const char *path, unsigned flags, struct seed seed, eh_store **store)
-{
-    struct runtime *runtime = calloc(1, sizeof *runtime);
-    if (!runtime)
-        return fail_memory();
-    runtime->flags = flags;
-    seed.format = singletons_format;
-    struct client client = {seed, runtime, free_runtime, forget_parent};
-    return store_open(path, flags, &client, store);
-}
-
-eh_status eh_open(const char *path, unsigned flags, eh_store **store)
-{
-    if (!path || !store)
-        return refuse_null("the path or the place for the store");
-    *store = NULL;
-    if (flags & ~(unsigned)OPEN_FLAGS)
-        return fail(EH_INVALID, "eh_open has flags that this version does not know: %#x", flags);
-    if (flags & EH_CREATE && flags & EH_OPEN_READ_ONLY)
-        return fail(EH_INVALID, "a store cannot be both created and opened read-only");
-    return error_deliver(open_seeded(path, flags, (struct seed){0}, store));
-}
+const struct client runtime_client = {singletons_format, open_runtime, close_runtime,
+                                      forget_parent};
 
 eh_status eh_read(eh_store *store, eh_txn **handle)
 {
@@ -73,14 +63,7 @@ eh_status eh_read(eh_store *store, eh_txn **handle)
     return error_deliver(status);
 }
 
-static void put_away(struct writing *writing)
-{
-    intern_clear(&writing->interned);
-    array_reset(&writing->owned);
-    *writing = (struct writing){.owned = writing->owned, .interned = writing->interned};
-}
-
-static eh_status begin_writing(eh_store *store, double seconds, bool interruptible, eh_txn **handle)
+eh_status begin_writing(eh_store *store, double seconds, bool interruptible, eh_txn **handle)
 {
     if (!handle)
         return refuse_null("the place for the transaction");
@@ -89,9 +72,9 @@ static eh_status begin_writing(eh_store *store, double seconds, bool interruptib
     *handle = status == EH_OK ? txn_handle(txn) : NULL;
     if (unlikely(status != EH_OK))
         return error_deliver(status);
-    if (unlikely(writing_of(txn)->begun)) /* by a transaction that lost the lock */
-        put_away(writing_of(txn));
-    writing_of(txn)->begun = true;
+    if (unlikely(whole_of(txn)->begun)) /* by a transaction that lost the lock */
+        put_away(whole_of(txn));
+    whole_of(txn)->begun = true;
     return EH_OK;
 }
 
@@ -106,23 +89,23 @@ eh_status eh_write_within(eh_store *store, double seconds, eh_txn **txn)
 }
 
 /* The writer's state is put away while the lock is still held. */
-static void end(struct txn *txn)
+void end_transaction(struct txn *txn)
 {
     if (txn->locked)
-        put_away(writing_of(txn));
-    store_end(txn);
+        put_away(whole_of(txn));
+    txn_end(txn);
 }
 
-static bool in_finalizer(const struct txn *txn)
+bool in_finalizer(const struct txn *txn)
 {
-    return txn->locked && writing_of(txn)->finalizing;
+    return txn->locked && whole_of(txn)->finalizers.now.running;
 }
 
 static void release_and_sweep(struct txn *txn)
 {
     keep_apply_releases(txn);
     sweep(txn);
-    writing_of(txn)->swept = true;
+    whole_of(txn)->swept = true;
 }
 
 static eh_status commit(struct txn *txn)
@@ -130,12 +113,12 @@ static eh_status commit(struct txn *txn)
     struct writing *writing = writing_of(txn);
     while (txn->savepoints.count)
         txn_merge(txn);
-    if (!writing->swept || writing->owned.count)
+    if (!whole_of(txn)->swept || writing->owned.count)
         release_and_sweep(txn);
     TRY(leave(txn, EH_OK));
     if (writing->changed)
-        TRY(commit_changes(txn));
-    keep_forget_releases(runtime_of(txn));
+        TRY(txn_commit(txn));
+    keep_forget_releases(runtime_of(txn)->keeper);
     return EH_OK;
 }
 
@@ -153,7 +136,7 @@ eh_status eh_commit(eh_txn *handle)
         status = commit(txn);
         process_allow_cancel(cancel);
     }
-    end(txn);
+    end_transaction(txn);
     return error_deliver(status);
 }
 
@@ -161,32 +144,28 @@ void eh_abort(eh_txn *handle)
 {
     struct txn *txn = txn_to_use(handle);
     if (txn && !in_finalizer(txn))
-        end(txn);
+        end_transaction(txn);
 }
 
 uint64_t eh_commit_number(eh_txn *handle)
 {
     const struct txn *txn = txn_to_use(handle);
-    return txn ? txn->position.commit : 0;
+    return txn ? txn_commit_number(txn) : 0;
 }
 
-eh_status savepoint_make(struct txn *txn)
+static eh_status savepoint_make(struct txn *txn)
 {
-    if (!txn->writable)
-        return txn_savepoint(txn, 0);
-    struct writing *writing = writing_of(txn);
-    TRY(txn_savepoint(txn, writing->owned.count));
-    array_last(&txn->savepoints)->client_flag = writing->changed;
-    return EH_OK;
+    const struct writing *writing = txn->writable ? writing_of(txn) : &(struct writing){0};
+    return txn_savepoint(txn, writing->owned.count, writing->changed);
 }
 
-void savepoint_roll_back(struct txn *txn)
+static void savepoint_roll_back(struct txn *txn)
 {
     if (txn->writable) {
         struct writing *writing = writing_of(txn);
         writing->owned.count = txn_client_mark(txn);
         writing->changed = array_last(&txn->savepoints)->client_flag;
-        intern_clear(&writing->interned);
+        intern_clear(runtime_of(txn)->interned);
     }
     txn_rollback(txn);
 }
@@ -201,7 +180,8 @@ eh_status eh_savepoint(eh_txn *handle)
 static struct txn *enter_savepoint(eh_txn *handle)
 {
     struct txn *txn = txn_to_use(handle);
-    if (txn && txn->savepoints.count > (txn->writable ? writing_of(txn)->savepoint_floor : 0))
+    if (txn &&
+        txn->savepoints.count > (txn->writable ? whole_of(txn)->finalizers.now.savepoint_floor : 0))
         return txn;
     if (txn)
         error_format(EH_INVALID, "there is no savepoint");
@@ -228,7 +208,8 @@ eh_status eh_merge(eh_txn *handle)
     return EH_OK;
 }
 
-struct txn *enter_swept(eh_txn *handle)
+/* A write transaction that is in no savepoint or finalizer, now swept. Else NULL. */
+static struct txn *enter_swept(eh_txn *handle)
 {
     struct txn *txn = enter_to_build(handle);
     if (txn && (txn->savepoints.count || in_finalizer(txn))) {
@@ -248,95 +229,28 @@ eh_status eh_sweep(eh_txn *handle)
     return enter_swept(handle) ? EH_OK : failed_change(handle);
 }
 
+eh_status eh_collect(eh_txn *handle, int generation, unsigned flags, const eh_progress *progress,
+                     eh_collection *result)
+{
+    struct txn *txn = collector_accept(generation, flags) == EH_OK ? enter_swept(handle) : NULL;
+    if (!txn)
+        return failed_change(handle);
+    if (flags & EH_COLLECT_DRY_RUN)
+        TRY(savepoint_make(txn));
+
+    eh_collection report = {0};
+    int cancel = process_defer_cancel(); /* in a finalizer or a progress function */
+    collector_run(txn, generation, flags, progress, &report);
+    process_allow_cancel(cancel);
+    eh_status status = leave(txn, EH_OK);
+    if (flags & EH_COLLECT_DRY_RUN)
+        savepoint_roll_back(txn);
+    if (result && status == EH_OK)
+        *result = report;
+    return status;
+}
+
 eh_status eh_wait(eh_store *store, uint64_t seen, double seconds)
 {
     return error_deliver(store_wait(store, seen, seconds));
-}
-
-static eh_status checkpoint_within(eh_store *store, double seconds)
-{
-    struct txn *txn;
-    TRY(store_write(store, seconds, false, &txn));
-    txn_drop_changes(txn, true);
-    eh_status status = checkpoint_fully(txn);
-    store_end(txn);
-    return status;
-}
-
-eh_status eh_checkpoint(eh_store *store)
-{
-    return error_deliver(checkpoint_within(store, EH_FOREVER));
-}
-
-struct chores {
-    bool last, collect, prune, checkpoint, flush;
-};
-
-/* Looks from a read transaction, so that a process that only read takes no lock and flushes
- * nothing. */
-static eh_status find_chores(eh_store *store, struct chores *chores)
-{
-    struct txn *txn;
-    TRY(store_read(store, &txn));
-    eh_status status = EH_OK;
-    if (txn->attachment->writable) {
-        status = recheck_files(txn->attachment);
-        chores->last = store_resign(txn);
-        chores->collect = chores->last && !(runtime_of(txn)->flags & EH_NO_AUTO_COLLECT) &&
-                          collector_due_generation(txn) >= 0;
-        chores->prune = word_read(txn, ROOT(EH_ROOT_KEPT)) != 0;
-        chores->checkpoint = chores->last && checkpoint_has_work(txn);
-        chores->flush = chores->checkpoint || txn->attachment->has_unsynced;
-    }
-    store_end(txn);
-    return status;
-}
-
-static eh_status last_commit(eh_store *store, bool collect)
-{
-    eh_txn *handle;
-    TRY(begin_writing(store, CLOSING_PATIENCE, false, &handle));
-    struct txn *txn = txn_of(handle);
-    writing_of(txn)->closing = true;
-    keep_prune(txn);
-    if (collect)
-        eh_collect(handle, EH_GENERATION_AUTO, 0, NULL, NULL);
-    return eh_commit(handle);
-}
-
-static eh_status tidy_up(eh_store *store)
-{
-    struct chores chores = {0};
-    TRY(find_chores(store, &chores));
-    bool commits = chores.collect || chores.prune;
-    eh_status status = commits ? last_commit(store, chores.collect) : EH_OK;
-    if (status != EH_BUSY && (chores.checkpoint || (chores.last && commits))) {
-        eh_status checkpointed = checkpoint_within(store, CLOSING_PATIENCE);
-        status = checkpointed == EH_OK ? status : checkpointed;
-        chores.flush &= checkpointed != EH_OK;
-    }
-    if (status == EH_BUSY)
-        status = EH_OK;
-    if (!chores.flush)
-        return status;
-    if (status == EH_OK)
-        return store_flush(store);
-    struct error cause = *error_last();
-    store_flush(store);
-    error_restore(&cause);
-    return status;
-}
-
-eh_status eh_close(eh_store *store)
-{
-    if (!store)
-        return EH_OK;
-    for (struct txn *txn; (txn = store_own_txn(store)); end(txn))
-        if (in_finalizer(txn))
-            return fail(EH_INVALID, "a finalizer must not close its store");
-    eh_status status = tidy_up(store);
-    if (status != EH_OK && store_is_only_inherited(store)) /* so it has nothing to lose */
-        status = EH_OK;
-    eh_status closed = store_close(store);
-    return error_deliver(status == EH_OK ? closed : status);
 }

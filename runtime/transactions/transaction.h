@@ -1,16 +1,25 @@
-/* Opening and closing stores, and beginning and ending transactions. */
+/* Beginning and ending transactions, savepoints, and the freeing that may come between. */
 #ifndef RUNTIME_TRANSACTIONS_TRANSACTION_H
 #define RUNTIME_TRANSACTIONS_TRANSACTION_H
 
-#include "store/heap/txn.h"
+#include "runtime/collector/finalizers.h"
+#include "runtime/collector/handles.h"
+#include "runtime/values/intern.h"
+#include "store/store.h"
 
-/* eh_open, with what a new store is to start with, but for the seed's `format`. */
-eh_status open_seeded(const char *path, unsigned flags, struct seed seed, eh_store **store);
+/* The runtime's state for one store, with all its parts. */
+struct whole_runtime {
+    struct runtime runtime;
+    struct interned interned;
+    struct finalizers finalizers;
+    struct keeper keeper;
+    bool begun, swept; /* of the write transaction */
+};
 
-/* A write transaction that is in no savepoint or finalizer, now swept. Else NULL. */
-struct txn *enter_swept(eh_txn *handle);
+extern const struct client runtime_client;
 
-eh_status savepoint_make(struct txn *txn);
-void savepoint_roll_back(struct txn *txn);
+eh_status begin_writing(eh_store *store, double seconds, bool interruptible, eh_txn **handle);
+void end_transaction(struct txn *txn);
+bool in_finalizer(const struct txn *txn);
 
 #endif

@@ -7,11 +7,8 @@
 #include "runtime/containers/table.h"
 #include "runtime/objects/api_call.h"
 #include "runtime/objects/generations.h"
-#include "runtime/objects/progress.h"
 #include "runtime/objects/side_table.h"
 #include "runtime/values/singletons.h"
-#include "store/heap/allocator.h"
-#include "store/heap/audit.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -23,7 +20,7 @@ struct checker {
     void (*report)(void *context, const char *message);
     void *context;
     struct meter meter;
-    struct marks counts; /* of the references found to each object */
+    struct side_table counts; /* of the references found to each object */
     struct audit audit;
     uint64_t objects, tracked;
     unsigned faults;
@@ -79,14 +76,14 @@ static void check_singletons(struct checker *checker)
 /* Returns whether the reference is 0 or leads to an object. */
 static bool account_for(struct checker *checker, eh_ref referent, uint64_t holder)
 {
-    if (is_counted(referent) ? !marks_get(&checker->counts, referent)
+    if (is_counted(referent) ? !side_table_get(&checker->counts, referent)
                              : referent && !is_object(checker->txn, referent)) {
         fault(checker, "a reference leads to no object", holder);
         return false;
     }
     if (is_counted(referent))
-        marks_tally(&checker->counts, checker->txn, referent,
-                    marks_find(&checker->counts, referent));
+        side_table_tally(&checker->counts, checker->txn, referent,
+                         side_table_find(&checker->counts, referent));
     return true;
 }
 
@@ -131,7 +128,7 @@ static void check_names(struct checker *checker)
 {
     struct txn *txn = checker->txn;
     uint64_t count = 0;
-    if (!going(checker) || index_audit(txn) != EH_OK)
+    if (!going(checker) || names_audit(txn) != EH_OK)
         return;
     for (eh_name name = {0}; going(checker) && name_seek(txn, &name, false) == EH_OK; count++) {
         eh_ref found = 0;
@@ -153,7 +150,7 @@ static void check_names(struct checker *checker)
 
 static bool is_kind(struct checker *checker, eh_ref object, eh_kind kind)
 {
-    return marks_get(&checker->counts, object) && kind_of(checker->txn, object) == kind;
+    return side_table_get(&checker->counts, object) && kind_of(checker->txn, object) == kind;
 }
 
 static bool root_is_sound(struct checker *checker, eh_root root, eh_ref container)
@@ -195,7 +192,7 @@ static uint64_t check_generation(struct checker *checker, int generation)
     eh_ref sentinel = GENERATION(generation), at = sentinel;
     for (uint64_t members = 0;; members++) {
         eh_ref next = gc_next(txn, at);
-        bool member = marks_get(&checker->counts, next) && kind_rows[kind_of(txn, next)]->gc;
+        bool member = side_table_get(&checker->counts, next) && kind_rows[kind_of(txn, next)]->gc;
         if ((!member && next != sentinel) || gc_prev(txn, next) != at) {
             fault(checker, "a generation's list is broken", at);
             return members;
@@ -208,7 +205,8 @@ static uint64_t check_generation(struct checker *checker, int generation)
 
 static void check_count(struct checker *checker, eh_ref object)
 {
-    uint64_t found = marks_tally_of(&checker->counts, object, marks_get(&checker->counts, object));
+    uint64_t found =
+        side_table_tally_of(&checker->counts, object, side_table_get(&checker->counts, object));
     uint64_t count = count_of(checker->txn, object);
     if (count != found)
         fault(checker,
@@ -239,12 +237,12 @@ static void check_all(struct checker *checker)
     check_singletons(checker);
     FOR_EACH_OBJECT (object, checker)
         checker->objects++;
-    if (!marks_begin(&checker->counts, txn, checker->objects) ||
+    if (!side_table_begin(&checker->counts, txn, checker->objects) ||
         audit_begin(&checker->audit) != EH_OK)
         txn_out_of_memory(txn);
 
     FOR_EACH_OBJECT (object, checker)
-        marks_set(&checker->counts, txn, object, MARK_ZERO);
+        side_table_set(&checker->counts, txn, object, MARK_ZERO);
     meter_start(&checker->meter, "checking", checker->objects);
     FOR_EACH_OBJECT (object, checker) {
         check_object(checker, object);
@@ -271,7 +269,7 @@ eh_status eh_check(eh_txn *handle, void (*on_fault)(void *context, const char *m
         .txn = txn, .report = on_fault, .context = context, .meter.progress = progress};
     checker.audit = (struct audit){.txn = txn, .fault = fault, .context = &checker};
     check_all(&checker);
-    marks_free(&checker.counts);
+    side_table_free(&checker.counts);
     audit_free(&checker.audit);
 
     eh_status status = leave(txn, EH_OK);

@@ -7,19 +7,15 @@
 #include "runtime/collector/finalizers.h"
 #include "runtime/containers/keys.h"
 #include "runtime/objects/api_call.h"
-#include "runtime/objects/generations.h"
 #include "runtime/objects/object.h"
-#include "runtime/objects/progress.h"
 #include "runtime/objects/side_table.h"
-#include "runtime/transactions/transaction.h"
-#include "store/log/checkpoint.h"
-#include "store/rebuild.h"
+#include "store/store.h"
 
 struct copier {
     struct txn *from, *to;
     struct meter meter;
     uint64_t most; /* objects that the source can have */
-    struct marks copied;
+    struct side_table copied;
     struct wordmap moved; /* the new offsets of those that may be met again */
     word_array pending;   /* words in the copy that still hold an old reference */
     word_array weakrefs;  /* likewise, but these are not followed */
@@ -84,7 +80,7 @@ static void remember(struct copier *copier, eh_ref object, eh_ref copy, eh_kind 
         txn_damaged(from, "there are more objects than were counted", object);
         return;
     }
-    marks_set(&copier->copied, from, object, MARK_REACHED);
+    side_table_set(&copier->copied, from, object, MARK_REACHED);
     meter_step(&copier->meter, from);
     if (count_of(from, object) == 1 &&
         (kind != EH_KIND_INSTANCE ||
@@ -135,8 +131,8 @@ static eh_ref translate(struct copier *copier, eh_ref object)
 {
     if (!is_counted(object))
         return object;
-    eh_ref copy = marks_get(&copier->copied, object) ? wordmap_get(&copier->moved, object)
-                                                     : copy_object(copier, object);
+    eh_ref copy = side_table_get(&copier->copied, object) ? wordmap_get(&copier->moved, object)
+                                                          : copy_object(copier, object);
     if (!copy && going(copier))
         txn_damaged(copier->from, "a reference count is too low", object);
     incref(copier->to, copy);
@@ -169,7 +165,7 @@ static void copy_unfinalized(struct copier *copier)
     struct txn *from = copier->from;
     word_array dead = {0};
     for (eh_ref object = 0; going(copier) && (object = next_anchor(from, object));)
-        if (!marks_get(&copier->copied, object) && needs_finalizing(from, object))
+        if (!side_table_get(&copier->copied, object) && needs_finalizing(from, object))
             push(copier, &dead, object);
     for (size_t i = 0; i < dead.count && going(copier); i++) {
         eh_ref copy = copy_graph(copier, dead.items[i]);
@@ -221,11 +217,11 @@ static eh_status fill(struct txn *from, eh_store *store, const eh_progress *prog
     struct copier copier = {.from = from, .to = txn_of(handle), .meter.progress = progress};
     copier.most = smaller(counter_get(from, COUNTER_OBJECTS), from->tally.heap_size / GRANULE);
     meter_start(&copier.meter, "copying", copier.most);
-    if (marks_begin(&copier.copied, from, copier.most))
+    if (side_table_begin(&copier.copied, from, copier.most))
         copy_everything(&copier);
     else
         txn_out_of_memory(copier.to);
-    marks_free(&copier.copied);
+    side_table_free(&copier.copied);
     wordmap_free(&copier.moved);
     array_free(&copier.pending);
     array_free(&copier.weakrefs);
@@ -239,35 +235,6 @@ static eh_status fill(struct txn *from, eh_store *store, const eh_progress *prog
     return status;
 }
 
-/* The copy will stand beside another log, of any length, so it must begin at the front. */
-static eh_status rewind_log(eh_store *store)
-{
-    struct txn *txn;
-    TRY(store_write(store, EH_FOREVER, false, &txn));
-    txn_drop_changes(txn, true);
-    eh_status status = checkpoint_empty_log(txn);
-    store_end(txn);
-    return status;
-}
-
-/* The copy's one commit takes the number of the snapshot. Closing it makes it durable. */
-static eh_status write_copy(struct txn *from, const struct rebuild *rebuild,
-                            const eh_progress *progress)
-{
-    eh_store *store;
-    struct seed seed = {.secret = from->secret,
-                        .commit = larger(from->position.commit, 1) - 1,
-                        .within = rebuild->directory};
-    TRY(open_seeded(REBUILD_PATH, EH_CREATE | EH_NO_SYNC | EH_NO_AUTO_COLLECT, seed, &store));
-    eh_status status = fill(from, store, progress);
-    if (status == EH_OK)
-        status = rewind_log(store);
-    if (status == EH_OK)
-        status = eh_checkpoint(store);
-    store_close(store);
-    return status;
-}
-
 eh_status eh_copy(eh_txn *handle, const char *destination, const eh_progress *progress)
 {
     struct txn *txn = enter(handle);
@@ -277,32 +244,14 @@ eh_status eh_copy(eh_txn *handle, const char *destination, const eh_progress *pr
         return refuse_null("the destination");
     if (txn->writable)
         return fail(EH_INVALID, "eh_copy takes a read transaction");
-    struct rebuild rebuild;
-    eh_status status = rebuild_as_new(&rebuild, txn, destination);
-    if (status == EH_OK)
-        status = write_copy(txn, &rebuild, progress);
-    return error_deliver(rebuild_finish(&rebuild, status));
+    return error_deliver(store_copy(txn, destination, fill, progress));
 }
 
 eh_status eh_compact(const char *path, const eh_progress *progress)
 {
     eh_store *store;
     TRY(eh_open(path, 0, &store));
-    struct txn *txn;
-    eh_status status = store_read(store, &txn);
-    if (status == EH_OK) {
-        struct rebuild rebuild;
-        status = rebuild_in_place(&rebuild, txn);
-        /* Others may have committed, and left, since the snapshot was taken. */
-        store_end(txn);
-        if (status == EH_OK)
-            status = store_read(store, &txn);
-        if (status == EH_OK) {
-            status = write_copy(txn, &rebuild, progress);
-            store_end(txn);
-        }
-        status = rebuild_finish(&rebuild, status);
-    }
+    eh_status status = store_compact(store, fill, progress);
     store_close(store);
     return error_deliver(status);
 }

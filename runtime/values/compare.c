@@ -1,7 +1,6 @@
 #include "runtime/values/compare.h"
 
 #include "runtime/objects/api_call.h"
-#include "runtime/values/tuple.h"
 
 /* Small values are compared without remembering anything. */
 enum { DESCENTS_UNRECORDED = 32, ASIDE_DEPTH_MAX = 32 };
@@ -16,6 +15,28 @@ uint64_t hash_identity(struct txn *txn, eh_ref object)
 uint64_t hash_stored(struct txn *txn, eh_ref object)
 {
     return word_read(txn, object + OB_HASH);
+}
+
+bool is_alias(struct txn *txn, eh_ref tuple)
+{
+    if (size_of(txn, tuple) < 2)
+        return false;
+    eh_ref first = word_read(txn, tuple + OB_CONTENTS);
+    return is_counted(first) && kind_of(txn, first) == EH_KIND_TYPE &&
+           word_read(txn, first + TYPE_FLAGS) & EH_TYPE_ALIAS;
+}
+
+eh_ref alias_resolve(struct txn *txn, eh_ref object)
+{
+    for (uint64_t steps = 0; kind_of(txn, object) == EH_KIND_TUPLE && is_alias(txn, object);
+         steps++) {
+        if (steps > txn->word_limit) {
+            txn_damaged(txn, "an alias stands for itself", object);
+            return EH_NONE;
+        }
+        object = word_read(txn, object + OB_CONTENTS + WORD);
+    }
+    return object;
 }
 
 static eh_ref first_unhashable_item(struct txn *txn, eh_ref tuple)
@@ -78,6 +99,17 @@ void comparison_add(struct comparison *comparison, eh_ref left, eh_ref right)
     else if (row->next_pair && !already_assumed(comparison, left, right) &&
              !array_push(&comparison->pending, (struct pairing){left, right, 0}))
         txn_out_of_memory(txn);
+}
+
+bool next_item_pair(struct comparison *comparison, struct pairing *pairing, struct span left,
+                    struct span right)
+{
+    if (pairing->cursor >= smaller(left.count, right.count))
+        return false;
+    uint64_t place = pairing->cursor++ * WORD;
+    comparison_add(comparison, word_read(comparison->txn, left.at + place),
+                   word_read(comparison->txn, right.at + place));
+    return true;
 }
 
 static bool compare(struct txn *txn, eh_ref left, eh_ref right, unsigned depth)

@@ -8,7 +8,6 @@
 #define RUNTIME_VALUES_COMPARE_H
 
 #include "runtime/objects/kinds.h"
-#include "store/base/checksum.h"
 
 /* Each kind has a seed of its own, so that equal bytes in two kinds cannot be made to collide. */
 static inline uint64_t hash_bytes(uint64_t secret, eh_kind kind, const void *data, size_t size)
@@ -20,6 +19,17 @@ static inline uint64_t hash_bytes(uint64_t secret, eh_kind kind, const void *dat
 static inline uint64_t hash_word(uint64_t secret, eh_kind kind, uint64_t word)
 {
     return hash_bytes(secret, kind, &word, sizeof word);
+}
+
+static inline uint64_t tuple_hash_start(uint64_t secret, uint64_t count)
+{
+    return hash_word(secret, EH_KIND_TUPLE, count);
+}
+
+/* A frozenset's hash, from the sum of its members' hashes. */
+static inline uint64_t frozenset_hash_of_sum(uint64_t secret, uint64_t sum)
+{
+    return hash_word(secret, EH_KIND_FROZENSET, sum);
 }
 
 /* By the birth stamp; a singleton's by its offset. */
@@ -39,6 +49,9 @@ static inline uint64_t object_hash(struct txn *txn, eh_ref object)
 /* Records EH_TYPE, and names the object inside a tuple that is to blame. */
 eh_status refuse_unhashable(struct txn *txn, eh_ref object);
 
+/* What an object stands for: itself, unless it is a tuple that begins with an alias type. */
+eh_ref alias_resolve(struct txn *txn, eh_ref object);
+bool is_alias(struct txn *txn, eh_ref tuple);
 bool objects_equal(struct txn *txn, eh_ref left, eh_ref right);
 
 struct comparison {
@@ -54,5 +67,9 @@ struct comparison {
 void comparison_add(struct comparison *comparison, eh_ref left, eh_ref right);
 /* Settles one pair here and now: for the rare choice between keys of equal hash. */
 bool comparison_aside(struct comparison *comparison, eh_ref left, eh_ref right);
+
+/* A next_pair for any two runs of equal length. */
+bool next_item_pair(struct comparison *comparison, struct pairing *pairing, struct span left,
+                    struct span right);
 
 #endif

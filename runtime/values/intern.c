@@ -44,7 +44,7 @@ static bool make_room(struct interned *interned)
 
 uint64_t *intern_find(struct txn *txn, struct text text, uint64_t hash, eh_ref *found)
 {
-    struct interned *interned = &writing_of(txn)->interned;
+    struct interned *interned = runtime_of(txn)->interned;
     if (unlikely(interned->count >= interned->capacity / 4 * 3) && !make_room(interned))
         return NULL;
     size_t at = home(interned, hash);
@@ -60,7 +60,7 @@ uint64_t *intern_find(struct txn *txn, struct text text, uint64_t hash, eh_ref *
 
 void intern_prefetch(const struct txn *txn, uint64_t hash)
 {
-    const struct interned *interned = &writing_of(txn)->interned;
+    const struct interned *interned = runtime_of(txn)->interned;
     if (interned->capacity)
         __builtin_prefetch(&interned->entries[home(interned, hash)]);
 }
@@ -68,7 +68,7 @@ void intern_prefetch(const struct txn *txn, uint64_t hash)
 void intern_add(struct txn *txn, uint64_t *entry, eh_ref str, uint64_t hash)
 {
     *entry = hash >> OFFSET_BITS << OFFSET_BITS | str / GRANULE;
-    writing_of(txn)->interned.count++;
+    runtime_of(txn)->interned->count++;
 }
 
 void intern_clear(struct interned *interned)

@@ -6,8 +6,13 @@
 #ifndef RUNTIME_VALUES_INTERN_H
 #define RUNTIME_VALUES_INTERN_H
 
+#include "runtime/objects/layout.h"
 #include "runtime/objects/per_store.h"
-#include "runtime/values/text.h"
+
+struct interned {
+    uint64_t *entries;
+    size_t count, capacity;
+};
 
 /* Sets `*found` if the string is there. Otherwise returns the entry for intern_add, or NULL if
  * memory is short, which is no error. */

@@ -247,7 +247,7 @@ eh_ref eh_complex(eh_txn *txn, double real, double imaginary)
     return from_parts(txn, EH_KIND_COMPLEX, real, imaginary);
 }
 
-eh_status general_as_int(eh_txn *handle, eh_ref object, int64_t *value)
+GENERAL eh_status general_as_int(eh_txn *handle, eh_ref object, int64_t *value)
 {
     struct txn *txn = enter(handle);
     if (!txn || !expect(txn, object, INTEGERS, "an int"))
@@ -258,6 +258,22 @@ eh_status general_as_int(eh_txn *handle, eh_ref object, int64_t *value)
     from_integer(txn, object, &number);
     return leave(txn, to_int64(&number, value) ? EH_OK
                                                : fail(EH_RANGE, "the int needs more than 64 bits"));
+}
+
+QUICK eh_status eh_as_int(eh_txn *handle, eh_ref object, int64_t *value)
+{
+    const struct txn *txn = txn_of(handle);
+    uint64_t place = object - SMALL_INT(SMALL_INT_MIN);
+    if (unlikely(!txn || txn->failure || !value))
+        return general_as_int(handle, object, value);
+    if (is_immediate(object))
+        *value = immediate_value(object);
+    else if (place <= SMALL_INT(SMALL_INT_MAX) - SMALL_INT(SMALL_INT_MIN) &&
+             place % SMALL_INT_SIZE == 0)
+        *value = (int64_t)(place / SMALL_INT_SIZE) + SMALL_INT_MIN;
+    else
+        return general_as_int(handle, object, value);
+    return EH_OK;
 }
 
 eh_status eh_as_bigint(eh_txn *handle, eh_ref object, bool *negative, void *magnitude,

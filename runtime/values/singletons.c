@@ -1,10 +1,6 @@
 #include "runtime/values/singletons.h"
 
-#include "runtime/containers/set.h"
-#include "runtime/objects/kinds.h"
 #include "runtime/values/compare.h"
-#include "runtime/values/text.h"
-#include "runtime/values/tuple.h"
 
 static const uint64_t default_thresholds[EH_GENERATIONS] = {700, 10, 10};
 
@@ -83,21 +79,4 @@ void singletons_format(uint8_t *chunk, uint64_t secret)
         put_character(chunk, secret, code);
     for (eh_kind kind = EH_KIND_NONE; kind < EH_KIND_INSTANCE; kind++)
         put_type(chunk, secret, kind);
-}
-
-static bool in_series(eh_ref ref, eh_ref first, eh_ref end, uint64_t step)
-{
-    return ref >= first && ref < end && (ref - first) % step == 0;
-}
-
-bool is_singleton(eh_ref ref)
-{
-    return in_series(ref, SMALL_INT(SMALL_INT_MIN), SMALL_INT(SMALL_INT_MAX + 1), SMALL_INT_SIZE) ||
-           in_series(ref, EH_NONE, EH_ELLIPSIS + 1, EH_FALSE - EH_NONE) ||
-           in_series(ref, CHARACTER(0), CHARACTER(256), CHARACTER_SIZE) || ref == EMPTY_TUPLE ||
-           ref == EMPTY_FROZENSET || ref == EMPTY_BYTES || ref == EMPTY_STR ||
-           in_series(ref, BUILTIN_TYPE(EH_KIND_NONE), BUILTIN_TYPE(EH_KIND_INSTANCE),
-                     BUILTIN_TYPE_SIZE) ||
-           in_series(ref, BUILTIN_NAME(EH_KIND_NONE), BUILTIN_NAME(EH_KIND_INSTANCE),
-                     BUILTIN_NAME_SIZE);
 }

@@ -10,6 +10,4 @@
 /* `chunk` is 64 KiB of zeros. */
 void singletons_format(uint8_t *chunk, uint64_t secret);
 
-bool is_singleton(eh_ref ref);
-
 #endif

@@ -4,7 +4,6 @@
 #include "runtime/objects/object.h"
 #include "runtime/objects/quick.h"
 #include "runtime/values/intern.h"
-#include "store/os/pin.h"
 
 #define HIGH_BITS UINT64_C(0x8080808080808080)
 
@@ -179,9 +178,24 @@ static const char *contents(eh_txn *handle, eh_ref object, unsigned kind, const 
     return block_to_show(txn, text.bytes);
 }
 
-const char *general_as_str(eh_txn *handle, eh_ref object, size_t *size)
+GENERAL const char *general_as_str(eh_txn *handle, eh_ref object, size_t *size)
 {
     return contents(handle, object, KIND(STR), "a str", size);
+}
+
+QUICK const char *eh_as_str(eh_txn *handle, eh_ref object, size_t *size)
+{
+    struct quick quick = {txn_of(handle), false};
+    if (unlikely(!quick.txn || quick.txn->failure || !is_kind(quick, object, EH_KIND_STR)))
+        return general_as_str(handle, object, size);
+    uint64_t length = fixed(quick, object + OB_SIZE);
+    const char *bytes = (const char *)quick.txn->mirror + object + OB_CONTENTS;
+    if (unlikely(length >= HEAP_MAX || !fits(quick, object, OB_CONTENTS + length + 1) ||
+                 bytes[length] != '\0'))
+        return general_as_str(handle, object, size);
+    if (size)
+        *size = length;
+    return bytes;
 }
 
 const void *eh_as_bytes(eh_txn *txn, eh_ref object, size_t *size)
@@ -196,11 +210,11 @@ eh_status eh_pin(eh_txn *handle, eh_ref object, eh_pinned *pinned)
         return failed();
     if (!pinned)
         return refuse_null("the place for the result");
-    return pin_take(txn_of(handle), object + OB_CONTENTS, size, pinned);
+    return block_pin(txn_of(handle), object + OB_CONTENTS, size, pinned);
 }
 
 void eh_unpin(eh_pinned *pinned)
 {
     if (pinned)
-        pin_release(pinned);
+        block_unpin(pinned);
 }

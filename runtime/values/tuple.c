@@ -1,42 +1,8 @@
 #include "runtime/values/tuple.h"
 
 #include "runtime/objects/api_call.h"
-#include "runtime/objects/generations.h"
 #include "runtime/objects/object.h"
-
-struct span tuple_items(struct txn *txn, eh_ref tuple)
-{
-    uint64_t count = plausible_count(txn, tuple, size_of(txn, tuple), WORD);
-    return words_at(tuple + OB_CONTENTS,
-                    block_bytes(txn, tuple + OB_CONTENTS, count * WORD) ? count : 0);
-}
-
-bool may_be_in_cycle(struct txn *txn, eh_ref object)
-{
-    return is_counted(object) && kind_rows[kind_of(txn, object)]->gc && is_tracked(txn, object);
-}
-
-static bool is_alias(struct txn *txn, eh_ref tuple)
-{
-    if (size_of(txn, tuple) < 2)
-        return false;
-    eh_ref first = word_read(txn, tuple + OB_CONTENTS);
-    return is_counted(first) && kind_of(txn, first) == EH_KIND_TYPE &&
-           word_read(txn, first + TYPE_FLAGS) & EH_TYPE_ALIAS;
-}
-
-eh_ref alias_resolve(struct txn *txn, eh_ref object)
-{
-    for (uint64_t steps = 0; kind_of(txn, object) == EH_KIND_TUPLE && is_alias(txn, object);
-         steps++) {
-        if (steps > txn->word_limit) {
-            txn_damaged(txn, "an alias stands for itself", object);
-            return EH_NONE;
-        }
-        object = word_read(txn, object + OB_CONTENTS + WORD);
-    }
-    return object;
-}
+#include "runtime/values/compare.h"
 
 static uint64_t compute_hash(struct txn *txn, eh_ref tuple)
 {
@@ -87,17 +53,6 @@ static bool tuples_alike(struct txn *txn, eh_ref left, eh_ref right)
     /* A set has no hash, yet equals a frozenset. */
     return size_of(txn, left) == size_of(txn, right) &&
            (left_hash == right_hash || !left_hash || !right_hash);
-}
-
-bool next_item_pair(struct comparison *comparison, struct pairing *pairing, struct span left,
-                    struct span right)
-{
-    if (pairing->cursor >= smaller(left.count, right.count))
-        return false;
-    uint64_t place = pairing->cursor++ * WORD;
-    comparison_add(comparison, word_read(comparison->txn, left.at + place),
-                   word_read(comparison->txn, right.at + place));
-    return true;
 }
 
 static bool tuple_next_pair(struct comparison *comparison, struct pairing *pairing)

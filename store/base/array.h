@@ -34,9 +34,12 @@ bool array_grow(void *items, size_t *capacity, size_t wanted, size_t item_size);
 #define array_reset(array)                                                                         \
     ((array)->capacity * sizeof *(array)->items > 65536 ? array_free(array) : ((array)->count = 0))
 
-/* Asks for pages that cost fewer faults and misses, in private memory that will all be used. */
-void prefer_huge_pages(void *memory, size_t size);
-/* calloc, for a table that is probed at random. */
-void *calloc_for_table(size_t count, size_t size);
+/* The order of names: by their bytes, and a prefix first. */
+static inline int bytes_compare(const char *left, size_t left_size, const char *right,
+                                size_t right_size)
+{
+    int order = memcmp(left, right, left_size < right_size ? left_size : right_size);
+    return order ? order : (left_size > right_size) - (left_size < right_size);
+}
 
 #endif

@@ -6,24 +6,36 @@
 #ifndef STORE_BASE_CHECKED_POINTER_H
 #define STORE_BASE_CHECKED_POINTER_H
 
-#include <stddef.h>
 #include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
 
-enum { OPAQUE_SERIAL_BITS = 22, OPAQUE_ALIGNMENT_BITS = 6 };
+enum { POINTER_SERIAL_BITS = 22, POINTER_ALIGNMENT_BITS = 6 };
 
-/* Zeroed memory whose first word is its first handle; or NULL. */
-void *opaque_allocate(size_t size);
-
-static inline void *opaque_address(uintptr_t handle)
+static inline void *checked_pointer_address(uintptr_t handle)
 {
     /* NOLINTNEXTLINE(performance-no-int-to-ptr) */
-    return (void *)(handle >> OPAQUE_SERIAL_BITS << OPAQUE_ALIGNMENT_BITS);
+    return (void *)(handle >> POINTER_SERIAL_BITS << POINTER_ALIGNMENT_BITS);
 }
 
-static inline uintptr_t opaque_next(uintptr_t handle)
+static inline uintptr_t checked_pointer_next(uintptr_t handle)
 {
-    uintptr_t serial_mask = ((uintptr_t)1 << OPAQUE_SERIAL_BITS) - 1;
+    uintptr_t serial_mask = ((uintptr_t)1 << POINTER_SERIAL_BITS) - 1;
     return (handle & ~serial_mask) | ((handle + 2) & serial_mask);
+}
+
+/* Zeroed memory whose first word is its first handle; or NULL. */
+static inline void *checked_pointer_allocate(size_t size)
+{
+    uintptr_t *memory = aligned_alloc(1 << POINTER_ALIGNMENT_BITS, size);
+    uintptr_t handle = (uintptr_t)memory << (POINTER_SERIAL_BITS - POINTER_ALIGNMENT_BITS);
+    if (!memory || checked_pointer_address(handle) != memory) {
+        free(memory);
+        return NULL;
+    }
+    memset(memory, 0, size);
+    *memory = handle;
+    return memory;
 }
 
 #endif

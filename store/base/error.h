@@ -5,9 +5,8 @@
 #ifndef STORE_BASE_ERROR_H
 #define STORE_BASE_ERROR_H
 
-#include <everheap.h>
-
 #include <errno.h>
+#include <everheap.h>
 
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)

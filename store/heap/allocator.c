@@ -1,55 +1,9 @@
 #include "store/heap/allocator.h"
 
-#include "store/heap/chunks.h"
+#include "store/heap/pages.h"
+#include "store/heap/slabs.h"
 
 #include <inttypes.h>
-
-/* `new_masks` has granules by their map word, and pages by their chunk. */
-static uint64_t granules_key(uint64_t offset)
-{
-    return round_down(offset, WORD_SPAN);
-}
-
-static uint64_t pages_key(uint64_t offset)
-{
-    return round_down(offset, CHUNK) | 1;
-}
-
-bool block_is_new_in_masks(const struct txn *txn, uint64_t offset)
-{
-    const struct wordmap *masks = &txn->allocator.new_masks;
-    return wordmap_get(masks, pages_key(offset)) >> (offset % CHUNK / PAGE) & 1 ||
-           wordmap_get(masks, granules_key(offset)) & granule_bit(offset);
-}
-
-static void note_new(struct txn *txn, uint64_t key, uint64_t bits)
-{
-    struct word_entry *entry = wordmap_enter(&txn->allocator.new_masks, key);
-    if (entry)
-        entry->value |= bits;
-    else
-        txn_out_of_memory(txn);
-}
-
-void allocator_note_new_pages(struct txn *txn, uint64_t offset, uint64_t size)
-{
-    uint64_t end = smaller(offset + size, txn->allocator.new_from);
-    for (uint64_t at = round_down(offset, CHUNK); at < end; at += CHUNK)
-        note_new(txn, pages_key(at), pages_in_chunk(at, offset, end));
-}
-
-void allocator_note_written(struct txn *txn, uint64_t offset, uint64_t size)
-{
-    struct allocator *allocator = &txn->allocator;
-    size_t fixed = txn->savepoints.count ? array_last(&txn->savepoints)->written_count : 0;
-    bool extensible = allocator->written.items && allocator->written.count > fixed;
-    struct extent *last = extensible ? array_last(&allocator->written) : NULL;
-    if (last && last->offset + last->size == offset)
-        last->size += size;
-    else if (!array_push(&allocator->written, (struct extent){offset, size}))
-        txn_out_of_memory(txn);
-    txn->tally.written_bytes += size;
-}
 
 static void settle(struct txn *txn)
 {
@@ -59,10 +13,9 @@ static void settle(struct txn *txn)
         return;
     allocator->settled = end;
     slab_mark_used(txn, start, end);
-    allocator_note_written(txn, start, end - start);
-    if (allocator->window.size < CHUNK)
-        for (uint64_t at = start; at < end; at = next_map_word(at))
-            note_new(txn, granules_key(at), granule_bits(at, end));
+    note_written(txn, start, end - start);
+    if (txn->new.window.size < CHUNK)
+        note_new_granules(txn, start, end);
 }
 
 static void apply_masks(struct txn *txn)
@@ -124,12 +77,12 @@ static eh_status open_hole(struct txn *txn, uint64_t size)
     settle(txn);
     finish_freeing(txn);
     allocator->cursor = allocator->limit = allocator->settled = 0;
-    allocator->window = (struct extent){0};
+    txn->new.window = (struct extent){0};
 
     struct extent hole;
     TRY(slabs_find_hole(txn, &allocator->search.small[size_class(size / GRANULE)], size, &hole));
     uint64_t slab = round_down(hole.offset, CHUNK);
-    allocator->window = block_is_new(txn, slab) ? (struct extent){slab, CHUNK} : hole;
+    txn->new.window = block_is_new(txn, slab) ? (struct extent){slab, CHUNK} : hole;
     allocator->cursor = allocator->settled = hole.offset;
     allocator->limit = hole.offset + hole.size;
     allocator->last_slab = slab;
@@ -184,9 +137,9 @@ static uint64_t allocate_large(struct txn *txn, uint64_t size, uint64_t anchor)
     uint64_t start = *from;
     *from += count * PAGE;
     pages_take(txn, start, count, anchor != NO_ANCHOR);
-    allocator_note_new_pages(txn, start, count * PAGE);
+    note_new_pages(txn, start, count * PAGE);
     uint64_t block = start + LARGE_ANCHOR - (anchor == NO_ANCHOR ? 0 : anchor);
-    allocator_note_written(txn, block, size);
+    note_written(txn, block, size);
     return block;
 }
 
@@ -297,9 +250,9 @@ void allocator_forget_new(struct txn *txn)
 {
     struct allocator *allocator = &txn->allocator;
     allocator->cursor = allocator->limit = allocator->settled = 0;
-    allocator->new_from = txn->writable ? txn->tally.heap_size : UINT64_MAX;
-    allocator->window = (struct extent){0};
-    wordmap_clear(&allocator->new_masks);
+    txn->new.from = txn->writable ? txn->tally.heap_size : UINT64_MAX;
+    txn->new.window = (struct extent){0};
+    wordmap_clear(&txn->new.masks);
     memset(allocator->known_slabs, 0, sizeof allocator->known_slabs);
     if (allocator->binned)
         memset(allocator->bins, 0, sizeof allocator->bins);

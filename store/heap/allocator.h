@@ -11,7 +11,6 @@
 #ifndef STORE_HEAP_ALLOCATOR_H
 #define STORE_HEAP_ALLOCATOR_H
 
-#include "store/heap/slabs.h"
 #include "store/heap/words.h"
 
 #define SMALL_MAX (16 * KIB)
@@ -72,16 +71,6 @@ static inline uint64_t block_start(uint64_t block, uint64_t size)
     return size <= SMALL_MAX ? block : round_down(block, PAGE);
 }
 
-bool block_is_new_in_masks(const struct txn *txn, uint64_t offset);
-
-/* Whether `offset` was allocated since the innermost savepoint, and so changes in place. */
-static inline bool block_is_new(const struct txn *txn, uint64_t offset)
-{
-    return offset >= txn->allocator.new_from || in_window(txn, offset) ||
-           (txn->allocator.new_masks.count && offset >= CHUNK &&
-            block_is_new_in_masks(txn, offset));
-}
-
 /* Takes any number. */
 bool is_anchor(struct txn *txn, uint64_t offset);
 /* The first anchor after `offset`, or 0. */
@@ -92,8 +81,10 @@ void allocator_finish(struct txn *txn);
 /* Makes every block old. What allocator_finish has not recorded is lost. */
 void allocator_forget_new(struct txn *txn);
 
-/* For chunks.c and slabs.c. */
-void allocator_note_written(struct txn *txn, uint64_t offset, uint64_t size);
-void allocator_note_new_pages(struct txn *txn, uint64_t offset, uint64_t size);
+/* Space that was passed over may have become free. */
+static inline void allocator_search_anew(struct txn *txn)
+{
+    txn->allocator.search = (struct search){0};
+}
 
 #endif

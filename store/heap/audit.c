@@ -2,6 +2,7 @@
 
 #include "store/heap/allocator.h"
 #include "store/heap/chunks.h"
+#include "store/heap/slabs.h"
 
 eh_status audit_begin(struct audit *audit)
 {

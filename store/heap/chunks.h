@@ -8,7 +8,7 @@
 #ifndef STORE_HEAP_CHUNKS_H
 #define STORE_HEAP_CHUNKS_H
 
-#include "store/heap/txn.h"
+#include "store/heap/words.h"
 
 enum { CHUNK_PAGES = 16, ALL_PAGES = 0xffff, HOLE_UNKNOWN = 0xfff };
 
@@ -33,28 +33,14 @@ bool chunk_is_reusable(struct txn *txn, uint64_t at, struct chunk chunk);
 /* Whether the heap's own tables are where `at` is. */
 bool chunk_holds_table(struct txn *txn, uint64_t at);
 
-/* Finds and reserves `count` free pages in a row, at or after `*from`, growing the heap if need be,
- * and moves `*from` to them. If `whole` they are one chunk. Does not spoil the transaction. */
-eh_status pages_find(struct txn *txn, uint64_t *from, uint64_t count, bool whole);
 void pages_take(struct txn *txn, uint64_t at, uint64_t count, bool anchored);
 void pages_free(struct txn *txn, uint64_t at, uint64_t count, bool hold);
 
-/* The bits, in the word of the chunk at `chunk_at`, of the pages from `start` to `end`. */
-unsigned pages_in_chunk(uint64_t chunk_at, uint64_t start, uint64_t end);
-
-/* Disk space is given back, and reserved again, only in aligned units of this size. So no folio has
- * both a chunk in use and a hole. The heap's last unit, unless it is whole, always has its space.
- */
-static inline uint64_t hole_unit(const struct file *heap)
-{
-    return larger(largest_folio(heap->system), CHUNK);
-}
-
-/* These need the writer lock, a view that is up to date, and no changes under way. */
-
-/* An aborted transaction, or growing ahead, leaves the file longer than the heap. */
-void chunks_cut_file(struct txn *txn);
-/* Reserves the units in use, where a sparse copy of the file, or release 0.1.0, leaves holes. */
-eh_status chunks_fill_holes(struct txn *txn);
+/* The table that has the word of the chunk at `at`, and the bytes that a table takes. */
+unsigned chunk_table_of(uint64_t at);
+uint64_t chunk_table_size(unsigned table);
+/* The first table that a heap of `size` bytes lacks, or 0. */
+unsigned chunk_table_missing(struct txn *txn, uint64_t size);
+void chunk_table_place(struct txn *txn, unsigned table, uint64_t at);
 
 #endif

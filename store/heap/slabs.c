@@ -1,8 +1,6 @@
 #include "store/heap/slabs.h"
 
-#include "store/heap/allocator.h"
-#include "store/heap/chunks.h"
-#include "store/heap/words.h"
+#include "store/heap/pages.h"
 
 #define WORTH_SEARCHING UINT64_C(64) /* free granules */
 #define LOOK_AHEAD (4 * KIB)         /* a small commit should not scan a whole slab */
@@ -75,9 +73,9 @@ static eh_status make_slab(struct txn *txn, uint64_t at, struct extent *hole)
     TRY(pages_find(txn, &at, CHUNK_PAGES, true));
     chunk_write(txn, at,
                 (struct chunk){.pages = ALL_PAGES, .hole = HOLE_UNKNOWN, .use = CHUNK_SLAB});
-    allocator_note_new_pages(txn, at, CHUNK);
+    note_new_pages(txn, at, CHUNK);
     memset(txn->heap + at, 0, SLAB_HEADER);
-    allocator_note_written(txn, at, SLAB_HEADER);
+    note_written(txn, at, SLAB_HEADER);
     *hole = (struct extent){at + SLAB_HEADER, CHUNK - SLAB_HEADER};
     return txn->failure;
 }

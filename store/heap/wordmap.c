@@ -1,8 +1,7 @@
 #include "store/heap/wordmap.h"
 
-#include "store/base/array.h"
-
 #include "store/base/arithmetic.h"
+#include "store/os/process.h"
 
 #include <stdlib.h>
 

@@ -1,11 +1,65 @@
 #include "store/heap/words.h"
 
-#include "store/heap/allocator.h"
-
 #define FILTER_WORDS (32 * KIB)
 #define UNDO_ABSENT UINT64_C(2) /* in an undo entry's key: the table had no such word */
 
 static const uint64_t empty_filter;
+
+/* ---- New blocks ---- */
+
+/* The masks have granules by their map word, and pages by their chunk. */
+static uint64_t granules_key(uint64_t offset)
+{
+    return round_down(offset, WORD_SPAN);
+}
+
+static uint64_t pages_key(uint64_t offset)
+{
+    return round_down(offset, CHUNK) | 1;
+}
+
+bool block_is_new_in_masks(const struct txn *txn, uint64_t offset)
+{
+    const struct wordmap *masks = &txn->new.masks;
+    return wordmap_get(masks, pages_key(offset)) >> (offset % CHUNK / PAGE) & 1 ||
+           wordmap_get(masks, granules_key(offset)) & granule_bit(offset);
+}
+
+static void note_new(struct txn *txn, uint64_t key, uint64_t bits)
+{
+    struct word_entry *entry = wordmap_enter(&txn->new.masks, key);
+    if (entry)
+        entry->value |= bits;
+    else
+        txn_out_of_memory(txn);
+}
+
+void note_new_pages(struct txn *txn, uint64_t offset, uint64_t size)
+{
+    uint64_t end = smaller(offset + size, txn->new.from);
+    for (uint64_t at = round_down(offset, CHUNK); at < end; at += CHUNK)
+        note_new(txn, pages_key(at), pages_in_chunk(at, offset, end));
+}
+
+void note_written(struct txn *txn, uint64_t offset, uint64_t size)
+{
+    size_t fixed = txn->savepoints.count ? array_last(&txn->savepoints)->written_count : 0;
+    bool extensible = txn->new.written.items && txn->new.written.count > fixed;
+    struct extent *last = extensible ? array_last(&txn->new.written) : NULL;
+    if (last && last->offset + last->size == offset)
+        last->size += size;
+    else if (!array_push(&txn->new.written, (struct extent){offset, size}))
+        txn_out_of_memory(txn);
+    txn->tally.written_bytes += size;
+}
+
+void note_new_granules(struct txn *txn, uint64_t start, uint64_t end)
+{
+    for (uint64_t at = start; at < end; at = next_map_word(at))
+        note_new(txn, granules_key(at), granule_bits(at, end));
+}
+
+/* ---- Old words ---- */
 
 void *block_outside_heap(struct txn *txn, uint64_t offset, uint64_t size)
 {
@@ -159,16 +213,15 @@ void words_undo(struct txn *txn, size_t undo_count)
     }
 }
 
-bool words_replay(struct txn *txn, const struct record *record)
+bool words_replay(struct txn *txn, const struct word_entry *words, uint32_t count)
 {
-    uint32_t count = record->header->word_count;
     if (count == 0)
         return true;
     if (!start_filter(txn) ||
         (count > 64 && !wordmap_reserve(&txn->committed, txn->committed.count + count)))
         return false;
     for (uint32_t i = 0; i < count; i++) {
-        struct word_entry word = record->words[i];
+        struct word_entry word = words[i];
         struct word_entry *entry = wordmap_enter(&txn->committed, word.key);
         if (!entry)
             return false;

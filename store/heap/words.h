@@ -55,15 +55,24 @@ INLINE uint64_t word_read(struct txn *txn, uint64_t offset)
 
 INLINE bool in_window(const struct txn *txn, uint64_t offset)
 {
-    return offset - txn->allocator.window.offset < txn->allocator.window.size;
+    return offset - txn->new.window.offset < txn->new.window.size;
 }
 
 INLINE void word_write(struct txn *txn, uint64_t offset, uint64_t value)
 {
-    if (word_in_heap(txn, offset) && (in_window(txn, offset) || offset >= txn->allocator.new_from))
+    if (word_in_heap(txn, offset) && (in_window(txn, offset) || offset >= txn->new.from))
         word_store(txn->heap, offset, value);
     else
         word_write_slowly(txn, offset, value);
+}
+
+bool block_is_new_in_masks(const struct txn *txn, uint64_t offset);
+
+/* Whether `offset` was allocated since the innermost savepoint, and so changes in place. */
+static inline bool block_is_new(const struct txn *txn, uint64_t offset)
+{
+    return offset >= txn->new.from || in_window(txn, offset) ||
+           (txn->new.masks.count &&offset >= CHUNK &&block_is_new_in_masks(txn, offset));
 }
 
 /* The bytes themselves: to read if they never change, or to write if they are new. NULL if the
@@ -85,6 +94,22 @@ INLINE const void *block_to_show(const struct txn *txn, const void *bytes)
 /* Copies `count` words, of any age, to private memory or to a new block. */
 void words_copy_out(struct txn *txn, uint64_t *to, uint64_t offset, uint64_t count);
 
+static inline uint64_t counter_get(struct txn *txn, unsigned counter)
+{
+    return word_read(txn, COUNTERS_AT + counter * WORD) + (uint64_t)txn->tally.counters[counter];
+}
+
+/* ---- For the store alone ---- */
+
+/* What has just been allocated; and what has been written in place, which a commit must save. */
+void note_new_pages(struct txn *txn, uint64_t offset, uint64_t size);
+void note_new_granules(struct txn *txn, uint64_t start, uint64_t end);
+void note_written(struct txn *txn, uint64_t offset, uint64_t size);
+
+/* A key with this bit changes no word. Its value holds the bits that the commit cleared in the
+ * allocator's word at that offset: space that is not to be reused before the next checkpoint. */
+#define HELD_KEY UINT64_C(1)
+
 /* Bits cleared in an allocator's word since the checkpoint: free, but not to be reused yet. */
 uint64_t words_held(const struct txn *txn, uint64_t offset);
 void words_hold(struct txn *txn, uint64_t offset, uint64_t bits);
@@ -93,8 +118,8 @@ void words_hold(struct txn *txn, uint64_t offset, uint64_t bits);
 void words_discard(struct txn *txn, uint64_t offset, uint64_t size);
 void words_undo(struct txn *txn, size_t undo_count);
 
-/* Lays a record's words over the view. */
-bool words_replay(struct txn *txn, const struct record *record);
+/* Lays a commit's words over the heap. */
+bool words_replay(struct txn *txn, const struct word_entry *words, uint32_t count);
 void words_forget_committed(struct txn *txn);
 
 #endif

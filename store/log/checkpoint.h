@@ -10,20 +10,22 @@
 #ifndef STORE_LOG_CHECKPOINT_H
 #define STORE_LOG_CHECKPOINT_H
 
-#include "store/heap/txn.h"
+#include "store/log/snapshot.h"
 
-/* After a commit that the view does not have yet, and that logged and freed so many bytes. The
+/* After a commit that the snapshot does not have yet, and that logged and freed so many bytes. The
  * commit stands whatever happens here; a failure is posted as the control's `checkpoint_error`. */
-void checkpoint_if_due(struct txn *txn, uint64_t logged, uint64_t freed);
-/* Before a write, while a failure is posted: nothing more is logged until a checkpoint works. */
-eh_status checkpoint_retry(struct txn *txn);
+void checkpoint_if_due(struct snapshot *self, uint64_t logged, uint64_t freed);
+/* Before a write. While a failure is posted, nothing more is logged until a checkpoint works. */
+eh_status checkpoint_if_failed(struct snapshot *self);
+/* After a write: on a full disk, room may be waiting behind a checkpoint. */
+void checkpoint_if_tight(struct snapshot *self);
 
 /* Makes every commit durable, goes as far as it can, and gives back all the space that it can. */
-eh_status checkpoint_fully(struct txn *txn);
+eh_status checkpoint_fully(struct snapshot *self);
 /* Whether that has anything to do. Needs no lock. */
-bool checkpoint_has_work(const struct txn *txn);
+bool checkpoint_has_work(const struct snapshot *self);
 
 /* For a commit that lacks room in the log. Spares the free space, where its new blocks stand. */
-eh_status checkpoint_empty_log(struct txn *txn);
+eh_status checkpoint_empty_log(struct snapshot *self);
 
 #endif

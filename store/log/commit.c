@@ -1,27 +1,26 @@
 #include "store/log/commit.h"
 
 #include "store/heap/allocator.h"
+#include "store/heap/pages.h"
 #include "store/log/checkpoint.h"
 #include "store/log/log.h"
 #include "store/log/recovery.h"
 #include "store/names/index_writer.h"
-#include "store/open/context.h"
-#include "store/os/disk.h"
-#include "store/sharing/recheck.h"
 
-static void write_counters(struct txn *txn)
+static void write_counters(struct snapshot *self)
 {
     for (unsigned counter = 0; counter < COUNTERS; counter++)
-        if (txn->tally.counters[counter])
-            word_write(txn, COUNTERS_AT + counter * WORD, counter_get(txn, counter));
-    if (txn->stamp != txn->first_stamp && (txn->changes.count || txn->names.changes.count))
-        word_write(txn, STAMP_AT, txn->stamp);
+        if (self->txn.tally.counters[counter])
+            word_write(&self->txn, COUNTERS_AT + counter * WORD, counter_get(&self->txn, counter));
+    if (self->txn.stamp != self->txn.first_stamp &&
+        (self->txn.changes.count || self->names.overlay.changes.count))
+        word_write(&self->txn, STAMP_AT, self->txn.stamp);
 }
 
-static bool logs_blocks(const struct txn *txn)
+static bool logs_blocks(const struct snapshot *self)
 {
-    return txn->tally.written_bytes <= LOGGED_BLOCKS_MAX &&
-           txn->tally.heap_size - txn->position.heap_size <= LOGGED_GROWTH_MAX;
+    return self->txn.tally.written_bytes <= LOGGED_BLOCKS_MAX &&
+           self->txn.tally.heap_size - self->position.heap_size <= LOGGED_GROWTH_MAX;
 }
 
 static uint8_t *append(uint8_t *out, const void *data, size_t size)
@@ -30,27 +29,28 @@ static uint8_t *append(uint8_t *out, const void *data, size_t size)
     return out + size;
 }
 
-static uint8_t *append_words(const struct txn *txn, uint8_t *out)
+static uint8_t *append_words(const struct snapshot *self, uint8_t *out)
 {
-    for (size_t i = 0; i < txn->changes.capacity; i++)
-        if (txn->changes.entries[i].key)
-            out = append(out, &txn->changes.entries[i], sizeof(struct word_entry));
+    for (size_t i = 0; i < self->txn.changes.capacity; i++)
+        if (self->txn.changes.entries[i].key)
+            out = append(out, &self->txn.changes.entries[i], sizeof(struct word_entry));
     return out;
 }
 
-static uint8_t *append_blocks(const struct txn *txn, uint8_t *out)
+static uint8_t *append_blocks(const struct snapshot *self, uint8_t *out)
 {
-    for (size_t i = 0; i < txn->allocator.written.count; i++) {
-        const struct extent *block = &txn->allocator.written.items[i];
-        out = append(append(out, block, sizeof *block), txn->heap + block->offset, block->size);
+    for (size_t i = 0; i < self->txn.new.written.count; i++) {
+        const struct extent *block = &self->txn.new.written.items[i];
+        out =
+            append(append(out, block, sizeof *block), self->txn.heap + block->offset, block->size);
     }
     return out;
 }
 
-static uint8_t *append_names(const struct txn *txn, uint8_t *out)
+static uint8_t *append_names(const struct snapshot *self, uint8_t *out)
 {
-    for (size_t i = 0; i < txn->names.changes.count; i++) {
-        const struct name_change *change = &txn->names.changes.items[i];
+    for (size_t i = 0; i < self->names.overlay.changes.count; i++) {
+        const struct name_change *change = &self->names.overlay.changes.items[i];
         if (!name_change_is_first(change))
             continue;
         const struct name_node *node = change->node;
@@ -63,138 +63,134 @@ static uint8_t *append_names(const struct txn *txn, uint8_t *out)
     return out;
 }
 
-static eh_status build_record(struct txn *txn)
+static eh_status build_record(struct snapshot *self)
 {
-    if (txn->changes.count > UINT32_MAX)
+    if (self->txn.changes.count > UINT32_MAX)
         return fail(EH_RANGE, "one transaction changes more than 2^32 old words");
     uint64_t block_bytes = 0;
-    if (logs_blocks(txn))
+    if (logs_blocks(self))
         block_bytes =
-            txn->tally.written_bytes + txn->allocator.written.count * sizeof(struct extent);
-    uint64_t most =
-        sizeof(struct record_header) + txn->changes.count * sizeof(struct word_entry) + block_bytes;
-    for (size_t i = 0; i < txn->names.changes.count; i++)
-        most += sizeof(struct name_header) + txn->names.changes.items[i].node->size + WORD;
-    if (!array_reserve(&txn->record, most))
+            self->txn.tally.written_bytes + self->txn.new.written.count * sizeof(struct extent);
+    uint64_t most = sizeof(struct record_header) +
+                    self->txn.changes.count * sizeof(struct word_entry) + block_bytes;
+    for (size_t i = 0; i < self->names.overlay.changes.count; i++)
+        most += sizeof(struct name_header) + self->names.overlay.changes.items[i].node->size + WORD;
+    if (!array_reserve(&self->record, most))
         return fail_memory();
 
-    struct record_header *header = (void *)txn->record.items;
-    uint8_t *out = append_words(txn, (uint8_t *)(header + 1));
-    out = append_names(txn, block_bytes ? append_blocks(txn, out) : out);
-    *header = (struct record_header){.size = (uint64_t)(out - txn->record.items),
-                                     .heap_size = txn->tally.heap_size,
-                                     .freed = txn->tally.freed_bytes,
-                                     .word_count = (uint32_t)txn->changes.count,
+    struct record_header *header = (void *)self->record.items;
+    uint8_t *out = append_words(self, (uint8_t *)(header + 1));
+    out = append_names(self, block_bytes ? append_blocks(self, out) : out);
+    *header = (struct record_header){.size = (uint64_t)(out - self->record.items),
+                                     .heap_size = self->txn.tally.heap_size,
+                                     .freed = self->txn.tally.freed_bytes,
+                                     .word_count = (uint32_t)self->txn.changes.count,
                                      .block_bytes = (uint32_t)block_bytes};
     return EH_OK;
 }
 
-static bool adds_names(const struct txn *txn)
+static bool adds_names(const struct snapshot *self)
 {
-    for (size_t i = 0; i < txn->names.changes.count; i++)
-        if (txn->names.changes.items[i].node->value)
+    for (size_t i = 0; i < self->names.overlay.changes.count; i++)
+        if (self->names.overlay.changes.items[i].node->value)
             return true;
     return false;
 }
 
 /* Removing names may dip into the reserves. Nothing else may. */
-static eh_status keep_reserves(struct txn *txn)
+static eh_status keep_reserves(struct snapshot *self)
 {
-    if (txn->tally.heap_size > txn->position.heap_size)
-        TRY(log_grow(txn, log_reserve_for(txn->tally.heap_size)));
-    if (!txn->names.changes.count)
+    if (self->txn.tally.heap_size > self->position.heap_size)
+        TRY(log_grow(self, log_reserve_for(self->txn.tally.heap_size)));
+    if (!self->names.overlay.changes.count)
         return EH_OK;
-    eh_status status = index_reserve(txn);
-    return status == EH_FULL && !adds_names(txn) ? EH_OK : status;
+    eh_status status = index_reserve(&self->names);
+    return status == EH_FULL && !adds_names(self) ? EH_OK : status;
 }
 
-static eh_status flush_blocks(struct txn *txn)
+static eh_status flush_blocks(struct snapshot *self)
 {
-    struct flush flush = {.file = &txn->attachment->heap, .site = FLUSH_NEW_BLOCKS};
-    for (size_t i = 0; i < txn->allocator.written.count; i++) {
-        const struct extent *block = &txn->allocator.written.items[i];
+    struct flush flush = {.file = &self->peer.attachment->heap, .site = FLUSH_NEW_BLOCKS};
+    for (size_t i = 0; i < self->txn.new.written.count; i++) {
+        const struct extent *block = &self->txn.new.written.items[i];
         disk_flush_add(&flush, block->offset, block->size);
     }
     /* A failure here may also have lost pages of earlier commits. */
-    atomic_store(&txn->attachment->control->unsettled, true);
+    recovery_enter_risk(self->peer.attachment->control);
     TRY(disk_flush_finish(&flush));
-    atomic_store(&txn->attachment->control->unsettled, false);
+    recovery_leave_risk(self->peer.attachment->control);
     return EH_OK;
 }
 
 /* After the store's closing, nothing else will flush the commit. */
-static bool is_durable(const struct txn *txn)
+static bool is_durable(struct snapshot *self, closed_test *closed)
 {
-    return txn->attachment->sync || context_is_doomed(txn);
+    return self->peer.attachment->sync || closed(self);
 }
 
 /* Leaves the record empty if there is nothing to commit. */
-static eh_status prepare(struct txn *txn)
+static eh_status prepare(struct snapshot *self, closed_test *closed)
 {
-    allocator_finish(txn);
-    write_counters(txn);
-    if (txn->failure)
-        return txn_repeat_failure(txn);
-    if (!txn->changes.count && !txn->names.changes.count)
+    allocator_finish(&self->txn);
+    write_counters(self);
+    if (self->txn.failure)
+        return txn_repeat_failure(&self->txn);
+    if (!self->txn.changes.count && !self->names.overlay.changes.count)
         return EH_OK;
-    TRY(recheck_before_commit(txn, is_durable(txn)));
-    TRY(keep_reserves(txn));
-    TRY(build_record(txn));
-    if (!logs_blocks(txn))
-        TRY(flush_blocks(txn));
-    txn->record.count = ((const struct record_header *)txn->record.items)->size;
+    TRY(recheck_before_commit(self->peer.attachment, self->checkpoint.serial,
+                              is_durable(self, closed)));
+    TRY(keep_reserves(self));
+    TRY(build_record(self));
+    if (!logs_blocks(self))
+        TRY(flush_blocks(self));
+    self->record.count = ((const struct record_header *)self->record.items)->size;
     return EH_OK;
 }
 
-static eh_status make_room(struct txn *txn, uint64_t size, struct extent *segment)
+static eh_status make_room(struct snapshot *self, uint64_t size, struct extent *segment)
 {
-    eh_status status = log_make_room(txn, size, segment);
+    eh_status status = pages_note_room(&self->txn, log_make_room(self, size, segment));
     if (likely(status != EH_FULL))
         return status;
-    txn->attachment->control->tight = true;
-    TRY(checkpoint_empty_log(txn));
-    return log_make_room(txn, size, segment);
+    TRY(checkpoint_empty_log(self));
+    return log_make_room(self, size, segment);
 }
 
-static eh_status publish(struct txn *txn)
+static eh_status publish(struct snapshot *self, closed_test *closed)
 {
-    struct attachment *attachment = txn->attachment;
+    struct attachment *attachment = self->peer.attachment;
     struct control *control = attachment->control;
-    struct record_header *record = (void *)txn->record.items;
+    struct record_header *record = (void *)self->record.items;
     struct extent segment;
-    TRY(make_room(txn, record->size, &segment));
+    TRY(make_room(self, record->size, &segment));
 
-    /* Relaxed, as only the next writer looks, but never after the record's bytes: we may die. */
-    atomic_store_explicit(&control->unsettled, true, memory_order_relaxed);
-    atomic_signal_fence(memory_order_seq_cst);
-    log_write(txn, record, segment);
-    if (is_durable(txn) || attachment->log.pmem)
-        TRY(log_flush(txn, FLUSH_COMMIT));
+    recovery_enter_risk(control);
+    log_write(self, record, segment);
+    if (is_durable(self, closed) || attachment->log.pmem)
+        TRY(log_flush(self, FLUSH_COMMIT));
     else
         atomic_store_explicit(&attachment->has_unsynced, true, memory_order_relaxed);
     /* Pairs with the load in snapshot_pin, and with a sleeper's ticket. */
-    atomic_store(&control->head, txn->position.commit + 1);
+    atomic_store(&control->head, self->position.commit + 1);
     control_wake_sleepers(control);
-    atomic_store_explicit(&control->unsettled, false, memory_order_release);
+    recovery_leave_risk(control);
 
-    checkpoint_if_due(txn, record->size, record->freed);
+    checkpoint_if_due(self, record->size, record->freed);
     return EH_OK;
 }
 
-eh_status commit_changes(struct txn *txn)
+eh_status commit_changes(struct snapshot *self, closed_test *closed)
 {
-    eh_status status = recheck_member(txn, true);
-    if (unlikely(status != EH_OK))
-        return status;
-    status = prepare(txn);
-    txn_drop_changes(txn, false);
-    if (status == EH_OK && txn->record.count)
-        status = publish(txn);
-    array_reset(&txn->record);
+    TRY(peer_recheck(&self->peer, true));
+    eh_status status = prepare(self, closed);
+    snapshot_drop_changes(self, false);
+    if (status == EH_OK && self->record.count)
+        status = publish(self, closed);
+    array_reset(&self->record);
     if (likely(status == EH_OK))
         return EH_OK;
-    txn->allocator.search = (struct search){0};
-    txn->attachment->control->tight |= status == EH_FULL;
-    recovery_after_failure(txn);
+    allocator_search_anew(&self->txn);
+    pages_note_room(&self->txn, status);
+    recovery_after_failure(self);
     return status;
 }

@@ -8,9 +8,11 @@
 #ifndef STORE_LOG_COMMIT_H
 #define STORE_LOG_COMMIT_H
 
-#include "store/heap/txn.h"
+#include "store/log/snapshot.h"
+#include "store/sharing/writer_lock.h"
 
-/* The caller still holds the writer lock, and must then end the transaction. */
-eh_status commit_changes(struct txn *txn);
+/* The caller still holds the writer lock, and must then end the transaction. `closed` is asked, of
+ * the snapshot, whether its store has been closed meanwhile. */
+eh_status commit_changes(struct snapshot *self, closed_test *closed);
 
 #endif

@@ -5,32 +5,32 @@
  * Every segment has room for a jump after its last record. The file is kept longer than it need be,
  * by a sixteenth of the heap, so that deleting and collecting work on a full disk.
  *
- * All of this needs the writer lock, and a view that is up to date.
+ * All of this needs the writer lock, and a snapshot that is up to date.
  */
 #ifndef STORE_LOG_LOG_H
 #define STORE_LOG_LOG_H
 
-#include "store/heap/txn.h"
+#include "store/log/snapshot.h"
 #include "store/os/disk.h"
 
 /* Points `position` at the start of the file. */
 void log_rewind(struct position *position);
 /* The file's length at rest. */
 uint64_t log_reserve_for(uint64_t heap_size);
-eh_status log_grow(struct txn *txn, uint64_t length);
+eh_status log_grow(struct snapshot *self, uint64_t length);
 
 /* Finds and reserves room for a record. `segment` is empty if it fits at the head. */
-eh_status log_make_room(struct txn *txn, uint64_t size, struct extent *segment);
+eh_status log_make_room(struct snapshot *self, uint64_t size, struct extent *segment);
 /* Seals `record` and writes it there. The caller flushes, and then publishes. */
-void log_write(struct txn *txn, struct record_header *record, struct extent segment);
+void log_write(struct snapshot *self, struct record_header *record, struct extent segment);
 /* Makes all that was written durable. */
-eh_status log_flush(struct txn *txn, enum flush_site site);
+eh_status log_flush(struct snapshot *self, enum flush_site site);
 /* Makes the log durably end at the head. */
-eh_status log_void(struct txn *txn);
+eh_status log_void(struct snapshot *self);
 
 /* Whether no reader can still be replaying what the checkpoint covers. */
-bool log_past_is_free(struct txn *txn);
+bool log_past_is_free(struct snapshot *self);
 /* Cuts the file to `length`, or as near as the live segments allow. */
-void log_shrink(struct txn *txn, uint64_t length);
+void log_shrink(struct snapshot *self, uint64_t length);
 
 #endif

@@ -1,7 +1,8 @@
 #include "store/log/record.h"
 
 #include "store/base/checksum.h"
-#include "store/base/geometry.h"
+
+#include <inttypes.h>
 
 _Static_assert(sizeof(struct record_header) == 48 && sizeof(struct jump) == 64, "the format");
 
@@ -58,6 +59,16 @@ static bool blocks_are_sound(struct record record)
         record_take_block(&record);
     }
     return true;
+}
+
+static const struct name_header *record_take_name(struct record *record)
+{
+    if (record->names >= record->end)
+        return NULL;
+    const struct name_header *name = (const void *)record->names;
+    record->names += sizeof *name + round_up(name->size, WORD);
+    record->blocks = record->names;
+    return name;
 }
 
 static bool names_are_sound(struct record record)
@@ -118,12 +129,19 @@ const struct extent *record_take_block(struct record *record)
     return block;
 }
 
-const struct name_header *record_take_name(struct record *record)
+eh_status record_next_published(struct log_view log, struct position *position,
+                                struct record *record)
 {
-    if (record->names >= record->end)
-        return NULL;
-    const struct name_header *name = (const void *)record->names;
-    record->names += sizeof *name + round_up(name->size, WORD);
-    record->blocks = record->names;
-    return name;
+    if (record_next(log, position, false, record))
+        return EH_OK;
+    return fail(EH_CORRUPT, "the file 'log' is damaged: commit %" PRIu64 " cannot be read",
+                position->commit + 1);
+}
+
+bool record_replay_names(struct record record, struct name_list *list)
+{
+    for (const struct name_header *name; (name = record_take_name(&record));)
+        if (!name_list_set(list, (const char *)(name + 1), name->size, name->value))
+            return false;
+    return true;
 }

@@ -9,8 +9,8 @@
 #ifndef STORE_LOG_RECORD_H
 #define STORE_LOG_RECORD_H
 
-#include "store/heap/wordmap.h"
-#include "store/sharing/header.h"
+#include "store/heap/words.h"
+#include "store/names/names.h"
 
 /* A segment is no longer than this, unless one record fills it. */
 #define SEGMENT_MAX (8 * MIB)
@@ -27,18 +27,10 @@ struct record_header {
     uint32_t block_bytes;
 };
 
-struct extent {
-    uint64_t offset, size;
-};
-
 struct jump {
     struct record_header header;
     struct extent segment;
 };
-
-/* A key with this bit changes no word. Its value holds the bits that the commit cleared in the
- * allocator's word at that offset: space that is not to be reused before the next checkpoint. */
-#define HELD_KEY UINT64_C(1)
 
 /* Followed by the name, padded to a word. The value 0 removes it. */
 struct name_header {
@@ -64,8 +56,13 @@ uint64_t record_checksum(const struct record_header *header, uint64_t chain);
 bool record_next(struct log_view log, struct position *position, bool verify,
                  struct record *record);
 
-/* Each takes one item off the front of its part of `record`, and gives NULL at the end. */
+/* The same for one that has been published, and so must be there. */
+eh_status record_next_published(struct log_view log, struct position *position,
+                                struct record *record);
+
+/* Takes one block off the front of `record`, and gives NULL at the end. */
 const struct extent *record_take_block(struct record *record);
-const struct name_header *record_take_name(struct record *record);
+/* False if memory ran out. */
+bool record_replay_names(struct record record, struct name_list *list);
 
 #endif

@@ -1,10 +1,7 @@
 #include "store/log/recovery.h"
 
-#include "store/heap/chunks.h"
+#include "store/heap/pages.h"
 #include "store/log/log.h"
-#include "store/log/snapshot.h"
-#include "store/os/disk.h"
-#include "store/os/process.h"
 
 #include <inttypes.h>
 
@@ -18,7 +15,7 @@ eh_status recovery_survey(struct attachment *attachment, const struct position *
 {
     uint64_t log_length;
     TRY(file_length(&attachment->log, &log_length));
-    TRY(attachment_view_log(attachment, log_length, &survey->log));
+    TRY(log_view_of(attachment, log_length, &survey->log));
     TRY(file_length(&attachment->heap, &survey->heap_length));
     TRY(file_map(&attachment->heap, smaller(survey->heap_length, HEAP_MAX)));
 
@@ -74,7 +71,7 @@ static eh_status restore_blocks(struct attachment *attachment, struct log_view l
 {
     while (at.commit < head) {
         struct record record;
-        TRY(snapshot_next_record(log, &at, &record));
+        TRY(record_next_published(log, &at, &record));
         for (const struct extent *block; (block = record_take_block(&record));) {
             if (!heap_has(attachment, block)) {
                 TRY(fill_around(&attachment->heap, block->offset, block->size));
@@ -144,17 +141,17 @@ eh_status recovery_run(struct attachment *attachment, struct control *control, b
 /* An unpublished record is voided, lest it come back after a power cut, when the space of its
  * blocks has gone to others. A failed flush marks pages clean without writing them, so each step
  * dirties its pages anew. */
-eh_status recovery_settle(struct txn *txn)
+static eh_status settle(struct snapshot *self)
 {
-    struct attachment *attachment = txn->attachment;
+    struct attachment *attachment = self->peer.attachment;
     struct control *control = attachment->control;
-    TRY(log_void(txn));
-    TRY(chunks_fill_holes(txn));
+    TRY(log_void(self));
+    TRY(pages_fill_holes(&self->txn));
     TRY(disk_fill(&attachment->index, 0, control->index_length));
-    TRY(affirm_checkpoint(attachment, &txn->checkpoint));
+    TRY(affirm_checkpoint(attachment, &self->checkpoint));
     struct log_view log;
-    TRY(attachment_view_log(attachment, atomic_load(&control->log_length), &log));
-    TRY(restore_blocks(attachment, log, txn->checkpoint.at, txn->position.commit, true));
+    TRY(log_view_of(attachment, atomic_load(&control->log_length), &log));
+    TRY(restore_blocks(attachment, log, self->checkpoint.at, self->position.commit, true));
 
     /* A writer may also have died between publishing and waking. */
     control_wake_sleepers(control);
@@ -162,12 +159,22 @@ eh_status recovery_settle(struct txn *txn)
     return EH_OK;
 }
 
-void recovery_after_failure(struct txn *txn)
+eh_status recovery_before_write(struct snapshot *self)
 {
-    if (!atomic_load(&txn->attachment->control->unsettled))
+    struct control *control = self->peer.attachment->control;
+    if (unlikely(atomic_load(&control->log_in_doubt))) {
+        atomic_store(&control->unsettled, true);
+        atomic_store(&control->log_in_doubt, false);
+    }
+    return unlikely(atomic_load(&control->unsettled)) ? settle(self) : EH_OK;
+}
+
+void recovery_after_failure(struct snapshot *self)
+{
+    if (!atomic_load(&self->peer.attachment->control->unsettled))
         return;
     struct error cause = *error_last();
-    if (snapshot_refresh(txn) == EH_OK)
-        recovery_settle(txn);
+    if (snapshot_refresh(self) == EH_OK)
+        settle(self);
     error_restore(&cause);
 }

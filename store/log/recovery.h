@@ -9,7 +9,7 @@
 #ifndef STORE_LOG_RECOVERY_H
 #define STORE_LOG_RECOVERY_H
 
-#include "store/heap/txn.h"
+#include "store/log/snapshot.h"
 
 struct survey {
     struct log_view log;
@@ -28,11 +28,31 @@ eh_status recovery_judge(const struct checkpoint *checkpoint, const struct surve
  * leaves it invalid, and sets `*recovered` to false. */
 eh_status recovery_run(struct attachment *attachment, struct control *control, bool *recovered);
 
-/* With the writer lock held and the view up to date. */
-eh_status recovery_settle(struct txn *txn);
+/* The holder of the writer lock goes between these while a death or a failure would leave work half
+ * done. After a failure it does not leave. Only the next holder looks, so the first store need only
+ * come before the work in this process's own order. */
+static inline void recovery_enter_risk(struct control *control)
+{
+    atomic_store_explicit(&control->unsettled, true, memory_order_relaxed);
+    atomic_signal_fence(memory_order_seq_cst);
+}
+
+static inline void recovery_leave_risk(struct control *control)
+{
+    atomic_store_explicit(&control->unsettled, false, memory_order_release);
+}
+
+/* For one whose flush of the log has failed, and who does not hold the lock. */
+static inline void recovery_doubt_log(struct control *control)
+{
+    atomic_store(&control->log_in_doubt, true);
+}
+
+/* Settles the store if need be, with the writer lock held and the snapshot up to date. */
+eh_status recovery_before_write(struct snapshot *self);
 /* Tries to settle at once, and leaves the last error as it is. Were that left to the next writer,
  * the kernel might drop the unwritten pages first, or the next opener recover a commit that was
  * reported as failed. */
-void recovery_after_failure(struct txn *txn);
+void recovery_after_failure(struct snapshot *self);
 
 #endif

@@ -1,100 +1,137 @@
 #include "store/log/snapshot.h"
 
-#include "store/heap/words.h"
-
-#include <inttypes.h>
+#include "store/heap/allocator.h"
+#include "store/heap/changes.h"
+#include "store/os/process.h"
 
 /* Names that only aborted transactions mentioned are dropped when there are this many. */
 enum { UNKNOWN_NAMES_MAX = 4096 };
 
-void snapshot_restart(struct txn *txn, const struct checkpoint *checkpoint)
+eh_status snapshot_open(struct snapshot *self, struct attachment *attachment)
 {
-    words_forget_committed(txn);
-    names_clear(&txn->names);
-    txn->segments.count = 0;
-    txn->allocator.search = (struct search){0};
-    txn->checkpoint = *checkpoint;
-    txn->position = checkpoint->at;
+    changes_init(&self->txn, attachment);
+    self->names.index = (struct index_reader){&self->txn, &self->peer, &self->checkpoint,
+                                              &self->position, .current = false};
+    if (attachment->writable)
+        TRY(process_random(&self->salt, sizeof self->salt));
+    return peer_join(&self->peer, attachment);
 }
 
-eh_status snapshot_next_record(struct log_view log, struct position *position,
-                               struct record *record)
+void snapshot_close(struct snapshot *self)
 {
-    if (record_next(log, position, false, record))
-        return EH_OK;
-    return fail(EH_CORRUPT, "the file 'log' is damaged: commit %" PRIu64 " cannot be read",
-                position->commit + 1);
+    if (self->private_heap.base)
+        private_map_close(&self->private_heap);
+    peer_leave(&self->peer);
+    changes_free(&self->txn);
+    names_free(&self->names);
+    array_free(&self->segments);
+    array_free(&self->record);
 }
 
-static eh_status note_segment(struct txn *txn)
+/* Every change comes to a reader through the log. */
+eh_status log_view_of(struct attachment *attachment, uint64_t length, struct log_view *log)
 {
-    const struct position *at = &txn->position;
-    if (txn->segments.count && array_last(&txn->segments)->offset == at->segment_start)
-        return EH_OK;
-    struct extent segment = {at->segment_start, at->segment_end - at->segment_start};
-    return array_push(&txn->segments, segment) ? EH_OK : fail_memory();
-}
-
-static eh_status replay(struct txn *txn, uint64_t head, uint64_t log_length)
-{
-    struct attachment *attachment = txn->attachment;
-    struct log_view log;
-    TRY(attachment_view_log(attachment, log_length, &log));
-    TRY(note_segment(txn));
-    while (txn->position.commit < head) {
-        struct record record;
-        TRY(snapshot_next_record(log, &txn->position, &record));
-        TRY(note_segment(txn));
-        if (!words_replay(txn, &record) || !names_replay(&txn->names, record))
-            return fail_memory();
-    }
-    TRY(file_map(&attachment->heap, txn->position.heap_size));
-    txn_find_heap(txn);
-    txn_set_heap_size(txn, txn->position.heap_size);
+    if (unlikely(attachment->layered))
+        TRY(recheck_layer(attachment));
+    TRY(file_map(&attachment->log, larger(length, PAGE)));
+    *log = (struct log_view){file_base(&attachment->log), length};
     return EH_OK;
 }
 
-eh_status snapshot_replay(struct txn *txn, uint64_t head, uint64_t log_length)
+void snapshot_restart(struct snapshot *self, const struct checkpoint *checkpoint)
 {
-    eh_status status = replay(txn, head, log_length);
+    words_forget_committed(&self->txn);
+    name_list_clear(&self->names.overlay);
+    self->segments.count = 0;
+    allocator_search_anew(&self->txn);
+    self->checkpoint = *checkpoint;
+    self->position = checkpoint->at;
+}
+
+static eh_status note_segment(struct snapshot *self)
+{
+    const struct position *at = &self->position;
+    if (self->segments.count && array_last(&self->segments)->offset == at->segment_start)
+        return EH_OK;
+    struct extent segment = {at->segment_start, at->segment_end - at->segment_start};
+    return array_push(&self->segments, segment) ? EH_OK : fail_memory();
+}
+
+static eh_status replay(struct snapshot *self, uint64_t head, uint64_t log_length)
+{
+    struct attachment *attachment = self->peer.attachment;
+    struct log_view log;
+    TRY(log_view_of(attachment, log_length, &log));
+    TRY(note_segment(self));
+    while (self->position.commit < head) {
+        struct record record;
+        TRY(record_next_published(log, &self->position, &record));
+        TRY(note_segment(self));
+        if (!words_replay(&self->txn, record.words, record.header->word_count) ||
+            !record_replay_names(record, &self->names.overlay))
+            return fail_memory();
+    }
+    self->txn.committed_size = self->position.heap_size;
+    return txn_map_heap(&self->txn, self->position.heap_size);
+}
+
+eh_status snapshot_replay(struct snapshot *self, uint64_t head, uint64_t log_length)
+{
+    eh_status status = replay(self, head, log_length);
     if (status != EH_OK)
-        txn->checkpoint.serial = 0;
+        self->checkpoint.serial = 0;
     return status;
 }
 
-static void restart(struct txn *txn)
+static void restart(struct snapshot *self)
 {
     struct checkpoint checkpoint;
-    control_read_checkpoint(txn->attachment->control, &checkpoint);
-    snapshot_restart(txn, &checkpoint);
+    control_read_checkpoint(self->peer.attachment->control, &checkpoint);
+    snapshot_restart(self, &checkpoint);
 }
 
-eh_status snapshot_pin_and_replay(struct txn *txn)
+eh_status snapshot_pin_and_replay(struct snapshot *self)
 {
-    struct control *control = txn->attachment->control;
+    struct control *control = self->peer.attachment->control;
     uint64_t head;
-    for (;; restart(txn)) {
-        atomic_store(&txn->slot->snapshot_pin, txn->position.commit + 1);
+    for (;; restart(self)) {
+        atomic_store(&self->peer.slot->snapshot_pin, self->position.commit + 1);
         head = atomic_load(&control->head);
-        if (atomic_load(&control->checkpoint_serial) == txn->checkpoint.serial)
+        if (atomic_load(&control->checkpoint_serial) == self->checkpoint.serial)
             break;
     }
-    eh_status status = snapshot_replay(txn, head, atomic_load(&control->log_length));
+    eh_status status = snapshot_replay(self, head, atomic_load(&control->log_length));
     /* Release: the log was read before the scan that sees this lets it be reused. */
-    atomic_store_explicit(&txn->slot->snapshot_pin, status == EH_OK ? txn->position.commit + 1 : 0,
-                          memory_order_release);
+    atomic_store_explicit(&self->peer.slot->snapshot_pin,
+                          status == EH_OK ? self->position.commit + 1 : 0, memory_order_release);
     return status;
 }
 
-eh_status snapshot_refresh(struct txn *txn)
+eh_status snapshot_refresh(struct snapshot *self)
 {
-    struct control *control = txn->attachment->control;
+    struct control *control = self->peer.attachment->control;
     uint64_t head = atomic_load(&control->head);
-    bool moved = atomic_load(&control->checkpoint_serial) != txn->checkpoint.serial;
-    if (!moved && head != txn->position.commit)
-        TRY(snapshot_replay(txn, head, atomic_load(&control->log_length)));
-    if (!moved && txn->names.unknown <= larger(UNKNOWN_NAMES_MAX, txn->names.count / 2))
+    bool moved = atomic_load(&control->checkpoint_serial) != self->checkpoint.serial;
+    if (!moved && head != self->position.commit)
+        TRY(snapshot_replay(self, head, atomic_load(&control->log_length)));
+    if (!moved &&
+        self->names.overlay.unknown <= larger(UNKNOWN_NAMES_MAX, self->names.overlay.count / 2))
         return EH_OK;
-    restart(txn);
-    return snapshot_replay(txn, head, atomic_load(&control->log_length));
+    restart(self);
+    return snapshot_replay(self, head, atomic_load(&control->log_length));
+}
+
+void snapshot_forget_changes(struct snapshot *self, bool undone)
+{
+    if (!self->txn.writable)
+        return;
+    changes_forget(&self->txn, undone);
+    names_undo(&self->names, 0);
+}
+
+void snapshot_drop_changes(struct snapshot *self, bool undone)
+{
+    if (self->txn.writable)
+        changes_share_stamp(&self->txn);
+    snapshot_forget_changes(self, undone);
 }

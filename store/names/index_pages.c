@@ -1,12 +1,11 @@
 #include "store/names/index_pages.h"
 
+#include "store/base/array.h"
 #include "store/base/checksum.h"
 #include "store/base/geometry.h"
-#include "store/names/names.h"
 #include "store/os/file_locks.h"
 
 #include <inttypes.h>
-#include <unistd.h>
 
 #define LMDB_MAGIC UINT32_C(0xbeefc0de)
 #define NO_PAGE UINT64_MAX
@@ -40,7 +39,7 @@ static eh_status read_meta_page(const struct file *file, uint64_t number, uint64
 {
     struct index_page page;
     uint8_t bytes[sizeof page + sizeof *meta];
-    ssize_t size = pread(file_fd(file), bytes, sizeof bytes, (off_t)(number * page_size));
+    ssize_t size = file_read(file, number * page_size, bytes, sizeof bytes);
     if (size < 0)
         return fail_system(errno, "cannot read the file 'index'");
     if ((size_t)size < sizeof bytes)
@@ -54,7 +53,7 @@ static eh_status read_meta_page(const struct file *file, uint64_t number, uint64
     if (page.flags != PAGE_META || meta->magic != LMDB_MAGIC ||
         meta->version != LMDB_DATA_VERSION || claimed < PAGE || claimed > PAGE_SIZE_MAX ||
         count_bits(claimed) != 1 || (number == 1 && claimed != page_size) ||
-        meta->id % 2 != number || meta->id >= LEASE_SPAN)
+        meta->id % 2 != number || meta->id >= RANGE_SPAN)
         return index_page_damaged(number, "is no meta page");
     return EH_OK;
 }
@@ -69,7 +68,8 @@ eh_status index_read_meta(const struct file *file, struct index_meta *meta)
     return index_check_meta(file, &(struct index_image){.meta = *meta});
 }
 
-/* The loads are sequentially consistent, since they follow the store of a pin: see index.h. */
+/* The loads are sequentially consistent, since they follow the store of a pin: see index_reader.h.
+ */
 struct index_meta index_newer_meta(const uint8_t *base, uint64_t page_size)
 {
     enum { WORDS = sizeof(struct index_meta) / WORD, ID = offsetof(struct index_meta, id) / WORD };
@@ -170,7 +170,7 @@ static bool nodes_fill_page(const struct index_page *page, uint64_t page_size)
 int index_compare_keys(enum tree_kind kind, MDB_val left, MDB_val right)
 {
     if (kind != TREE_FREE)
-        return name_compare(left.mv_data, left.mv_size, right.mv_data, right.mv_size);
+        return bytes_compare(left.mv_data, left.mv_size, right.mv_data, right.mv_size);
     uint64_t a = unaligned_word(left.mv_data), b = unaligned_word(right.mv_data);
     return (a > b) - (a < b);
 }
@@ -180,7 +180,7 @@ static bool is_entry(const struct index_page *page, unsigned index, const char *
 {
     const struct index_node *node = page_node(page, index);
     return node->flags == flags && data_size(node) == size &&
-           name_compare((const char *)(node + 1), node->key_size, key, strlen(key)) == 0;
+           bytes_compare((const char *)(node + 1), node->key_size, key, strlen(key)) == 0;
 }
 
 static bool entry_is_sound(const struct index_image *image, const struct index_page *page,

@@ -13,9 +13,17 @@
 #ifndef STORE_NAMES_INDEX_READER_H
 #define STORE_NAMES_INDEX_READER_H
 
+#include "store/heap/txn.h"
 #include "store/names/index_guard.h"
+#include "store/sharing/peer.h"
 
 struct index_reader {
+    /* Whom it reads for. The index must be of a commit from that checkpoint to that position. */
+    struct txn *txn;
+    struct peer *peer;
+    const struct checkpoint *checkpoint;
+    const struct position *position;
+
     bool current; /* the rest describes a transaction that was the newest */
     uint64_t id;
     uint64_t epoch, serial; /* of the index and of the checkpoint, at that time */
@@ -23,18 +31,16 @@ struct index_reader {
     struct index_guard guard;
 };
 
-struct txn;
-
-/* As name_get and name_seek. Here and below, a failure spoils the transaction. */
-eh_status index_get(struct txn *txn, const char *text, size_t size, uint64_t *value);
-eh_status index_seek(struct txn *txn, eh_name *name, bool inclusive);
+/* As names_get and names_seek. Here and below, a failure spoils the transaction. */
+eh_status index_get(struct index_reader *reader, const char *text, size_t size, uint64_t *value);
+eh_status index_seek(struct index_reader *reader, eh_name *name, bool inclusive);
 /* Fails unless the index opens and belongs to this heap. */
-eh_status index_verify(struct txn *txn);
+eh_status index_verify(struct index_reader *reader);
 /* Fails unless every page of it is sound, and accounted for. */
-eh_status index_audit(struct txn *txn);
+eh_status index_audit(struct index_reader *reader);
 
 /* For the holder of the writer lock. The first moves the reader to the newest transaction. */
-eh_status index_renew(struct txn *txn);
-eh_status index_newest_meta(struct txn *txn, struct index_meta *meta);
+eh_status index_renew(struct index_reader *reader);
+eh_status index_newest_meta(struct index_reader *reader, struct index_meta *meta);
 
 #endif

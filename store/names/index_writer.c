@@ -1,11 +1,7 @@
 #include "store/names/index_writer.h"
 
-#include "store/heap/txn.h"
 #include "store/os/disk.h"
 #include "store/sharing/slots.h"
-
-#include <signal.h>
-#include <sys/resource.h>
 
 /* LMDB keeps the memory of all the pages that a transaction wrote, for as long as it is open. */
 enum { NAMES_THAT_WEAR = 256 };
@@ -16,7 +12,7 @@ static const MDB_val origin_key = {6, "origin"};
 
 static eh_status start_writing(struct index_writer *writer, uint64_t map_size, unsigned flags)
 {
-    TRY(index_environment_use(writer->environment, writer->directory, writer->file, map_size));
+    TRY(lmdb_environment_use(writer->environment, writer->directory, writer->file, map_size));
     writer->started = writer->worn = true;
     int code = mdb_txn_begin(writer->environment->handle, NULL, 0, &writer->txn);
     TRY_LMDB(code == MDB_PANIC ? EIO : code);
@@ -29,13 +25,13 @@ void index_end(struct index_writer *writer)
     if (writer->txn)
         mdb_txn_abort(writer->txn);
     if (writer->started)
-        index_environment_rest(writer->environment, writer->file);
+        lmdb_environment_rest(writer->environment, writer->file);
     if (writer->worn) {
         struct error cause = *error_last();
-        index_environment_open(writer->environment, writer->directory, writer->file);
+        lmdb_environment_open(writer->environment, writer->directory, writer->file);
         error_restore(&cause);
     }
-    names_clear(&writer->changes);
+    name_list_clear(&writer->changes);
     *writer = (struct index_writer){0};
 }
 
@@ -83,44 +79,31 @@ static eh_status write_changes(struct index_writer *writer)
     return EH_OK;
 }
 
-static eh_status write_pages(struct index_writer *writer, struct index_origin origin)
+static eh_status write_pages(void *context)
 {
+    struct index_writer *writer = context;
     TRY(write_changes(writer));
-    TRY_LMDB(put_origin(writer->txn, origin));
+    TRY_LMDB(put_origin(writer->txn, writer->origin));
     MDB_txn *txn = writer->txn;
     writer->txn = NULL;
     TRY_LMDB(disk_commit_index(txn));
     return EH_OK;
 }
 
-/* A write past the limit on file size raises SIGXFSZ, even within the file, and one across it is
- * cut short, which LMDB calls EIO. */
-static eh_status write_within_limit(struct index_writer *writer, struct index_origin origin)
-{
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_FSIZE, &limit) != 0 ||
-        limit.rlim_cur >= index_environment_map_size(writer->environment))
-        return write_pages(writer, origin);
-
-    sigset_t signal, before;
-    sigemptyset(&signal);
-    sigaddset(&signal, SIGXFSZ);
-    pthread_sigmask(SIG_BLOCK, &signal, &before);
-    eh_status status = write_pages(writer, origin);
-    if (status == EH_FULL)
-        sigtimedwait(&signal, NULL, &(struct timespec){0});
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return failed_with(status, EIO) ? index_failed(EFBIG) : status;
-}
-
 static eh_status finish_writing(struct index_writer *writer, struct index_origin origin)
 {
-    TRY(write_within_limit(writer, origin));
+    writer->origin = origin;
+    TRY(lmdb_environment_write(writer->environment, write_pages, writer));
     writer->worn = writer->changes.count >= NAMES_THAT_WEAR;
     return disk_flush_data(writer->environment->pages_fd, "index", FLUSH_INDEX_META);
 }
 
 /* ---- Room ---- */
+
+static struct attachment *attachment_of(const struct names *names)
+{
+    return names->index.peer->attachment;
+}
 
 /* A checkpoint copies the path to each changed name and may split it, which cannot come to more
  * than twice the tree; and new names fill their pages by a third at least. */
@@ -137,40 +120,35 @@ static uint64_t length_after(struct index_meta meta, uint64_t names, uint64_t by
     return length_for((meta.last_page + 1) * page, page, names, bytes);
 }
 
-static eh_status wanted_length(struct txn *txn, uint64_t *length)
+static eh_status wanted_length(struct names *names, uint64_t *length)
 {
     struct index_meta meta;
-    TRY(index_newest_meta(txn, &meta));
-    *length = length_after(meta, txn->names.count, txn->names.bytes);
+    TRY(index_newest_meta(&names->index, &meta));
+    *length = length_after(meta, names->overlay.count, names->overlay.bytes);
     return EH_OK;
 }
 
-static eh_status grow(struct txn *txn, uint64_t length)
+eh_status index_reserve(struct names *names)
 {
-    struct control *control = txn->attachment->control;
+    uint64_t length;
+    TRY(wanted_length(names, &length));
+    struct control *control = attachment_of(names)->control;
     if (length <= control->index_length)
         return EH_OK;
-    TRY(disk_reserve(&txn->attachment->index, control->index_length,
+    TRY(disk_reserve(&attachment_of(names)->index, control->index_length,
                      length - control->index_length));
     control->index_length = length;
     return EH_OK;
 }
 
-eh_status index_reserve(struct txn *txn)
+void index_trim(struct names *names)
 {
+    struct control *control = attachment_of(names)->control;
     uint64_t length;
-    TRY(wanted_length(txn, &length));
-    return grow(txn, length);
-}
-
-void index_trim(struct txn *txn)
-{
-    struct control *control = txn->attachment->control;
-    uint64_t length;
-    if (wanted_length(txn, &length) != EH_OK || length >= control->index_length)
+    if (wanted_length(names, &length) != EH_OK || length >= control->index_length)
         return;
     control->index_length = length;
-    disk_truncate(&txn->attachment->index, length);
+    disk_truncate(&attachment_of(names)->index, length);
 }
 
 /* ---- Creating, and checkpoints ---- */
@@ -178,14 +156,14 @@ void index_trim(struct txn *txn)
 eh_status index_create(const struct directory *directory, const struct file *file,
                        uint64_t identity)
 {
-    struct index_environment environment = {0};
+    struct lmdb_environment environment = {0};
     struct index_writer writer = {
         .environment = &environment, .directory = directory, .file = file};
     eh_status status = start_writing(&writer, MIB, MDB_CREATE);
     if (status == EH_OK)
         status = finish_writing(&writer, (struct index_origin){identity, 0});
     index_end(&writer);
-    index_environment_close(&environment);
+    lmdb_environment_close(&environment);
     TRY(status);
     struct index_meta meta;
     TRY(index_read_meta(file, &meta));
@@ -194,43 +172,37 @@ eh_status index_create(const struct directory *directory, const struct file *fil
 
 /* After a failure or a death, the disk and the file may differ in a meta page. The disk may then
  * describe pages that the next transaction is about to overwrite. */
-static eh_status remove_doubt(struct txn *txn)
+static eh_status remove_doubt(struct names *names)
 {
-    const struct file *file = &txn->attachment->index;
+    const struct file *file = &attachment_of(names)->index;
     for (uint64_t page = 0; page < FIRST_TREE_PAGE; page++)
-        disk_touch(file, page * txn->index.page_size, WORD);
+        disk_touch(file, page * names->index.page_size, WORD);
     TRY(disk_flush_whole(file_fd(file), file->name, FLUSH_INDEX_IN_DOUBT));
-    txn->attachment->control->index_in_doubt = false;
+    attachment_of(names)->control->index_in_doubt = false;
     return EH_OK;
 }
 
 /* With the writer lock held, the transaction found newest stays so, and needs no pin. */
-eh_status index_begin(struct txn *txn, struct index_writer *writer)
+eh_status index_begin(struct names *names, struct index_writer *writer)
 {
-    struct attachment *attachment = txn->attachment;
+    struct attachment *attachment = attachment_of(names);
     uint64_t length;
-    TRY(index_renew(txn));
-    TRY(wanted_length(txn, &length));
+    TRY(index_renew(&names->index));
+    TRY(wanted_length(names, &length));
 
     atomic_fetch_add(&attachment->control->index_epoch, 1);
-    if (slots_pin_other_lookup(attachment, txn->index.id))
+    if (slots_pin_other_lookup(attachment, names->index.id))
         return EH_BUSY;
     *writer = (struct index_writer){&attachment->environment, &attachment->directory,
-                                    &attachment->index, .guard = &txn->index.guard};
+                                    &attachment->index, .guard = &names->index.guard};
     TRY(index_guard_file(writer->guard, INDEX_ALLOCATION));
     if (attachment->control->index_in_doubt)
-        TRY(remove_doubt(txn));
+        TRY(remove_doubt(names));
     return start_writing(writer, 2 * length, 0);
 }
 
-eh_status index_apply(struct index_writer *writer, struct record record)
+eh_status index_commit(struct attachment *attachment, struct index_writer *writer, uint64_t commit)
 {
-    return names_replay(&writer->changes, record) ? EH_OK : fail_memory();
-}
-
-eh_status index_commit(struct txn *txn, struct index_writer *writer, uint64_t commit)
-{
-    struct attachment *attachment = txn->attachment;
     attachment->control->index_in_doubt = true;
     TRY(finish_writing(writer, (struct index_origin){attachment->header.identity, commit}));
     attachment->control->index_in_doubt = false;

@@ -7,23 +7,20 @@
 #ifndef STORE_NAMES_INDEX_WRITER_H
 #define STORE_NAMES_INDEX_WRITER_H
 
-#include "store/names/index_guard.h"
 #include "store/names/names.h"
-#include "store/os/lmdb_environment.h"
 
 struct index_writer {
-    struct index_environment *environment;
+    struct lmdb_environment *environment;
     const struct directory *directory;
     const struct file *file;
     MDB_txn *txn;
     MDB_dbi names;
     struct index_guard *guard; /* of the transaction that this one follows */
-    struct names changes;      /* the last value of each name, to be written at the commit */
-    bool started;              /* it has the environment in use */
-    bool worn;                 /* a new environment would be better */
+    struct name_list changes;  /* the last value of each name, to be written at the commit */
+    struct index_origin origin;
+    bool started; /* it has the environment in use */
+    bool worn;    /* a new environment would be better */
 };
-
-struct txn;
 
 eh_status index_create(const struct directory *directory, const struct file *file,
                        uint64_t identity);
@@ -31,14 +28,13 @@ eh_status index_create(const struct directory *directory, const struct file *fil
 /* The rest need the writer lock. */
 
 /* Reserves the space that a checkpoint of the names in the overlay could need. */
-eh_status index_reserve(struct txn *txn);
+eh_status index_reserve(struct names *names);
 /* Gives back what is reserved beyond that. */
-void index_trim(struct txn *txn);
+void index_trim(struct names *names);
 
 /* EH_BUSY, with no message, if a lookup is in the way. */
-eh_status index_begin(struct txn *txn, struct index_writer *writer);
-eh_status index_apply(struct index_writer *writer, struct record record);
-eh_status index_commit(struct txn *txn, struct index_writer *writer, uint64_t commit);
+eh_status index_begin(struct names *names, struct index_writer *writer);
+eh_status index_commit(struct attachment *attachment, struct index_writer *writer, uint64_t commit);
 void index_end(struct index_writer *writer);
 
 #endif

@@ -1,24 +1,16 @@
 #include "store/names/names.h"
 
-#include "store/heap/txn.h"
-
-int name_compare(const char *left, size_t left_size, const char *right, size_t right_size)
-{
-    int order = memcmp(left, right, smaller(left_size, right_size));
-    return order ? order : (left_size > right_size) - (left_size < right_size);
-}
-
 static int compare_node(const struct name_node *node, const char *text, size_t size)
 {
-    return name_compare(name_text(node), node->size, text, size);
+    return bytes_compare(name_text(node), node->size, text, size);
 }
 
 /* The first node not before the name. Fills `links`, if given, with the pointers that lead there.
  */
-static struct name_node *descend(struct names *names, const char *text, size_t size,
+static struct name_node *descend(struct name_list *list, const char *text, size_t size,
                                  struct name_node **links[])
 {
-    struct name_node **next = names->first;
+    struct name_node **next = list->first;
     for (int level = NAME_LEVELS - 1; level >= 0; level--) {
         while (next[level] && compare_node(next[level], text, size) < 0)
             next = next[level]->next;
@@ -28,21 +20,20 @@ static struct name_node *descend(struct names *names, const char *text, size_t s
     return next[0];
 }
 
-static uint8_t choose_levels(struct names *names)
+static uint8_t choose_levels(struct name_list *list)
 {
-    names->random = names->random * UINT64_C(6364136223846793005) + 1442695040888963407;
-    return (uint8_t)(1 +
-                     lowest_bit(names->random >> 32 | UINT64_C(1) << (2 * NAME_LEVELS - 2)) / 2);
+    list->random = list->random * UINT64_C(6364136223846793005) + 1442695040888963407;
+    return (uint8_t)(1 + lowest_bit(list->random >> 32 | UINT64_C(1) << (2 * NAME_LEVELS - 2)) / 2);
 }
 
-static struct name_node *enter(struct names *names, const char *text, size_t size)
+static struct name_node *enter(struct name_list *list, const char *text, size_t size)
 {
     struct name_node **links[NAME_LEVELS];
-    struct name_node *node = descend(names, text, size, links);
+    struct name_node *node = descend(list, text, size, links);
     if (node && compare_node(node, text, size) == 0)
         return node;
 
-    uint8_t levels = choose_levels(names);
+    uint8_t levels = choose_levels(list);
     node = malloc(sizeof *node + levels * sizeof(void *) + size);
     if (!node)
         return NULL;
@@ -53,51 +44,69 @@ static struct name_node *enter(struct names *names, const char *text, size_t siz
         node->next[level] = *links[level];
         *links[level] = node;
     } while (++level < levels);
-    names->count++;
-    names->unknown++;
-    names->bytes += size;
+    list->count++;
+    list->unknown++;
+    list->bytes += size;
     return node;
 }
 
-static void assign(struct names *names, struct name_node *node, bool known, uint64_t value)
+static void assign(struct name_list *list, struct name_node *node, bool known, uint64_t value)
 {
-    names->unknown += (size_t)node->known - (size_t)known;
+    list->unknown += (size_t)node->known - (size_t)known;
     node->known = known;
     node->value = value;
 }
 
-eh_status name_get(struct txn *txn, const char *text, size_t size, uint64_t *value)
+void name_list_clear(struct name_list *list)
 {
-    const struct name_node *node = txn->names.count ? descend(&txn->names, text, size, NULL) : NULL;
+    for (struct name_node *node = list->first[0], *next; node; node = next) {
+        next = node->next[0];
+        free(node);
+    }
+    memset(list->first, 0, sizeof list->first);
+    list->count = list->bytes = list->unknown = 0;
+}
+bool name_list_set(struct name_list *list, const char *text, size_t size, uint64_t value)
+{
+    struct name_node *node = enter(list, text, size);
+    if (node)
+        assign(list, node, true, value);
+    return node;
+}
+
+eh_status names_get(struct names *names, const char *text, size_t size, uint64_t *value)
+{
+    const struct name_node *node =
+        names->overlay.count ? descend(&names->overlay, text, size, NULL) : NULL;
     if (!node || !node->known || compare_node(node, text, size) != 0)
-        return index_get(txn, text, size, value);
+        return index_get(&names->index, text, size, value);
     *value = node->value;
     return EH_OK;
 }
 
-eh_status name_set(struct txn *txn, const char *text, size_t size, uint64_t value)
+eh_status names_set(struct names *names, const char *text, size_t size, uint64_t value)
 {
-    struct names *names = &txn->names;
-    struct name_node *node = enter(names, text, size);
+    struct name_list *list = &names->overlay;
+    struct name_node *node = enter(list, text, size);
     if (!node)
-        return txn_out_of_memory(txn);
-    if (node->interval != names->interval + 1) {
-        if (!array_push(&names->changes,
+        return txn_out_of_memory(names->index.txn);
+    if (node->interval != list->interval + 1) {
+        if (!array_push(&list->changes,
                         (struct name_change){node, node->value, node->interval, node->known}))
-            return txn_out_of_memory(txn);
-        node->interval = names->interval + 1;
+            return txn_out_of_memory(names->index.txn);
+        node->interval = list->interval + 1;
     }
-    assign(names, node, true, value);
+    assign(list, node, true, value);
     return EH_OK;
 }
 
-eh_status name_seek(struct txn *txn, eh_name *name, bool inclusive)
+eh_status names_seek(struct names *names, eh_name *name, bool inclusive)
 {
-    const struct name_node *node = descend(&txn->names, name->text, name->size, NULL);
+    const struct name_node *node = descend(&names->overlay, name->text, name->size, NULL);
     if (node && !inclusive && compare_node(node, name->text, name->size) == 0)
         node = node->next[0];
 
-    eh_status stored = index_seek(txn, name, inclusive);
+    eh_status stored = index_seek(&names->index, name, inclusive);
     for (; node && (stored == EH_OK || stored == EH_END); node = node->next[0]) {
         int order = stored == EH_END ? -1 : compare_node(node, name->text, name->size);
         if (order > 0)
@@ -110,44 +119,32 @@ eh_status name_seek(struct txn *txn, eh_name *name, bool inclusive)
             return EH_OK;
         }
         if (node->known && order == 0)
-            stored = index_seek(txn, name, false);
+            stored = index_seek(&names->index, name, false);
     }
     return stored;
 }
 
-bool names_replay(struct names *names, struct record record)
+size_t names_savepoint(struct names *names)
 {
-    for (const struct name_header *name; (name = record_take_name(&record));) {
-        struct name_node *node = enter(names, (const char *)(name + 1), name->size);
-        if (!node)
-            return false;
-        assign(names, node, true, name->value);
-    }
-    return true;
-}
-
-void names_start_interval(struct names *names)
-{
-    names->interval++;
+    names->overlay.interval++;
+    return names->overlay.changes.count;
 }
 
 void names_undo(struct names *names, size_t change_count)
 {
-    while (names->changes.count > change_count) {
-        const struct name_change *change = &names->changes.items[--names->changes.count];
-        assign(names, change->node, change->known, change->value);
+    struct name_list *list = &names->overlay;
+    while (list->changes.count > change_count) {
+        const struct name_change *change = &list->changes.items[--list->changes.count];
+        assign(list, change->node, change->known, change->value);
         change->node->interval = change->interval;
     }
     if (change_count == 0)
-        array_reset(&names->changes);
+        array_reset(&list->changes);
 }
 
-void names_clear(struct names *names)
+void names_free(struct names *names)
 {
-    for (struct name_node *node = names->first[0], *next; node; node = next) {
-        next = node->next[0];
-        free(node);
-    }
-    memset(names->first, 0, sizeof names->first);
-    names->count = names->bytes = names->unknown = 0;
+    name_list_clear(&names->overlay);
+    array_free(&names->overlay.changes);
+    index_guard_end(&names->index.guard);
 }

@@ -5,8 +5,7 @@
 #ifndef STORE_NAMES_NAMES_H
 #define STORE_NAMES_NAMES_H
 
-#include "store/base/array.h"
-#include "store/log/record.h"
+#include "store/names/index_reader.h"
 
 enum { NAME_LEVELS = 16 };
 
@@ -25,7 +24,7 @@ struct name_change {
     bool known;
 };
 
-struct names {
+struct name_list {
     struct name_node *first[NAME_LEVELS];
     size_t count, bytes, unknown;
     uint64_t interval; /* between savepoints */
@@ -44,20 +43,26 @@ static inline bool name_change_is_first(const struct name_change *change)
     return change->interval == 0;
 }
 
-struct txn;
+/* Records what a commit did to a name. False if memory ran out. */
+bool name_list_set(struct name_list *list, const char *text, size_t size, uint64_t value);
+void name_list_clear(struct name_list *list);
+
+/* A transaction's. A failure spoils it. */
+struct names {
+    struct name_list overlay;
+    struct index_reader index;
+};
 
 /* `*value` is 0 if the name is absent. */
-eh_status name_get(struct txn *txn, const char *text, size_t size, uint64_t *value);
+eh_status names_get(struct names *names, const char *text, size_t size, uint64_t *value);
 /* 0 removes it. */
-eh_status name_set(struct txn *txn, const char *text, size_t size, uint64_t value);
+eh_status names_set(struct names *names, const char *text, size_t size, uint64_t value);
 /* Moves `name` to the first name after it, or to itself if `inclusive`. EH_END if none. */
-eh_status name_seek(struct txn *txn, eh_name *name, bool inclusive);
+eh_status names_seek(struct names *names, eh_name *name, bool inclusive);
 
-int name_compare(const char *left, size_t left_size, const char *right, size_t right_size);
-
-bool names_replay(struct names *names, struct record record);
-void names_start_interval(struct names *names);
+/* The first gives the count of changes so far, and the second goes back to such a count. */
+size_t names_savepoint(struct names *names);
 void names_undo(struct names *names, size_t change_count);
-void names_clear(struct names *names);
+void names_free(struct names *names);
 
 #endif

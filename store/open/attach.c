@@ -1,54 +1,56 @@
 #include "store/open/attach.h"
 
 #include "store/base/checksum.h"
-#include "store/base/geometry.h"
+#include "store/heap/chunks.h"
+#include "store/log/log.h"
 #include "store/log/recovery.h"
-#include "store/os/disk.h"
+#include "store/names/index_writer.h"
 #include "store/os/process.h"
 
-#include <fcntl.h>
-#include <stdlib.h>
-#include <unistd.h>
-
 /* The span's first byte stands for no file: see find_members. */
-#define LEASE_JOINING LEASE_LOCK_FILE
+#define RANGE_JOINING RANGE_LOCK_FILE
 
-static uint64_t lock_file_byte(const struct file *lock)
+static eh_status write_heap(struct file *heap, uint64_t identity, const struct seed *seed)
 {
-    return LEASE_JOINING + 1 + lock->identity.inode % (LEASE_SPAN - 1);
+    uint64_t random[2];
+    TRY(process_random(random, sizeof random));
+    uint64_t secret = seed->secret ? seed->secret : random[0] | 1;
+    struct checkpoint first = {
+        .serial = 1,
+        .at = {.commit = seed->commit, .heap_size = CHUNK, .chain = random[1]},
+    };
+    log_rewind(&first.at);
+
+    TRY(disk_reserve(heap, 0, CHUNK));
+    TRY(file_map(heap, CHUNK));
+    uint8_t *chunk = file_base(heap);
+    header_format(chunk, identity, secret, &first);
+    chunks_format(chunk);
+    seed->client->format(chunk, secret);
+    return disk_flush_whole(file_fd(heap), heap->name, FLUSH_NEW_HEAP);
 }
 
-bool attachment_lock_is_live(const struct lease *lease, const struct file *lock)
+static eh_status make_store_if_none(const struct directory *self, const struct seed *seed)
 {
-    return lock->name && lease_held(lease, lock_file_byte(lock), 1);
-}
+    bool exists;
+    TRY(directory_has_store(self, &exists));
+    if (exists)
+        return EH_OK;
+    uint64_t identity;
+    TRY(process_random(&identity, sizeof identity));
+    TRY(disk_flush_whole(directory_fd(self), ".", FLUSH_LOG_MADE)); /* see require_vacant */
+    TRY(directory_make_next(self, 0777));
 
-/* overlayfs copies a file to its upper layer when it is first opened for writing, but whoever had
- * it open for reading goes on mapping the original. The copy differs only in its time of birth. */
-static eh_status refuse_stale_layer(const struct attachment *self)
-{
-    const struct file *parts[] = {&self->heap, &self->log, &self->index};
-    for (size_t i = 0; i < 3; i++) {
-        int fd = file_fd(parts[i]);
-        if (fd < 0)
-            return fail_system(EBADF, "cannot examine the file '%s'", parts[i]->name);
-        if (file_birth(fd, "") != parts[i]->birth)
-            return fail_system(ESTALE,
-                               "overlayfs has copied the file '%s' to its upper layer, where this "
-                               "reader cannot see it change; open the store again",
-                               parts[i]->name);
-    }
-    return EH_OK;
-}
+    struct file file = {0};
+    TRY(file_open(&file, directory_fd(self), "next/heap", O_RDWR | O_CREAT | O_TRUNC));
+    eh_status status = write_heap(&file, identity, seed);
+    file_close(&file);
+    TRY(status);
 
-/* Every change comes to a reader through the log. */
-eh_status attachment_view_log(struct attachment *attachment, uint64_t length, struct log_view *log)
-{
-    if (unlikely(attachment->layered))
-        TRY(refuse_stale_layer(attachment));
-    TRY(file_map(&attachment->log, larger(length, PAGE)));
-    *log = (struct log_view){file_base(&attachment->log), length};
-    return EH_OK;
+    TRY(file_open(&file, directory_fd(self), PENDING_INDEX, O_RDWR | O_CREAT | O_TRUNC));
+    status = index_create(self, &file, identity);
+    file_close(&file);
+    return status == EH_OK ? directory_adopt(self) : status;
 }
 
 static eh_status open_part(struct attachment *self, struct file *file, const char *name, int flags)
@@ -77,7 +79,7 @@ static eh_status open_heap(struct attachment *self)
     return header_read(&self->heap, self->writable, &self->header);
 }
 
-/* A member may have to borrow this descriptor for its lease, so even a reader's is for writing. */
+/* A member may have to borrow this descriptor for its locks, so even a reader's is for writing. */
 static eh_status open_log(struct attachment *self, bool exists, bool member)
 {
     if (exists) {
@@ -90,27 +92,27 @@ static eh_status open_log(struct attachment *self, bool exists, bool member)
     self->log.writable = self->writable;
     self->log.room = GIB;
     self->log.scattered = true;
-    return lease_refuse_company(&self->log);
+    return locks_refuse_company(&self->log);
 }
 
 /* Links, or the replacing of one file, can pair a heap with two logs, or a log with two heaps. So
  * each attachment says on both which three files it uses. Readers alone may disagree. */
-static eh_status require_same_files(struct attachment *self, const struct lease *lease)
+static eh_status require_same_files(struct attachment *self, const struct file_locks *locks)
 {
     uint64_t inodes[] = {self->heap.identity.inode, self->log.identity.inode,
                          self->index.identity.inode};
-    uint64_t own = checksum(inodes, sizeof inodes, 0) % LEASE_SPAN;
-    uint64_t span = self->writable ? LEASE_WRITERS_FILES : LEASE_READERS_FILES;
-    eh_status status = lease_take(lease, LEASE_SHARED, span + own, 1);
+    uint64_t own = checksum(inodes, sizeof inodes, 0) % RANGE_SPAN;
+    uint64_t span = self->writable ? RANGE_WRITERS_FILES : RANGE_READERS_FILES;
+    eh_status status = locks_take(locks, LOCK_SHARED, span + own, 1);
     if (status == EH_BUSY)
-        return fail(EH_BUSY, "another program has locked the file '%s'", lease->file->name);
+        return fail(EH_BUSY, "another program has locked the file '%s'", locks->file->name);
     TRY(status);
-    if (lease_held_except(lease, LEASE_WRITERS_FILES, own) ||
-        (self->writable && lease_held_except(lease, LEASE_READERS_FILES, own)))
+    if (locks_held_except(locks, RANGE_WRITERS_FILES, own) ||
+        (self->writable && locks_held_except(locks, RANGE_READERS_FILES, own)))
         return fail(EH_BUSY,
                     "the file '%s' is in use together with other files: it is linked into another "
                     "store, or part of this one was replaced while it was open",
-                    lease->file->name);
+                    locks->file->name);
     return EH_OK;
 }
 
@@ -134,59 +136,61 @@ static eh_status open_contents(struct attachment *self)
     /* A file's number may change when it is copied up. And a forked child keeps the heap's lock. */
     if (self->layered || self->temporary)
         return EH_OK;
-    TRY(require_same_files(self, &self->lease));
-    return require_same_files(self, LEASE_ON(&self->heap));
+    TRY(require_same_files(self, &self->locks));
+    return require_same_files(self, LOCKS_ON(&self->heap));
 }
 
 /* A forked child may be unable to open it, so keeps the one that it has if that will do. */
 static eh_status open_lock(struct attachment *self, bool make)
 {
-    const struct file *lock[] = {&self->lock, NULL};
-    if (self->inherited && self->lock.name &&
-        (attachment_lock_is_live(&self->lease, &self->lock) ||
+    const struct file *lock[] = {&self->lock_file, NULL};
+    if (self->inherited && self->lock_file.name &&
+        (lock_file_is_live(&self->locks, &self->lock_file) ||
          directory_holds(&self->directory, lock) == EH_OK))
         return EH_OK;
     if (make)
         TRY(directory_make_lock(&self->directory, &self->heap));
     process_lock(); /* a child may be forked in its turn */
-    file_close(&self->lock);
-    eh_status status = file_open(&self->lock, directory_fd(&self->directory), "lock", O_RDWR);
+    file_close(&self->lock_file);
+    eh_status status = file_open(&self->lock_file, directory_fd(&self->directory), "lock", O_RDWR);
     process_unlock();
     return status;
 }
 
 static eh_status map_lock(struct attachment *self, struct control **control)
 {
-    TRY(file_map(&self->lock, sizeof(struct control)));
-    *control = (struct control *)file_base(&self->lock);
+    TRY(file_map(&self->lock_file, sizeof(struct control)));
+    *control = (struct control *)file_base(&self->lock_file);
     return EH_OK;
 }
 
 static eh_status become_member(struct attachment *self, struct control *control)
 {
-    TRY(lease_take(&self->lease, LEASE_SHARED, lock_file_byte(&self->lock), 1));
+    TRY(locks_take(&self->locks, LOCK_SHARED, lock_file_byte(&self->lock_file), 1));
     if (self->writable)
-        TRY(lease_take(&self->lease, LEASE_SHARED, LEASE_WRITABLE, 1));
+        TRY(locks_take(&self->locks, LOCK_SHARED, RANGE_WRITABLE, 1));
     self->control = control;
     self->session = atomic_load(&control->session);
-    return lease_take(&self->lease, LEASE_SHARED, LEASE_MEMBER, 1);
+    return locks_take(&self->locks, LOCK_SHARED, RANGE_MEMBER, 1);
 }
 
-/* With LEASE_MEMBER held exclusively. Leaves `control` NULL if this reader must be a guest. */
+/* With RANGE_MEMBER held exclusively. Leaves `control` NULL if this reader must be a guest. */
 static eh_status attach_first(struct attachment *self, const struct seed *seed)
 {
     if (self->writable && !self->inherited)
-        TRY(directory_prepare(&self->directory, seed));
+        TRY(directory_prepare(&self->directory));
+    if (seed)
+        TRY(make_store_if_none(&self->directory, seed));
     TRY(open_contents(self));
     if (!self->writable && strcmp(self->index.name, PENDING_INDEX) == 0)
         return EH_OK;
 
     TRY(open_lock(self, self->writable));
     uint64_t length;
-    TRY(file_length(&self->lock, &length));
+    TRY(file_length(&self->lock_file, &length));
     if (!self->writable && length < sizeof(struct control))
         return EH_OK;
-    eh_status reserved = disk_fill(&self->lock, 0, sizeof(struct control));
+    eh_status reserved = disk_fill(&self->lock_file, 0, sizeof(struct control));
     if (reserved != EH_OK)
         return self->writable ? reserved : EH_OK;
 
@@ -204,21 +208,21 @@ static eh_status find_members(struct attachment *self, struct control **joined)
     if (status != EH_OK)
         return status == EH_NOT_FOUND ? EH_BUSY : status;
     uint64_t length;
-    TRY(file_length(&self->lock, &length));
-    if (length < sizeof(struct control) || !attachment_lock_is_live(&self->lease, &self->lock))
+    TRY(file_length(&self->lock_file, &length));
+    if (length < sizeof(struct control) || !lock_file_is_live(&self->locks, &self->lock_file))
         return EH_BUSY;
     struct control *control;
     TRY(map_lock(self, &control));
 
-    /* With the first lease, nobody can rebuild or wipe it. With the second, guests count us as a
+    /* With the first lock, nobody can rebuild or wipe it. With the second, guests count us as a
      * member. Only then do we look for the others: had there been a moment with none, a guest may
      * have taken as final a record that their head does not reach, and that we would void. */
-    TRY(lease_take(&self->lease, LEASE_SHARED, LEASE_MEMBER, 1));
-    TRY(lease_take(&self->lease, LEASE_SHARED, LEASE_JOINING, 1));
-    if (!attachment_lock_is_live(&self->lease, &self->lock) ||
+    TRY(locks_take(&self->locks, LOCK_SHARED, RANGE_MEMBER, 1));
+    TRY(locks_take(&self->locks, LOCK_SHARED, RANGE_JOINING, 1));
+    if (!lock_file_is_live(&self->locks, &self->lock_file) ||
         atomic_load(&control->magic) != CONTROL_MAGIC) {
-        lease_drop(&self->lease, LEASE_JOINING, 1);
-        lease_drop(&self->lease, LEASE_MEMBER, 1);
+        locks_drop(&self->locks, RANGE_JOINING, 1);
+        locks_drop(&self->locks, RANGE_MEMBER, 1);
         return EH_BUSY;
     }
     *joined = control;
@@ -231,11 +235,11 @@ static eh_status join(struct attachment *self, const struct seed *seed)
      * not mend by waiting, unless they were only just coming or going. */
     const unsigned patience = 200;
     for (unsigned round = 0, refusals = 0; refusals < patience; round++) {
-        eh_status status = lease_take(&self->lease, LEASE_EXCLUSIVE, LEASE_MEMBER, 1);
+        eh_status status = locks_take(&self->locks, LOCK_EXCLUSIVE, RANGE_MEMBER, 1);
         if (status == EH_OK) {
             status = attach_first(self, seed);
             if (!self->control)
-                lease_drop(&self->lease, LEASE_MEMBER, 1);
+                locks_drop(&self->locks, RANGE_MEMBER, 1);
             return status;
         }
         struct control *control = NULL;
@@ -247,7 +251,7 @@ static eh_status join(struct attachment *self, const struct seed *seed)
         }
         if (status != EH_BUSY)
             return status;
-        bool members = lease_held(&self->lease, LEASE_LOCK_FILE, LEASE_SPAN);
+        bool members = locks_held(&self->locks, RANGE_LOCK_FILE, RANGE_SPAN);
         refusals = members ? refusals + 1 : 0;
         process_sleep(smaller(round + 1, 50) * MILLISECOND / 10);
     }
@@ -255,14 +259,9 @@ static eh_status join(struct attachment *self, const struct seed *seed)
                          "another version of Everheap is using it; close it everywhere first");
 }
 
-static bool may_write(const struct attachment *self, const char *name)
+eh_status attachment_open_locks(struct attachment *self, bool member)
 {
-    return faccessat(directory_fd(&self->directory), name, W_OK, AT_EACCESS) == 0;
-}
-
-eh_status attachment_open_lease(struct attachment *self, bool member)
-{
-    return lease_open(&self->lease, &self->log, directory_fd(&self->directory), member);
+    return locks_open(&self->locks, &self->log, directory_fd(&self->directory), member);
 }
 
 eh_status attachment_announce(struct attachment *self)
@@ -271,7 +270,7 @@ eh_status attachment_announce(struct attachment *self)
     self->token = self->token >> 2 | UINT64_C(1) << 32;
     self->process = process_identity(self->token);
 
-    eh_status status = lease_take(&self->lease, LEASE_SHARED, LEASE_ATTACHED, 1);
+    eh_status status = locks_take(&self->locks, LOCK_SHARED, RANGE_ATTACHED, 1);
     return status == EH_BUSY ? fail(EH_BUSY, "the store is being compacted or copied into")
                              : status;
 }
@@ -288,9 +287,10 @@ static eh_status attach(struct attachment *self, const char *path, bool create,
     self->temporary = seed && seed->within;
     TRY(directory_open(&self->directory, seed ? seed->within : NULL, path, create, &exists));
     self->layered = !self->writable && self->directory.system.layered;
-    bool member = self->writable || (may_write(self, "lock") && may_write(self, "log"));
+    bool member = self->writable || (directory_may_write(&self->directory, "lock") &&
+                                     directory_may_write(&self->directory, "log"));
     TRY(open_log(self, exists, member));
-    TRY(attachment_open_lease(self, member));
+    TRY(attachment_open_locks(self, member));
     TRY(attachment_announce(self));
     return attachment_join(self, member, create ? seed : NULL);
 }
@@ -316,17 +316,17 @@ eh_status attachment_open(const char *path, unsigned flags, const struct seed *s
 void attachment_close(struct attachment *self)
 {
     /* The last to leave wipes `lock`, so that looking at a store leaves every byte as it was. */
-    if (self->control && self->lease.file &&
-        lease_take(&self->lease, LEASE_EXCLUSIVE, LEASE_MEMBER, 1) == EH_OK) {
-        lease_drop(&self->lease, LEASE_LOCK_FILE, LEASE_SPAN);
+    if (self->control && self->locks.file &&
+        locks_take(&self->locks, LOCK_EXCLUSIVE, RANGE_MEMBER, 1) == EH_OK) {
+        locks_drop(&self->locks, RANGE_LOCK_FILE, RANGE_SPAN);
         control_wipe(self->control);
     }
-    lease_close(&self->lease);
-    index_environment_close(&self->environment);
+    locks_close(&self->locks);
+    lmdb_environment_close(&self->environment);
     file_close(&self->heap);
     file_close(&self->log);
     file_close(&self->index);
-    file_close(&self->lock);
+    file_close(&self->lock_file);
     directory_close(&self->directory);
     free(self);
 }
@@ -337,5 +337,5 @@ eh_status attachment_open_environment(struct attachment *self)
     if (!self->writable)
         return EH_OK;
     TRY(index_read_meta(&self->index, &meta));
-    return index_environment_open(&self->environment, &self->directory, &self->index);
+    return lmdb_environment_open(&self->environment, &self->directory, &self->index);
 }

@@ -1,15 +1,13 @@
 #include "store/open/context.h"
 
-#include "store/log/guest.h"
 #include "store/os/process.h"
-#include "store/sharing/slots.h"
 
-static struct txn *spare_contexts;
+static struct context *spare_contexts;
 static _Atomic uint64_t threads_seen;
 
 static _Thread_local struct {
     uint64_t number;
-    struct txn *recent;
+    struct context *recent;
 } thread;
 
 uint64_t thread_number(void)
@@ -19,104 +17,96 @@ uint64_t thread_number(void)
     return thread.number;
 }
 
-static bool try_claim(struct txn *txn, eh_store *store)
+static bool try_claim(struct context *context, eh_store *store)
 {
     uint64_t idle = (uintptr_t)store;
-    return atomic_compare_exchange_strong(&txn->state, &idle, thread_number());
+    return atomic_compare_exchange_strong(&context->state, &idle, thread_number());
 }
 
-struct txn *context_claim_recent(eh_store *store)
+struct context *context_claim_recent(eh_store *store)
 {
-    struct txn *txn = thread.recent;
-    return likely(txn && store && try_claim(txn, store)) ? txn : NULL;
+    struct context *context = thread.recent;
+    return likely(context && store && try_claim(context, store)) ? context : NULL;
 }
 
-bool context_release(struct txn *txn)
+bool context_release(struct context *context)
 {
-    uint64_t state = atomic_load_explicit(&txn->state, memory_order_relaxed);
+    uint64_t state = atomic_load_explicit(&context->state, memory_order_relaxed);
     return likely(state != CONTEXT_DOOMED &&
-                  atomic_compare_exchange_strong(&txn->state, &state, txn->idle_state));
+                  atomic_compare_exchange_strong(&context->state, &state, context->idle_state));
 }
 
-eh_status context_furnish(struct txn *txn, struct attachment *attachment)
+bool context_is_doomed(void *context)
 {
-    txn->attachment = attachment;
-    txn->secret = attachment->header.secret;
-    txn->allocator.new_from = UINT64_MAX;
-    if (attachment->writable)
-        TRY(process_random(&txn->salt, sizeof txn->salt));
-    return attachment->control ? slot_claim(attachment, &txn->slot) : guest_attach(txn);
+    return atomic_load(&((struct context *)context)->state) == CONTEXT_DOOMED;
 }
 
-static struct txn *add_context(struct pool *pool, eh_store *store)
+static struct context *add_context(struct context_pool *pool, eh_store *store)
 {
-    struct txn *txn = spare_contexts ? spare_contexts : opaque_allocate(sizeof *txn);
-    if (!txn) {
+    struct context *context =
+        spare_contexts ? spare_contexts : checked_pointer_allocate(sizeof *context);
+    if (!context) {
         error_format(EH_NO_MEMORY, "out of memory");
         return NULL;
     }
-    spare_contexts = txn->next;
-    atomic_store(&txn->state, thread_number());
-    txn->idle_state = (uintptr_t)store;
-    txn->next = pool->contexts;
-    return pool->contexts = txn;
+    spare_contexts = context->next;
+    atomic_store(&context->state, thread_number());
+    context->idle_state = (uintptr_t)store;
+    context->next = pool->contexts;
+    return pool->contexts = context;
 }
 
-struct txn *pool_claim(struct pool *pool, eh_store *store)
+struct context *pool_claim(struct context_pool *pool, eh_store *store)
 {
-    struct txn *txn = pool->contexts;
-    while (txn && !try_claim(txn, store))
-        txn = txn->next;
-    return thread.recent = txn ? txn : add_context(pool, store);
+    struct context *context = pool->contexts;
+    while (context && !try_claim(context, store))
+        context = context->next;
+    return thread.recent = context ? context : add_context(pool, store);
 }
 
-struct txn *pool_find_own(const struct pool *pool)
+struct context *pool_find_own(const struct context_pool *pool)
 {
-    struct txn *txn = pool->contexts;
-    while (txn && atomic_load(&txn->state) != thread_number())
-        txn = txn->next;
-    return txn;
+    struct context *context = pool->contexts;
+    while (context && atomic_load(&context->state) != thread_number())
+        context = context->next;
+    return context;
 }
 
-static void free_context(struct txn *txn)
+static void free_context(struct context *context)
 {
-    if (txn->guest)
-        guest_detach(txn);
-    if (txn->slot)
-        slot_release(txn->attachment, txn->slot);
-    txn_free_contents(txn);
-    size_t kept = offsetof(struct txn, failure);
-    memset((char *)txn + kept, 0, sizeof *txn - kept);
+    snapshot_close(&context->snapshot);
+    size_t first = offsetof(struct txn, failure);
+    memset((char *)context + first, 0, offsetof(struct context, state) - first);
     process_lock();
-    txn->next = spare_contexts;
-    spare_contexts = txn;
+    context->next = spare_contexts;
+    spare_contexts = context;
     process_unlock();
 }
 
-void pool_retire(struct pool *pool, struct txn *txn)
+void pool_retire(struct context_pool *pool, struct context *context)
 {
     process_lock();
-    struct txn **link = &pool->contexts;
-    while (*link && *link != txn)
+    struct context **link = &pool->contexts;
+    while (*link && *link != context)
         link = &(*link)->next;
     if (*link)
-        *link = txn->next;
-    atomic_store(&txn->state, CONTEXT_RETIRED);
+        *link = context->next;
+    atomic_store(&context->state, CONTEXT_RETIRED);
     process_unlock();
-    free_context(txn);
+    free_context(context);
 }
 
-struct txn *pool_doom(struct pool *pool)
+struct context *pool_doom(struct context_pool *pool)
 {
-    struct txn *idle = NULL;
-    for (struct txn **link = &pool->contexts; *link;) {
-        struct txn *txn = *link;
-        if (atomic_exchange(&txn->state, CONTEXT_DOOMED) & 1) {
-            link = &txn->next;
+    struct context *idle = NULL;
+    for (struct context **link = &pool->contexts; *link;) {
+        struct context *context = *link;
+        if (atomic_exchange(&context->state, CONTEXT_DOOMED) & 1) {
+            link = &context->next;
         } else {
-            *link = txn->next;
-            txn->next = idle;
-            idle = txn;
+            *link = context->next;
+            context->next = idle;
+            idle = context;
         }
     }
     return idle;
@@ -124,30 +114,30 @@ struct txn *pool_doom(struct pool *pool)
 
 /* Another thread may have been halfway through changing a busy context, so that one is left lying.
  * A writer's changes are all private or in free space, and the child simply never commits them. */
-void pool_disown(struct pool *pool)
+void pool_disown(struct context_pool *pool)
 {
-    for (struct txn *txn = pool->contexts, *next; txn; txn = next) {
-        next = txn->next;
-        txn_void_handle(txn);
-        if (atomic_exchange(&txn->state, CONTEXT_RETIRED) & 1)
-            txn->attachment = NULL;
-        txn->slot = NULL;
-        txn->next = pool->inherited;
-        pool->inherited = txn;
+    for (struct context *context = pool->contexts, *next; context; context = next) {
+        next = context->next;
+        context_void_handle(context);
+        if (atomic_exchange(&context->state, CONTEXT_RETIRED) & 1)
+            context->snapshot.peer.attachment = NULL;
+        context->snapshot.peer.slot = NULL;
+        context->next = pool->inherited;
+        pool->inherited = context;
     }
     pool->contexts = NULL;
 }
 
-void pool_free_inherited(struct pool *pool)
+void pool_free_inherited(struct context_pool *pool)
 {
-    struct txn **link = &pool->inherited;
+    struct context **link = &pool->inherited;
     while (*link) {
-        struct txn *txn = *link;
-        if (txn->attachment) {
-            *link = txn->next;
-            free_context(txn);
+        struct context *context = *link;
+        if (context->snapshot.peer.attachment) {
+            *link = context->next;
+            free_context(context);
         } else {
-            link = &txn->next;
+            link = &context->next;
         }
     }
 }

@@ -1,8 +1,8 @@
 #include "store/open/handover.h"
 
+#include "store/heap/changes.h"
 #include "store/open/registry.h"
 #include "store/os/process.h"
-#include "store/sharing/recheck.h"
 #include "store/sharing/writer_lock.h"
 
 enum { ABANDONED_HANDLE = 1, ENDED_USER = 1 };
@@ -10,30 +10,29 @@ enum { ABANDONED_HANDLE = 1, ENDED_USER = 1 };
 static pthread_key_t ending;
 static _Atomic bool has_key;
 
-static void leave_behind(struct txn *txn)
+static void leave_behind(struct context *context)
 {
+    struct txn *txn = txn_in(context);
     /* Acquire: pairs with the store in handover_begin. */
     uintptr_t self = thread_address(),
               user = atomic_load_explicit(&txn->user, memory_order_acquire);
     uintptr_t beginner = self;
-    bool began = user && atomic_compare_exchange_strong(&txn->beginner, &beginner, 0);
+    bool began = user && atomic_compare_exchange_strong(&context->beginner, &beginner, 0);
     if (user == self)
         atomic_store(&txn->user, ENDED_USER);
     if (!(user == self ? began || beginner == 0 : began && user == ENDED_USER))
         return;
     atomic_fetch_or(&txn->handle, ABANDONED_HANDLE);
-    if (slot_is_own(txn)) {
-        /* Handles of its objects may outlive it, so no other may be given their stamps. */
-        struct control *control = txn->attachment->control;
-        control->stamp = larger(control->stamp, txn->stamp);
-        writer_abandon(control);
+    if (peer_has_slot(&context->snapshot.peer)) {
+        changes_share_stamp(txn);
+        writer_abandon(txn->attachment->control);
     }
 }
 
 static void at_end_of_thread(void *unused)
 {
     (void)unused;
-    store_visit_contexts(leave_behind);
+    registry_visit(leave_behind);
 }
 
 static void make_key(void)
@@ -58,10 +57,27 @@ eh_status handover_watch_thread(void)
     return pthread_setspecific(ending, &ending) == ENOMEM ? fail_memory() : EH_OK;
 }
 
-void handover_begin(struct txn *txn)
+void handover_begin(struct context *context)
 {
-    atomic_store_explicit(&txn->beginner, thread_address(), memory_order_relaxed);
-    atomic_store_explicit(&txn->user, thread_address(), memory_order_release);
+    txn_in(context)->locked = true;
+    atomic_store_explicit(&context->beginner, thread_address(), memory_order_relaxed);
+    atomic_store_explicit(&txn_in(context)->user, thread_address(), memory_order_release);
+}
+
+void handover_end(struct context *context)
+{
+    struct txn *txn = txn_in(context);
+    txn->locked = false;
+    txn->heap = (uint8_t *)txn->mirror;
+    atomic_store_explicit(&txn->user, 0, memory_order_relaxed);
+}
+
+void handover_forfeit(struct context *context)
+{
+    snapshot_forget_changes(&context->snapshot, true);
+    handover_end(context);
+    changes_reset(txn_in(context));
+    txn_spoil(txn_in(context), eh_last_status());
 }
 
 static bool is_abandoned(const struct txn *txn)
@@ -78,19 +94,20 @@ static struct txn *take(struct txn *txn)
         return txn;
     }
     atomic_fetch_xor(&txn->handle, ABANDONED_HANDLE);
-    if (slot_is_own(txn) && writer_reclaim(txn->attachment->control, txn->slot)) {
-        handover_begin(txn);
+    const struct peer *peer = &context_of(txn)->snapshot.peer;
+    if (peer_has_slot(peer) && writer_reclaim(peer->attachment->control, peer->slot)) {
+        handover_begin(context_of(txn));
         return txn;
     }
     error_format(EH_CLOSED, "the transaction was aborted: its thread ended, and another writer "
                             "was waiting");
-    txn_forfeit(txn);
+    handover_forfeit(context_of(txn));
     return txn;
 }
 
 struct txn *handover_take(eh_txn *handle)
 {
-    struct txn *txn = opaque_address((uintptr_t)handle);
+    struct txn *txn = checked_pointer_address((uintptr_t)handle);
     if (!txn)
         return NULL;
     process_lock();
@@ -100,10 +117,10 @@ struct txn *handover_take(eh_txn *handle)
     return txn;
 }
 
-struct txn *handover_take_abandoned(const struct pool *pool)
+struct txn *handover_take_abandoned(const struct context_pool *pool)
 {
-    struct txn *txn = pool->contexts;
-    while (txn && !is_abandoned(txn))
-        txn = txn->next;
-    return txn ? take(txn) : NULL;
+    struct context *context = pool->contexts;
+    while (context && !is_abandoned(txn_in(context)))
+        context = context->next;
+    return context ? take(txn_in(context)) : NULL;
 }

@@ -13,37 +13,16 @@
 
 #include "store/open/context.h"
 
-#include <pthread.h>
-
-/* Differs among the threads that live. */
-static inline uintptr_t thread_address(void)
-{
-#if __GNUC__ >= 11
-    return (uintptr_t)__builtin_thread_pointer();
-#else
-    return (uintptr_t)pthread_self();
-#endif
-}
-
-/* This thread is about to begin a write transaction, and then has. */
+/* This thread is about to take the writer lock; it has; it is about to leave it. */
 eh_status handover_watch_thread(void);
-void handover_begin(struct txn *txn);
+void handover_begin(struct context *context);
+void handover_end(struct context *context);
+/* It has lost the lock. The transaction is left spoiled, for good, by this thread's last error. */
+void handover_forfeit(struct context *context);
 
-struct txn *handover_take(eh_txn *handle) __attribute__((cold));
-
-/* txn_of, for a call that may change something or last long. */
-static inline struct txn *txn_to_use(eh_txn *handle)
-{
-    struct txn *txn = txn_of(handle);
-    if (likely(txn)) {
-        uintptr_t user = atomic_load_explicit(&txn->user, memory_order_relaxed);
-        if (likely(!user || user == thread_address()))
-            return txn;
-    }
-    return handover_take(handle);
-}
-
+/* Makes a transaction this thread's to use; NULL if it has ended. */
+struct txn *handover_take(eh_txn *handle);
 /* With the process locked: takes over an abandoned transaction of the pool, or gives NULL. */
-struct txn *handover_take_abandoned(const struct pool *pool);
+struct txn *handover_take_abandoned(const struct context_pool *pool);
 
 #endif

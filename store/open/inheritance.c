@@ -7,22 +7,22 @@ void inheritance_take(struct attachment *self)
     self->inherited = true;
     self->control = NULL;
     self->has_unsynced = false;
-    attachment_open_lease(self, self->session);
+    attachment_open_locks(self, self->session);
     if (self->environment.in_use)
         attachment_open_environment(self);
 }
 
 /* Whoever may still read, and wants no more, can be a guest. */
-static eh_status find_lease(struct attachment *self)
+static eh_status find_locks(struct attachment *self)
 {
-    if (self->lease.file && lease_check(&self->lease) == EH_OK)
+    if (self->locks.file && locks_check(&self->locks) == EH_OK)
         return EH_OK;
-    lease_close(&self->lease);
-    eh_status status = attachment_open_lease(self, self->session);
+    locks_close(&self->locks);
+    eh_status status = attachment_open_locks(self, self->session);
     if (!self->session || !failed_with(status, EACCES))
         return status;
-    if (self->writable || attachment_open_lease(self, false) != EH_OK)
-        return lease_borrow(&self->lease, &self->log);
+    if (self->writable || attachment_open_locks(self, false) != EH_OK)
+        return locks_borrow(&self->locks, &self->log);
     self->session = 0;
     return EH_OK;
 }
@@ -31,8 +31,9 @@ static eh_status find_lease(struct attachment *self)
  * heap. That cannot be if these files are still the store's, or if members have held on to them. */
 static eh_status require_not_compacted(struct attachment *self)
 {
-    if (self->session && attachment_lock_is_live(&self->lease, &self->lock) && self->lock.region &&
-        atomic_load(&((struct control *)file_base(&self->lock))->session) == self->session)
+    if (self->session && lock_file_is_live(&self->locks, &self->lock_file) &&
+        self->lock_file.region &&
+        atomic_load(&((struct control *)file_base(&self->lock_file))->session) == self->session)
         return EH_OK;
     return directory_holds(&self->directory,
                            (const struct file *[]){&self->heap, &self->log, NULL});
@@ -46,7 +47,7 @@ static eh_status refuse_other_store(const struct attachment *self)
 
 static eh_status rejoin(struct attachment *self)
 {
-    TRY(find_lease(self));
+    TRY(find_locks(self));
     TRY(attachment_announce(self));
     TRY(require_not_compacted(self));
     struct header header;
@@ -60,7 +61,7 @@ static bool has_descriptors(const struct attachment *self)
 {
     return directory_fd(&self->directory) >= 0 && file_fd(&self->heap) >= 0 &&
            file_fd(&self->log) >= 0 && file_fd(&self->index) >= 0 &&
-           (!self->lock.name || file_fd(&self->lock) >= 0);
+           (!self->lock_file.name || file_fd(&self->lock_file) >= 0);
 }
 
 /* The path is all that is left to a child that has closed its descriptors. The old heap is mapped,
@@ -86,10 +87,10 @@ eh_status inheritance_resume(struct attachment **attachment)
     eh_status status = has_descriptors(self) ? rejoin(self) : reopen(attachment);
     if (status != EH_OK) {
         self->control = NULL;
-        if (self->lease.proof)
-            lease_close(&self->lease);
-        else if (self->lease.file)
-            lease_drop(&self->lease, 0, 0);
+        if (self->locks.proof)
+            locks_close(&self->locks);
+        else if (self->locks.file)
+            locks_drop(&self->locks, 0, 0);
     }
     return status;
 }

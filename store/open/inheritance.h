@@ -8,8 +8,8 @@
 
 #include "store/open/attach.h"
 
-/* At once, when the inherited leases have been closed: leaves the store to the parent, but opens
- * what the child will need, while it still has its parent's privileges. */
+/* At once, when the inherited file locks have been closed: leaves the store to the parent, but
+ * opens what the child will need, while it still has its parent's privileges. */
 void inheritance_take(struct attachment *attachment);
 /* Later: attaches the child to the very files that its parent had. It may replace `*attachment`,
  * and can be tried again after a failure. */

@@ -1,40 +1,20 @@
 #include "store/open/registry.h"
 
-#include "store/open/handover.h"
 #include "store/open/inheritance.h"
-#include "store/os/disk.h"
 #include "store/os/process.h"
-#include "store/sharing/recheck.h"
 
-#include <pthread.h>
+static struct open_store *stores; /* closed ones too, which wait to be reused */
 
-/* All but `attaching` and what it guards belong to the process lock. */
-struct store {
-    alignas(64) uintptr_t handle;
-    struct store *next;
-    bool open;
-    unsigned users; /* the handle, and each context */
-    struct pool pool;
-    struct client client;
-
-    pthread_mutex_t attaching;
-    struct attachment *attachment; /* NULL in a forked child, until it is next needed */
-    struct attachment *inherited;  /* until then */
-};
-
-static struct store *stores; /* closed ones too, which wait to be reused */
-
-/* With the process locked. */
-static struct store *store_of(eh_store *handle)
+struct open_store *registry_find(eh_store *handle)
 {
-    struct store *store = opaque_address((uintptr_t)handle);
+    struct open_store *store = checked_pointer_address((uintptr_t)handle);
     if (store && store->handle == (uintptr_t)handle && store->open)
         return store;
     error_format(EH_CLOSED, "the store is closed");
     return NULL;
 }
 
-static void forget_attachment(struct store *store)
+static void forget_attachment(struct open_store *store)
 {
     if (store->attachment)
         store->inherited = store->attachment;
@@ -42,7 +22,7 @@ static void forget_attachment(struct store *store)
     inheritance_take(store->inherited);
     store->users = 1;
     pthread_mutex_init(&store->attaching, NULL);
-    store->client.forked(store->client.state);
+    store->client->forked(store->client_state);
 }
 
 /* A store that has been closed may still have transactions. */
@@ -50,9 +30,9 @@ static void after_fork_in_child(void)
 {
     struct error before = *error_last();
     int code = errno;
-    lease_close_inherited();
+    locks_close_inherited();
     process_forget_identity();
-    for (struct store *store = stores; store; store = store->next) {
+    for (struct open_store *store = stores; store; store = store->next) {
         pool_disown(&store->pool);
         if (store->open)
             forget_attachment(store);
@@ -67,7 +47,7 @@ static void watch_for_fork(void)
     pthread_atfork(process_lock, process_unlock, after_fork_in_child);
 }
 
-static void stop_using(struct store *store)
+static void stop_using(struct open_store *store)
 {
     process_lock();
     bool last = store->users == 1;
@@ -81,20 +61,20 @@ static void stop_using(struct store *store)
     if (store->attachment || store->inherited)
         attachment_close(store->attachment ? store->attachment : store->inherited);
     store->attachment = store->inherited = NULL;
-    store->client.free(store->client.state);
+    store->client->close(store->client_state);
     process_lock();
     store->users = 0;
     process_unlock();
 }
 
-__attribute__((noinline)) static void retire(struct txn *txn)
+__attribute__((noinline)) static void retire(struct context *context)
 {
-    struct store *store = txn->store;
-    pool_retire(&store->pool, txn);
+    struct open_store *store = context->store;
+    pool_retire(&store->pool, context);
     stop_using(store);
 }
 
-static eh_status resume(struct store *store)
+static eh_status resume(struct open_store *store)
 {
     pool_free_inherited(&store->pool);
     TRY(inheritance_resume(&store->inherited));
@@ -105,7 +85,7 @@ static eh_status resume(struct store *store)
     return EH_OK;
 }
 
-static eh_status reattach(struct store *store)
+static eh_status reattach(struct open_store *store)
 {
     pthread_mutex_lock(&store->attaching);
     eh_status status = store->attachment ? EH_OK : resume(store);
@@ -113,111 +93,62 @@ static eh_status reattach(struct store *store)
     return status;
 }
 
-static eh_status furnish(struct store *store, struct txn *txn)
+static eh_status furnish(struct open_store *store, struct context *context)
 {
-    txn->store = store;
-    txn->client = store->client.state;
+    context->store = store;
+    txn_in(context)->client = store->client_state;
     eh_status status = reattach(store);
     if (status == EH_OK)
-        status = context_furnish(txn, store->attachment);
+        status = snapshot_open(&context->snapshot, store->attachment);
     if (status != EH_OK)
-        retire(txn);
+        retire(context);
     return status;
 }
 
-__attribute__((noinline)) static eh_status claim_slowly(eh_store *handle, struct txn **txn)
+__attribute__((noinline)) static eh_status claim_slowly(eh_store *handle, struct context **context)
 {
     process_lock();
-    struct store *store = store_of(handle);
-    *txn = store ? pool_claim(&store->pool, handle) : NULL;
-    bool is_new = *txn && !(*txn)->attachment;
+    struct open_store *store = registry_find(handle);
+    *context = store ? pool_claim(&store->pool, handle) : NULL;
+    bool is_new = *context && !(*context)->store;
     if (is_new)
         store->users++;
     process_unlock();
-    if (!*txn)
+    if (!*context)
         return error_certain(eh_last_status());
-    return is_new ? furnish(store, *txn) : EH_OK;
+    return is_new ? furnish(store, *context) : EH_OK;
 }
 
-eh_status store_claim(eh_store *store, struct txn **txn)
+eh_status registry_claim(eh_store *store, struct context **context)
 {
-    *txn = context_claim_recent(store);
-    return likely(*txn) ? EH_OK : claim_slowly(store, txn);
+    *context = context_claim_recent(store);
+    return likely(*context) ? EH_OK : claim_slowly(store, context);
 }
 
-void store_release(struct txn *txn)
+void registry_release(struct context *context)
 {
-    if (unlikely(!context_release(txn)))
-        retire(txn);
+    if (unlikely(!context_release(context)))
+        retire(context);
 }
 
-bool store_resign(struct txn *txn)
-{
-    /* Ours goes first, so that of two who close together, one at least finds itself last. */
-    lease_drop(&txn->attachment->lease, LEASE_WRITABLE, 1);
-    return !lease_held(&txn->attachment->lease, LEASE_WRITABLE, 1);
-}
-
-void *store_lock_client(eh_store *handle)
+void registry_visit(void (*visit)(struct context *context))
 {
     process_lock();
-    struct store *store = store_of(handle);
-    if (!store)
-        process_unlock();
-    return store ? store->client.state : NULL;
-}
-
-struct txn *store_own_txn(eh_store *handle)
-{
-    process_lock();
-    struct store *store = store_of(handle);
-    struct txn *txn = store ? pool_find_own(&store->pool) : NULL;
-    if (store && !txn)
-        txn = handover_take_abandoned(&store->pool);
-    process_unlock();
-    return txn;
-}
-
-bool store_is_only_inherited(eh_store *handle)
-{
-    process_lock();
-    const struct store *store = store_of(handle);
-    bool only = store && store->inherited;
-    process_unlock();
-    return only;
-}
-
-void store_visit_contexts(void (*visit)(struct txn *txn))
-{
-    process_lock();
-    for (struct store *store = stores; store; store = store->next)
-        for (struct txn *txn = store->pool.contexts; txn; txn = txn->next)
-            visit(txn);
+    for (struct open_store *store = stores; store; store = store->next)
+        for (struct context *context = store->pool.contexts; context; context = context->next)
+            visit(context);
     process_unlock();
 }
 
-/* Through the lease, since Linux reports a failed write only once to each opening of a file, and
- * the holder of the writer lock must hear of it too. Later openings hear nothing from Linux. */
-eh_status store_flush(eh_store *store)
-{
-    struct txn *txn;
-    TRY(store_claim(store, &txn));
-    eh_status status = disk_flush_data(file_fd(txn->attachment->lease.file), "log", FLUSH_CLOSING);
-    if (status != EH_OK && txn->slot && slot_is_own(txn))
-        atomic_store(&txn->attachment->control->log_in_doubt, true);
-    store_release(txn);
-    return status;
-}
-
-eh_status store_close(eh_store *handle)
+eh_status registry_close(eh_store *handle)
 {
     process_lock();
-    struct store *store = store_of(handle);
-    struct txn *idle = NULL;
+    struct open_store *store = registry_find(handle);
+    struct context *idle = NULL;
     bool busy = false;
     if (store) {
         store->open = false;
-        store->handle = opaque_next(store->handle);
+        store->handle = checked_pointer_next(store->handle);
         idle = pool_doom(&store->pool);
         busy = store->pool.contexts;
     }
@@ -229,7 +160,7 @@ eh_status store_close(eh_store *handle)
     if (busy && store->attachment && store->attachment->control)
         control_wake_sleepers(store->attachment->control);
     pthread_mutex_unlock(&store->attaching);
-    for (struct txn *next; idle; idle = next) {
+    for (struct context *next; idle; idle = next) {
         next = idle->next;
         retire(idle);
     }
@@ -237,16 +168,16 @@ eh_status store_close(eh_store *handle)
     return EH_OK;
 }
 
-static struct store *add_store(void)
+static struct open_store *add_store(void)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, watch_for_fork);
 
     process_lock();
-    struct store *store = stores;
+    struct open_store *store = stores;
     while (store && store->users)
         store = store->next;
-    if (!store && (store = opaque_allocate(sizeof *store))) {
+    if (!store && (store = checked_pointer_allocate(sizeof *store))) {
         pthread_mutex_init(&store->attaching, NULL);
         store->next = stores;
         stores = store;
@@ -257,42 +188,26 @@ static struct store *add_store(void)
     return store;
 }
 
-/* Also gives the store its first slot, which tells others that it is there. */
-static eh_status look_inside(eh_store *handle)
+eh_status registry_open(const char *path, unsigned flags, const struct seed *seed,
+                        eh_store **handle)
 {
-    struct txn *txn;
-    TRY(store_read(handle, &txn));
-    eh_status status = index_verify(txn);
-    if (status == EH_OK)
-        status = attachment_open_environment(txn->attachment);
-    store_end(txn);
-    return status;
-}
-
-eh_status store_open(const char *path, unsigned flags, const struct client *client,
-                     eh_store **result)
-{
-    struct store *store = add_store();
+    void *client_state = seed->client->open(flags);
+    struct open_store *store = client_state ? add_store() : NULL;
     if (!store) {
-        client->free(client->state);
+        if (client_state)
+            seed->client->close(client_state);
         return fail_memory();
     }
-    store->client = *client;
-    eh_status status = attachment_open(path, flags, &client->seed, &store->attachment);
+    store->client = seed->client;
+    store->client_state = client_state;
+    eh_status status = attachment_open(path, flags, seed, &store->attachment);
     if (status != EH_OK) {
         stop_using(store);
         return fail(status, "cannot open '%s': %s", path, eh_last_message());
     }
-
     process_lock();
     store->open = true;
-    eh_store *handle = (eh_store *)store->handle; /* NOLINT(performance-no-int-to-ptr) */
+    *handle = (eh_store *)store->handle; /* NOLINT(performance-no-int-to-ptr) */
     process_unlock();
-    status = look_inside(handle);
-    if (status != EH_OK) {
-        store_close(handle);
-        return fail(status, "cannot open '%s': %s", path, eh_last_message());
-    }
-    *result = handle;
     return EH_OK;
 }

@@ -1,45 +1,40 @@
 /*
- * Open stores: their handles, their closing, and what becomes of them in a forked child. A store's
- * files stay attached for as long as its handle or any of its contexts is in use.
+ * The stores that this process has open: their handles, and what becomes of them in a forked child.
+ * A store's files stay attached for as long as its handle or any of its contexts is in use.
  */
 #ifndef STORE_OPEN_REGISTRY_H
 #define STORE_OPEN_REGISTRY_H
 
+#include "store/open/attach.h"
 #include "store/open/context.h"
-#include "store/transaction.h"
 
-/* What the layer above keeps with a store. */
-struct client {
-    struct seed seed;
-    void *state;
-    void (*free)(void *state);
-    /* In a forked child, where the state may be halfway through another thread's change. */
-    void (*forked)(void *state);
+/* All but `attaching` and what it guards belong to the process lock. */
+struct open_store {
+    alignas(64) uintptr_t handle;
+    struct open_store *next;
+    bool open;
+    unsigned users; /* the handle, and each context */
+    struct context_pool pool;
+    const struct client *client;
+    void *client_state;
+
+    pthread_mutex_t attaching;
+    struct attachment *attachment; /* NULL in a forked child, until it is next needed */
+    struct attachment *inherited;  /* until then */
 };
 
-/* Owns the client's state from the start, so frees it on failure. */
-eh_status store_open(const char *path, unsigned flags, const struct client *client,
-                     eh_store **store);
-/* Checkpoints nothing. Contexts in use elsewhere keep the files until their transactions end. */
-eh_status store_close(eh_store *store);
-/* One of this thread's open transactions on the store, or else an abandoned one, or NULL. */
-struct txn *store_own_txn(eh_store *store);
-/* In a forked child: whether it has yet to attach. */
-bool store_is_only_inherited(eh_store *store);
-/* Makes every commit so far durable, without the writer lock. */
-eh_status store_flush(eh_store *store);
-
+/* Attaches, and no more. */
+eh_status registry_open(const char *path, unsigned flags, const struct seed *seed,
+                        eh_store **handle);
+/* Contexts in use elsewhere keep the files until their transactions end. */
+eh_status registry_close(eh_store *handle);
+/* With the process locked. NULL, with the error recorded, if it is closed. */
+struct open_store *registry_find(eh_store *handle);
 /* Shows `visit` every context of every store, with the process locked. */
-void store_visit_contexts(void (*visit)(struct txn *txn));
-
-/* The client's state, with the process locked so that it cannot be freed; or NULL, and unlocked. */
-void *store_lock_client(eh_store *store);
+void registry_visit(void (*visit)(struct context *context));
 
 /* Gives this thread a context of the store, which keeps the files until it is released. */
-eh_status store_claim(eh_store *store, struct txn **txn);
-void store_release(struct txn *txn);
-
-/* Stops counting as a writer. True if no other is attached. */
-bool store_resign(struct txn *txn);
+eh_status registry_claim(eh_store *handle, struct context **context);
+void registry_release(struct context *context);
 
 #endif

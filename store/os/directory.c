@@ -1,19 +1,13 @@
 #include "store/os/directory.h"
 
-#include "store/heap/chunks.h"
-#include "store/log/log.h"
-#include "store/names/index_writer.h"
 #include "store/os/disk.h"
 #include "store/os/location.h"
 #include "store/os/permissions.h"
 #include "store/os/process.h"
-#include "store/sharing/header.h"
 
 #include <dirent.h>
-#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 /* What is not there gets made or cleared away, so a failure must never pass for absence. `next/`
@@ -78,6 +72,20 @@ eh_status directory_has_link(const struct directory *self, const char *name, boo
         return fail_system(errno, "cannot examine '%s'", name);
     *is_link = S_ISLNK(status.st_mode);
     return EH_OK;
+}
+
+eh_status directory_length_of(const struct directory *self, const char *name, uint64_t *length)
+{
+    struct stat status;
+    if (fstatat(directory_fd(self), name, &status, 0) != 0)
+        return fail_system(errno, "cannot examine the file '%s'", name);
+    *length = (uint64_t)status.st_size;
+    return EH_OK;
+}
+
+bool directory_may_write(const struct directory *self, const char *name)
+{
+    return faccessat(directory_fd(self), name, W_OK, AT_EACCESS) == 0;
 }
 
 /* Another file in the descriptor's place would show another identity, which spares a call. */
@@ -241,59 +249,18 @@ eh_status directory_adopt(const struct directory *self)
     return finish_adoption(self);
 }
 
-static eh_status write_heap(struct file *heap, uint64_t identity, const struct seed *seed)
+eh_status directory_prepare(const struct directory *self)
 {
-    uint64_t random[2];
-    TRY(process_random(random, sizeof random));
-    uint64_t secret = seed->secret ? seed->secret : random[0] | 1;
-    struct checkpoint first = {
-        .serial = 1,
-        .at = {.commit = seed->commit, .heap_size = CHUNK, .chain = random[1]},
-    };
-    log_rewind(&first.at);
-
-    TRY(disk_reserve(heap, 0, CHUNK));
-    TRY(file_map(heap, CHUNK));
-    uint8_t *chunk = file_base(heap);
-    header_format(chunk, identity, secret, &first);
-    chunks_format(chunk);
-    seed->format(chunk, secret);
-    return disk_flush_whole(file_fd(heap), heap->name, FLUSH_NEW_HEAP);
-}
-
-static eh_status build_next(const struct directory *self, const struct seed *seed)
-{
-    uint64_t identity;
-    TRY(process_random(&identity, sizeof identity));
-    TRY(disk_flush_whole(directory_fd(self), ".", FLUSH_LOG_MADE)); /* see require_vacant */
-    if (mkdirat(directory_fd(self), "next", 0777) != 0 && errno != EEXIST)
-        return fail_system(errno, "cannot make the directory 'next'");
-
-    struct file file = {0};
-    TRY(file_open(&file, directory_fd(self), "next/heap", O_RDWR | O_CREAT | O_TRUNC));
-    eh_status status = write_heap(&file, identity, seed);
-    file_close(&file);
-    TRY(status);
-
-    TRY(file_open(&file, directory_fd(self), PENDING_INDEX, O_RDWR | O_CREAT | O_TRUNC));
-    status = index_create(self, &file, identity);
-    file_close(&file);
-    return status;
-}
-
-eh_status directory_prepare(const struct directory *self, const struct seed *seed)
-{
-    bool pending, exists = true;
+    bool pending;
     TRY(directory_index_is_pending(self, &pending));
-    if (pending)
-        return finish_adoption(self);
-    TRY(clear_next(self));
-    if (seed)
-        TRY(directory_has_store(self, &exists));
-    if (exists)
-        return EH_OK;
-    TRY(build_next(self, seed));
-    return directory_adopt(self);
+    return pending ? finish_adoption(self) : clear_next(self);
+}
+
+eh_status directory_make_next(const struct directory *self, mode_t mode)
+{
+    if (mkdirat(directory_fd(self), "next", mode) != 0 && errno != EEXIST)
+        return fail_system(errno, "cannot make the directory 'next'");
+    return EH_OK;
 }
 
 eh_status directory_make_lock(const struct directory *self, const struct file *model)

@@ -1,5 +1,5 @@
 /*
- * The store's directory: finding it, making a store in it, and replacing its files.
+ * The store's directory: finding it, and putting a store's files in place.
  *
  * A new heap and index are always built in `next/` and then moved up, the heap first. That move is
  * the moment of truth: before it `next/` is rubbish, and after it `next/index` is the index. A
@@ -20,15 +20,6 @@ struct directory {
     bool made; /* by us */
 };
 
-/* What a new store starts with. */
-struct seed {
-    /* Fills in the client's parts of the first chunk, which starts zeroed. */
-    void (*format)(uint8_t *chunk, uint64_t secret);
-    uint64_t secret; /* 0 for a random one */
-    uint64_t commit;
-    const struct directory *within; /* what the path is relative to, or NULL */
-};
-
 /* Without `create`, fails unless a store is there. With it, also accepts a directory that is
  * missing, empty, or left by an unfinished creation. With `within`, `path` is a directory there. */
 eh_status directory_open(struct directory *directory, const struct directory *within,
@@ -47,14 +38,17 @@ eh_status directory_index_is_pending(const struct directory *directory, bool *pe
  * one was deleted, and ESTALE if it was replaced. The list ends with NULL. */
 eh_status directory_holds(const struct directory *directory, const struct file *const *files);
 eh_status directory_has_link(const struct directory *directory, const char *name, bool *is_link);
+eh_status directory_length_of(const struct directory *directory, const char *name,
+                              uint64_t *length);
+bool directory_may_write(const struct directory *directory, const char *name);
 /* When a name in it last changed, in nanoseconds of the calendar; 0 if that cannot be relied on. */
 uint64_t directory_changed_at(const struct directory *directory);
 
 /* The rest need the store to themselves. */
 
-/* Finishes or clears away an interrupted replacement, and makes a store if none is there and
- * `seed` is not NULL. */
-eh_status directory_prepare(const struct directory *directory, const struct seed *seed);
+/* Finishes or clears away an interrupted replacement. */
+eh_status directory_prepare(const struct directory *directory);
+eh_status directory_make_next(const struct directory *directory, mode_t mode);
 /* Moves the store in `next/` up. */
 eh_status directory_adopt(const struct directory *directory);
 /* Makes `lock`, with the permissions of `model`, if it is missing. */

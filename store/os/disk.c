@@ -1,14 +1,13 @@
 #include "store/os/disk.h"
 
 #include "store/base/arithmetic.h"
+#include "store/os/process.h"
 
-#include <fcntl.h>
 #include <libpmem.h>
 #include <linux/fiemap.h>
 #include <linux/fs.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
-#include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -69,11 +68,9 @@ static int allocate_blocks(int fd, uint64_t offset, uint64_t size)
     return code;
 }
 
-/* Passing the limit on file size would raise SIGXFSZ. */
 static int allocate(const struct file *file, uint64_t offset, uint64_t size)
 {
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && offset + size > limit.rlim_cur)
+    if (offset + size > process_file_size_limit())
         return EFBIG;
     int fd = file_fd(file), code = allocate_blocks(fd, offset, size);
     if (code == EBADF && fd >= 0) { /* the file system cannot, so the C library would write */

@@ -3,17 +3,50 @@
 #include "store/base/arithmetic.h"
 #include "store/os/process.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
+#include <linux/magic.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 bool file_pretend_pmem;
 
 static struct file *locked_files; /* belongs to the process lock */
+
+eh_status file_system_of(int fd, struct file_system *system)
+{
+    static const struct {
+        uint32_t magic;
+        const char *name;
+    } remote[] = {{NFS_SUPER_MAGIC, "NFS"}, {SMB_SUPER_MAGIC, "SMB"}, {0xff534d42, "CIFS"},
+                  {0xfe534d42, "SMB2"},     {AFS_SUPER_MAGIC, "AFS"}, {0x6b414653, "AFS"},
+                  {0x00c36400, "Ceph"},     {0x0bd00bd0, "Lustre"},   {0x73757245, "Coda"},
+                  {0x7461636f, "OCFS2"},    {0x01161970, "GFS2"},     {0x47504653, "GPFS"}};
+    struct statfs status;
+    uint32_t kind = fstatfs(fd, &status) == 0 ? (uint32_t)status.f_type : 0;
+    for (size_t i = 0; i < sizeof remote / sizeof *remote; i++)
+        if (kind == remote[i].magic)
+            return fail(EH_UNSUPPORTED,
+                        "it is on a network file system (%s), where hosts share no memory",
+                        remote[i].name);
+
+    system->layered = kind == OVERLAYFS_SUPER_MAGIC;
+    system->in_memory = kind == TMPFS_MAGIC;
+    system->local = system->layered || system->in_memory || kind == EXT4_SUPER_MAGIC ||
+                    kind == XFS_SUPER_MAGIC || kind == BTRFS_SUPER_MAGIC ||
+                    kind == F2FS_SUPER_MAGIC;
+    return EH_OK;
+}
+
+/* It is what one page table maps, but no more than 2^11 pages: 2 MiB with pages of 4 KiB. */
+uint64_t largest_folio(struct file_system system)
+{
+    uint64_t page = (uint64_t)sysconf(_SC_PAGESIZE);
+    return system.in_memory ? page : page * smaller(page / sizeof(uint64_t), 2048);
+}
 
 static struct file_identity identity_in(const struct statx *status)
 {
@@ -156,6 +189,21 @@ eh_status file_length(const struct file *file, uint64_t *length)
     return EH_OK;
 }
 
+ssize_t file_read(const struct file *file, uint64_t offset, void *buffer, size_t size)
+{
+    return pread(file_fd(file), buffer, size, (off_t)offset);
+}
+
+eh_status file_measure(const struct file *file, struct file_measures *measures)
+{
+    struct stat status;
+    if (fstat(file_fd(file), &status) != 0)
+        return fail_system(errno, "cannot examine the file '%s'", file->name);
+    *measures = (struct file_measures){(uint64_t)status.st_size, (uint64_t)status.st_blocks * 512,
+                                       status.st_nlink};
+    return EH_OK;
+}
+
 uint64_t file_birth(int fd, const char *name)
 {
     struct statx status;
@@ -260,4 +308,27 @@ eh_status file_map_more(struct file *file, uint64_t size)
     eh_status status = region && region->size >= size ? EH_OK : add_region(file, size);
     process_unlock();
     return status;
+}
+
+bool private_map_open(struct private_map *map, const struct file *file, uint64_t length,
+                      uint64_t size)
+{
+    int protection = PROT_READ | PROT_WRITE, flags = MAP_PRIVATE | MAP_NORESERVE;
+    void *base = mmap(NULL, size, protection, flags | MAP_ANONYMOUS, -1, 0);
+    if (base == MAP_FAILED)
+        return false;
+    *map = (struct private_map){base, size};
+    return mmap(base, smaller(size, length), protection, flags | MAP_FIXED, file_fd(file), 0) !=
+           MAP_FAILED;
+}
+
+bool private_map_seal(const struct private_map *map)
+{
+    return mprotect(map->base, map->size, PROT_READ) == 0;
+}
+
+void private_map_close(struct private_map *map)
+{
+    munmap(map->base, map->size);
+    map->base = NULL;
 }

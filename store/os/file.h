@@ -7,9 +7,32 @@
 #define STORE_OS_FILE_H
 
 #include "store/os/descriptor.h"
-#include "store/os/file_system.h"
 
+#include <fcntl.h>
 #include <stdatomic.h>
+#include <sys/types.h>
+
+/* What the store must know of the file system that a file is on. */
+struct file_system {
+    bool local;     /* one of the usual ones, which Linux itself keeps */
+    bool layered;   /* overlayfs: see sharing/attachment.c */
+    bool in_memory; /* tmpfs: a flush does nothing, and no two pages are written as one */
+};
+
+/* EH_UNSUPPORTED for one on a network. */
+eh_status file_system_of(int fd, struct file_system *system);
+
+/* Whether a mapping keeps alive the locks of the descriptor that it was made through. overlayfs,
+ * for one, maps the file that lies beneath it. */
+static inline bool mapping_holds_locks(struct file_system system)
+{
+    return system.local && !system.layered;
+}
+
+/* The most that Linux may cache of a file as one piece, a folio, which is aligned to its size. A
+ * store through a mapping asks for disk blocks under all of its folio, so a hole anywhere in that
+ * piece means SIGBUS on a full disk. */
+uint64_t largest_folio(struct file_system system);
 
 struct region {
     uint8_t *base;
@@ -33,7 +56,7 @@ struct file {
     bool pmem;        /* flushing cache lines makes it durable */
     bool scattered;   /* no read-ahead, so that a small write dirties one page */
     bool mirrored;    /* mapped a second time, for pointers that leave the library */
-    uint64_t birth;   /* noted only where a file may be copied up: see attachment.c */
+    uint64_t birth;   /* noted only where a file may be copied up */
     uint64_t room;    /* address space to ask for, if there is no limit on it */
     struct file *next_locked;
 };
@@ -64,6 +87,14 @@ bool file_identify(int fd, const char *name, struct file_identity *identity);
 /* When that file was made; 0 if unknown. */
 uint64_t file_birth(int fd, const char *name);
 eh_status file_length(const struct file *file, uint64_t *length);
+/* pread(2). */
+ssize_t file_read(const struct file *file, uint64_t offset, void *buffer, size_t size);
+
+struct file_measures {
+    uint64_t length, disk_bytes, links;
+};
+
+eh_status file_measure(const struct file *file, struct file_measures *measures);
 
 /* Sends what a stray write(2) puts on the descriptor to the end of the file, where it harms
  * nothing. Every file is opened so. pwrite(2) needs it turned off. */
@@ -92,5 +123,17 @@ static inline uint8_t *file_mirror(const struct file *file)
 {
     return atomic_load_explicit(&file->region, memory_order_acquire)->mirror;
 }
+
+/* A mapping whose changes stay in this process. Past `length`, where the file ends, it is zeros. */
+struct private_map {
+    uint8_t *base;
+    uint64_t size;
+};
+
+/* False sets errno. The second makes it read-only. */
+bool private_map_open(struct private_map *map, const struct file *file, uint64_t length,
+                      uint64_t size);
+bool private_map_seal(const struct private_map *map);
+void private_map_close(struct private_map *map);
 
 #endif

@@ -2,10 +2,9 @@
 
 #include "store/os/process.h"
 
-#include <fcntl.h>
 #include <sys/mman.h>
 
-static struct lease *leases; /* belongs to the process lock */
+static struct file_locks *all_sets; /* belongs to the process lock */
 
 static void *drop_anchor(const struct file *file)
 {
@@ -20,28 +19,28 @@ static void *drop_anchor(const struct file *file)
     return NULL;
 }
 
-static void enlist(struct lease *lease, struct file *file)
+static void enlist(struct file_locks *locks, struct file *file)
 {
-    lease->file = file;
-    lease->next = leases;
-    leases = lease;
+    locks->file = file;
+    locks->next = all_sets;
+    all_sets = locks;
 }
 
-eh_status lease_open(struct lease *lease, const struct file *log, int directory, bool writable)
+eh_status locks_open(struct file_locks *locks, const struct file *log, int directory, bool writable)
 {
     /* Opened and listed in one step, or a fork between the two would keep it alive. */
     process_lock();
-    eh_status status = file_reopen(&lease->own, log, directory, writable ? O_RDWR : O_RDONLY);
+    eh_status status = file_reopen(&locks->own, log, directory, writable ? O_RDWR : O_RDONLY);
     if (status == EH_OK) {
-        lease->anchor = drop_anchor(&lease->own);
-        enlist(lease, &lease->own);
+        locks->anchor = drop_anchor(&locks->own);
+        enlist(locks, &locks->own);
     }
     process_unlock();
     return status;
 }
 
 /* The locks of two borrowers in one process would merge. */
-eh_status lease_borrow(struct lease *lease, struct file *log)
+eh_status locks_borrow(struct file_locks *locks, struct file *log)
 {
     uint64_t random;
     TRY(process_random(&random, sizeof random));
@@ -49,14 +48,14 @@ eh_status lease_borrow(struct lease *lease, struct file *log)
     bool first = !file_has_process_locks(log->identity);
     if (first) {
         file_note_process_locks(log, true);
-        lease->proof = LEASE_BORROWERS + random % LEASE_SPAN;
-        enlist(lease, log);
+        locks->proof = RANGE_BORROWERS + random % RANGE_SPAN;
+        enlist(locks, log);
     }
     process_unlock();
-    return first ? lease_take(lease, LEASE_SHARED, lease->proof, 1) : lease_refuse_company(log);
+    return first ? locks_take(locks, LOCK_SHARED, locks->proof, 1) : locks_refuse_company(log);
 }
 
-eh_status lease_refuse_company(const struct file *log)
+eh_status locks_refuse_company(const struct file *log)
 {
     if (!file_has_process_locks(log->identity))
         return EH_OK;
@@ -64,40 +63,40 @@ eh_status lease_refuse_company(const struct file *log)
                                "opening of a store");
 }
 
-static void let_go(struct lease *lease)
+static void let_go(struct file_locks *locks)
 {
-    if (lease->proof)
-        file_note_process_locks(lease->file, false);
-    file_close(&lease->own);
-    *lease = (struct lease){0};
+    if (locks->proof)
+        file_note_process_locks(locks->file, false);
+    file_close(&locks->own);
+    *locks = (struct file_locks){0};
 }
 
-void lease_close(struct lease *lease)
+void locks_close(struct file_locks *locks)
 {
-    if (!lease->file)
+    if (!locks->file)
         return;
     /* A child between fork and exec may still share the descriptor. */
-    lease_drop(lease, 0, 0);
+    locks_drop(locks, 0, 0);
     process_lock();
-    struct lease **link = &leases;
-    while (*link != lease)
+    struct file_locks **link = &all_sets;
+    while (*link != locks)
         link = &(*link)->next;
-    *link = lease->next;
-    if (lease->anchor)
-        munmap(lease->anchor, 1);
-    let_go(lease);
+    *link = locks->next;
+    if (locks->anchor)
+        munmap(locks->anchor, 1);
+    let_go(locks);
     process_unlock();
 }
 
 /* The child has none of the anchors, and none of a borrower's locks. So those are forgotten first,
  * lest they keep a descriptor open. */
-void lease_close_inherited(void)
+void locks_close_inherited(void)
 {
-    for (struct lease *lease = leases; lease; lease = lease->next)
-        file_note_process_locks(lease->file, false);
-    for (struct lease *next; leases; leases = next) {
-        next = leases->next;
-        let_go(leases);
+    for (struct file_locks *locks = all_sets; locks; locks = locks->next)
+        file_note_process_locks(locks->file, false);
+    for (struct file_locks *next; all_sets; all_sets = next) {
+        next = all_sets->next;
+        let_go(all_sets);
     }
 }
 
@@ -107,14 +106,15 @@ static struct flock range(int type, uint64_t start, uint64_t size)
         .l_type = (short)type, .l_whence = SEEK_SET, .l_start = (off_t)start, .l_len = (off_t)size};
 }
 
-static int set_lock(const struct lease *lease, struct flock lock)
+static int set_lock(const struct file_locks *locks, struct flock lock)
 {
-    return fcntl(file_fd(lease->file), lease->proof ? F_SETLK : F_OFD_SETLK, &lock);
+    return fcntl(file_fd(locks->file), locks->proof ? F_SETLK : F_OFD_SETLK, &lock);
 }
 
-eh_status lease_take(const struct lease *lease, enum lease_mode mode, uint64_t start, uint64_t size)
+eh_status locks_take(const struct file_locks *locks, enum lock_mode mode, uint64_t start,
+                     uint64_t size)
 {
-    if (set_lock(lease, range(mode == LEASE_SHARED ? F_RDLCK : F_WRLCK, start, size)) == 0)
+    if (set_lock(locks, range(mode == LOCK_SHARED ? F_RDLCK : F_WRLCK, start, size)) == 0)
         return EH_OK;
     if (errno == EAGAIN || errno == EACCES)
         return EH_BUSY;
@@ -123,49 +123,49 @@ eh_status lease_take(const struct lease *lease, enum lease_mode mode, uint64_t s
     return fail_system(errno, "cannot lock the store");
 }
 
-void lease_drop(const struct lease *lease, uint64_t start, uint64_t size)
+void locks_drop(const struct file_locks *locks, uint64_t start, uint64_t size)
 {
-    set_lock(lease, range(F_UNLCK, start, size));
+    set_lock(locks, range(F_UNLCK, start, size));
 }
 
 /* On failure `lock` is left as the whole range asked about. */
-static bool find_conflict(const struct lease *lease, uint64_t start, uint64_t size,
+static bool find_conflict(const struct file_locks *locks, uint64_t start, uint64_t size,
                           struct flock *lock)
 {
     *lock = range(F_WRLCK, start, size);
-    return fcntl(file_fd(lease->file), lease->proof ? F_GETLK : F_OFD_GETLK, lock) != 0 ||
+    return fcntl(file_fd(locks->file), locks->proof ? F_GETLK : F_OFD_GETLK, lock) != 0 ||
            lock->l_type != F_UNLCK;
 }
 
-bool lease_held(const struct lease *lease, uint64_t start, uint64_t size)
+bool locks_held(const struct file_locks *locks, uint64_t start, uint64_t size)
 {
     struct flock lock;
-    return size && find_conflict(lease, start, size, &lock);
+    return size && find_conflict(locks, start, size, &lock);
 }
 
-bool lease_held_except(const struct lease *lease, uint64_t span, uint64_t own)
+bool locks_held_except(const struct file_locks *locks, uint64_t span, uint64_t own)
 {
-    return lease_held(lease, span, own) || lease_held(lease, span + own + 1, LEASE_SPAN - own - 1);
+    return locks_held(locks, span, own) || locks_held(locks, span + own + 1, RANGE_SPAN - own - 1);
 }
 
 /* To the descriptor's own kind of locks, those of the process are another's. */
-eh_status lease_check(const struct lease *lease)
+eh_status locks_check(const struct file_locks *locks)
 {
-    if (file_fd(lease->file) < 0 ||
-        (lease->proof && !lease_held(LEASE_ON(lease->file), lease->proof, 1)))
+    if (file_fd(locks->file) < 0 ||
+        (locks->proof && !locks_held(LOCKS_ON(locks->file), locks->proof, 1)))
         return fail_system(EBADF, "cannot lock the store");
     return EH_OK;
 }
 
-uint64_t lease_lowest(const struct lease *lease, uint64_t base, uint64_t limit)
+uint64_t locks_lowest(const struct file_locks *locks, uint64_t base, uint64_t limit)
 {
     struct flock lock;
-    while (limit > 0 && find_conflict(lease, base, limit, &lock))
+    while (limit > 0 && find_conflict(locks, base, limit, &lock))
         limit = (uint64_t)lock.l_start > base ? (uint64_t)lock.l_start - base : 0;
     return limit;
 }
 
-uint64_t lease_conflict_end(int fd, uint64_t start, uint64_t size)
+uint64_t locks_conflict_end(int fd, uint64_t start, uint64_t size)
 {
     /* An unbounded lock is no pin of ours: some other program has locked the whole file. */
     struct flock lock = range(F_WRLCK, start, size);

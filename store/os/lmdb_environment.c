@@ -3,8 +3,8 @@
 #include "store/base/arithmetic.h"
 #include "store/os/process.h"
 
-#include <fcntl.h>
 #include <limits.h>
+#include <signal.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -43,7 +43,7 @@ static int find_spare(int first, const struct file *file)
     return -1;
 }
 
-static eh_status watch_descriptors(struct index_environment *self, const struct file *file)
+static eh_status watch_descriptors(struct lmdb_environment *self, const struct file *file)
 {
     mdb_env_get_fd(self->handle, &self->pages_fd);
     int spare = find_spare(self->pages_fd, file);
@@ -56,7 +56,7 @@ static eh_status watch_descriptors(struct index_environment *self, const struct 
     return EH_OK;
 }
 
-static eh_status open_at(struct index_environment *self, const char *path, const struct file *file)
+static eh_status open_at(struct lmdb_environment *self, const char *path, const struct file *file)
 {
     TRY_LMDB(mdb_env_create(&self->handle));
     mdb_env_set_maxdbs(self->handle, 1);
@@ -68,23 +68,23 @@ static eh_status open_at(struct index_environment *self, const char *path, const
     return status;
 }
 
-static eh_status replace_environment(struct index_environment *self, const char *path,
+static eh_status replace_environment(struct lmdb_environment *self, const char *path,
                                      const struct file *file)
 {
     struct plugs plugs;
     TRY_LMDB(descriptors_plug(&plugs));
-    struct index_environment fresh = {.identity = file->identity};
+    struct lmdb_environment fresh = {.identity = file->identity};
     eh_status status = open_at(&fresh, path, file);
     if (status == EH_OK) {
-        index_environment_close(self);
+        lmdb_environment_close(self);
         *self = fresh;
     }
     descriptors_unplug(&plugs);
     return status;
 }
 
-eh_status index_environment_open(struct index_environment *self, const struct directory *directory,
-                                 const struct file *file)
+eh_status lmdb_environment_open(struct lmdb_environment *self, const struct directory *directory,
+                                const struct file *file)
 {
     int fd = file_fd(file);
     if (fd < 0)
@@ -106,7 +106,7 @@ eh_status index_environment_open(struct index_environment *self, const struct di
     }
 }
 
-static bool has_descriptors(const struct index_environment *self)
+static bool has_descriptors(const struct lmdb_environment *self)
 {
     struct file_identity identity;
     if (descriptor_number(self->spare) < 0)
@@ -117,7 +117,7 @@ static bool has_descriptors(const struct index_environment *self)
 
 /* LMDB would close its numbers whoever has them now, so then its memory is left lying. So it is if
  * the thread that was using it is no more, having been cancelled or left behind by a fork. */
-void index_environment_close(struct index_environment *self)
+void lmdb_environment_close(struct lmdb_environment *self)
 {
     process_lock();
     if (self->handle && has_descriptors(self)) {
@@ -128,37 +128,56 @@ void index_environment_close(struct index_environment *self)
             mdb_env_close(self->handle);
         }
     }
-    *self = (struct index_environment){0};
+    *self = (struct lmdb_environment){0};
     process_unlock();
 }
 
-eh_status index_environment_use(struct index_environment *self, const struct directory *directory,
-                                const struct file *file, uint64_t map_size)
+static uint64_t map_size_of(const struct lmdb_environment *self)
+{
+    MDB_envinfo information;
+    mdb_env_info(self->handle, &information);
+    return information.me_mapsize;
+}
+
+eh_status lmdb_environment_use(struct lmdb_environment *self, const struct directory *directory,
+                               const struct file *file, uint64_t map_size)
 {
     if (!self->handle || self->in_use || !has_descriptors(self))
-        TRY(index_environment_open(self, directory, file));
+        TRY(lmdb_environment_open(self, directory, file));
     self->in_use = true;
-    int code = index_environment_map_size(self) >= map_size
+    int code = map_size_of(self) >= map_size
                    ? 0
                    : mdb_env_set_mapsize(self->handle, round_up(map_size, MIB));
     if (code) { /* which has left LMDB without any mapping */
         self->in_use = false;
-        index_environment_close(self);
+        lmdb_environment_close(self);
         return index_failed(code);
     }
     file_deflect_writes(self->pages_fd, file->system, false);
     return EH_OK;
 }
 
-void index_environment_rest(struct index_environment *self, const struct file *file)
+void lmdb_environment_rest(struct lmdb_environment *self, const struct file *file)
 {
     file_deflect_writes(self->pages_fd, file->system, true);
     self->in_use = false;
 }
 
-uint64_t index_environment_map_size(const struct index_environment *self)
+/* A write past the limit on file size raises SIGXFSZ, even within the file, and one across it is
+ * cut short, which LMDB calls EIO. */
+eh_status lmdb_environment_write(const struct lmdb_environment *self,
+                                 eh_status (*work)(void *context), void *context)
 {
-    MDB_envinfo information;
-    mdb_env_info(self->handle, &information);
-    return information.me_mapsize;
+    if (process_file_size_limit() >= map_size_of(self))
+        return work(context);
+
+    sigset_t signal, before;
+    sigemptyset(&signal);
+    sigaddset(&signal, SIGXFSZ);
+    pthread_sigmask(SIG_BLOCK, &signal, &before);
+    eh_status status = work(context);
+    if (status == EH_FULL)
+        sigtimedwait(&signal, NULL, &(struct timespec){0});
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return failed_with(status, EIO) ? index_failed(EFBIG) : status;
 }

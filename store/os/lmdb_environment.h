@@ -20,7 +20,7 @@ eh_status index_failed(int code);
             return index_failed(lmdb_code);                                                        \
     } while (0)
 
-struct index_environment {
+struct lmdb_environment {
     MDB_env *handle;
     int pages_fd;            /* LMDB moves its position, so it bears no mark */
     struct descriptor spare; /* LMDB's second, which it opens but does not use */
@@ -29,15 +29,17 @@ struct index_environment {
 };
 
 /* The file has passed index_check_meta, or is empty. On failure, keeps the one that it had. */
-eh_status index_environment_open(struct index_environment *environment,
-                                 const struct directory *directory, const struct file *file);
-void index_environment_close(struct index_environment *environment);
+eh_status lmdb_environment_open(struct lmdb_environment *environment,
+                                const struct directory *directory, const struct file *file);
+void lmdb_environment_close(struct lmdb_environment *environment);
 
 /* Around a write transaction of up to `map_size` bytes in all. The first opens it if need be. */
-eh_status index_environment_use(struct index_environment *environment,
-                                const struct directory *directory, const struct file *file,
-                                uint64_t map_size);
-void index_environment_rest(struct index_environment *environment, const struct file *file);
-uint64_t index_environment_map_size(const struct index_environment *environment);
+eh_status lmdb_environment_use(struct lmdb_environment *environment,
+                               const struct directory *directory, const struct file *file,
+                               uint64_t map_size);
+void lmdb_environment_rest(struct lmdb_environment *environment, const struct file *file);
+/* Between those: does `work`, which has LMDB write, so that a limit on file size is an error. */
+eh_status lmdb_environment_write(const struct lmdb_environment *environment,
+                                 eh_status (*work)(void *context), void *context);
 
 #endif

@@ -17,6 +17,12 @@ static bool has_file(const char *directory, const char *name)
     return stat(path, &status) == 0 && S_ISREG(status.st_mode);
 }
 
+bool location_is_file(const char *path)
+{
+    struct stat status;
+    return stat(path, &status) == 0 && !S_ISDIR(status.st_mode);
+}
+
 static bool is_part(const char *name)
 {
     static const char *const parts[] = {"heap", "index", "log", "lock", "next"};

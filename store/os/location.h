@@ -20,4 +20,7 @@ eh_status location_open(const char *path, bool create, struct location *location
  */
 eh_status location_require_unclaimed(const char *path);
 
+/* Whether something other than a directory is there. */
+bool location_is_file(const char *path);
+
 #endif

@@ -1,9 +1,8 @@
 #include "store/os/pin.h"
 
-#include "store/heap/allocator.h"
-#include "store/log/guest.h"
+#include "store/os/file_locks.h"
 
-#include <fcntl.h>
+#include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -20,7 +19,7 @@ static uint64_t into_page(uint64_t offset)
     return offset % (uint64_t)sysconf(_SC_PAGESIZE);
 }
 
-static eh_status copy(const void *bytes, uint64_t size, eh_pinned *pinned)
+eh_status pin_copy(const void *bytes, uint64_t size, eh_pinned *pinned)
 {
     char *data = malloc(size + 1);
     if (!data)
@@ -34,7 +33,7 @@ static eh_status copy(const void *bytes, uint64_t size, eh_pinned *pinned)
 /* May take the descriptor from `heap`. */
 static eh_status lock_and_map(struct file *heap, uint64_t offset, uint64_t size, eh_pinned *pinned)
 {
-    eh_status status = lease_take(LEASE_ON(heap), LEASE_SHARED, offset, size + 1);
+    eh_status status = locks_take(LOCKS_ON(heap), LOCK_SHARED, offset, size + 1);
     if (status != EH_OK)
         return status == EH_BUSY ? fail(EH_BUSY, "another program has locked the heap") : status;
 
@@ -53,23 +52,13 @@ static eh_status lock_and_map(struct file *heap, uint64_t offset, uint64_t size,
     return EH_OK;
 }
 
-eh_status pin_take(struct txn *txn, uint64_t offset, uint64_t size, eh_pinned *pinned)
+eh_status pin_map(const struct file *heap, int directory, uint64_t offset, uint64_t size,
+                  eh_pinned *pinned)
 {
-    const void *bytes = block_bytes(txn, offset, size + 1);
-    if (!bytes)
-        return txn->failure;
-    if (size <= SMALL_MAX || offset >= SCRATCH_AT || (txn->guest && txn->guest->private_heap))
-        return copy(bytes, size, pinned);
-
-    struct file heap = {0};
-    const struct attachment *attachment = txn->attachment;
-    eh_status status =
-        file_reopen(&heap, &attachment->heap, directory_fd(&attachment->directory), O_RDONLY);
-    if (failed_with(status, EACCES))
-        return copy(bytes, size, pinned);
-    TRY(status);
-    status = lock_and_map(&heap, offset, size, pinned);
-    file_close(&heap);
+    struct file own = {0};
+    TRY(file_reopen(&own, heap, directory, O_RDONLY));
+    eh_status status = lock_and_map(&own, offset, size, pinned);
+    file_close(&own);
     return status;
 }
 

@@ -11,11 +11,14 @@
 #ifndef STORE_OS_PIN_H
 #define STORE_OS_PIN_H
 
-#include "store/heap/txn.h"
+#include "store/os/file.h"
 
-/* `size` bytes at `offset`, which never change. They are copied instead if the block is small, or
- * if the process may no longer open the heap. */
-eh_status pin_take(struct txn *txn, uint64_t offset, uint64_t size, eh_pinned *pinned);
+/* Pins the `size` bytes at `offset`, which never change. EACCES if the process may no longer open
+ * the heap. */
+eh_status pin_map(const struct file *heap, int directory, uint64_t offset, uint64_t size,
+                  eh_pinned *pinned);
+/* Serves as well, with a copy. */
+eh_status pin_copy(const void *bytes, uint64_t size, eh_pinned *pinned);
 void pin_release(eh_pinned *pinned);
 
 #endif

@@ -1,13 +1,18 @@
 #include "store/os/process.h"
 
-#include <errno.h>
+#include "store/base/arithmetic.h"
+
 #include <limits.h>
 #include <linux/futex.h>
-#include <pthread.h>
+#include <stdlib.h>
+#include <sys/mman.h>
 #include <sys/random.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
+
+#define HUGE_PAGE (2 * MIB)
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static _Atomic uint64_t identity;
@@ -115,4 +120,30 @@ bool futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t nanoseconds)
 void futex_wake_all(_Atomic uint32_t *word)
 {
     syscall(SYS_futex, word, FUTEX_WAKE, INT_MAX, NULL, NULL, 0);
+}
+
+void prefer_huge_pages(void *memory, size_t size)
+{
+    size_t skip = round_up((uintptr_t)memory, HUGE_PAGE) - (uintptr_t)memory;
+    if (size >= 2 * HUGE_PAGE)
+        madvise((char *)memory + skip, round_down(size - skip, HUGE_PAGE), MADV_HUGEPAGE);
+}
+
+void *calloc_for_table(size_t count, size_t size)
+{
+    void *memory = calloc(count, size);
+    if (memory)
+        prefer_huge_pages(memory, count * size);
+    return memory;
+}
+
+int64_t process_id(void)
+{
+    return getpid();
+}
+
+uint64_t process_file_size_limit(void)
+{
+    struct rlimit limit;
+    return getrlimit(RLIMIT_FSIZE, &limit) == 0 ? limit.rlim_cur : UINT64_MAX;
 }

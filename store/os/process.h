@@ -1,13 +1,14 @@
 /*
  * What belongs to the whole process: one mutex for its rarely changed lists, the clock, random
- * numbers and futexes. The mutex is held across fork, so a child finds every list whole. Its holder
- * may take it again. Nothing waits for another process while holding it.
+ * numbers, futexes and memory. The mutex is held across fork, so a child finds every list whole.
+ * Its holder may take it again. Nothing waits for another process while holding it.
  */
 #ifndef STORE_OS_PROCESS_H
 #define STORE_OS_PROCESS_H
 
 #include "store/base/error.h"
 
+#include <pthread.h>
 #include <stdatomic.h>
 
 void process_lock(void);
@@ -16,6 +17,16 @@ void process_unlock(void);
 /* Between these two the thread is not cancelled. The second takes what the first gave. */
 int process_defer_cancel(void);
 void process_allow_cancel(int before);
+
+/* Differs among the threads that live. */
+static inline uintptr_t thread_address(void)
+{
+#if __GNUC__ >= 11
+    return (uintptr_t)__builtin_thread_pointer();
+#else
+    return (uintptr_t)pthread_self();
+#endif
+}
 
 /* Nanoseconds that never go back. */
 uint64_t process_clock(void);
@@ -32,11 +43,19 @@ bool process_sleep(uint64_t nanoseconds);
 uint64_t process_identity(uint64_t candidate);
 void process_forget_identity(void);
 
+int64_t process_id(void);
+/* Passing it raises SIGXFSZ. */
+uint64_t process_file_size_limit(void);
 eh_status process_random(void *buffer, size_t size);
 
 /* Sleeps while `*word` is `expected`, for `nanoseconds` at most. False if a signal handler ran. */
 bool futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t nanoseconds);
 void futex_wake_all(_Atomic uint32_t *word);
+
+/* Asks for pages that cost fewer faults and misses, in private memory that will all be used. */
+void prefer_huge_pages(void *memory, size_t size);
+/* calloc, for a table that is probed at random. */
+void *calloc_for_table(size_t count, size_t size);
 
 #define MILLISECOND UINT64_C(1000000)
 #define SECOND (1000 * MILLISECOND)

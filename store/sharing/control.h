@@ -16,7 +16,7 @@ enum { SLOTS = 4096 };
 struct slot {
     alignas(64) _Atomic uint64_t snapshot_pin;
     _Atomic uint64_t index_pin;
-    _Atomic uint64_t owner;  /* an attachment's token, or 0. Its lease says whether it lives. */
+    _Atomic uint64_t owner;  /* an attachment's token, or 0. Its file lock says whether it lives. */
     _Atomic uint64_t thread; /* that last took the writer lock */
     _Atomic int64_t pid;
     char command[16];
@@ -24,37 +24,39 @@ struct slot {
 
 enum { CHECKPOINT_WORDS = sizeof(struct checkpoint) / sizeof(uint64_t) };
 
-/* What readers look at and what writers change are on separate cache lines.
+/* What readers look at and what writers change are on separate cache lines. Recovery gives each
+ * field its first value; after that, only the module named beside it changes it.
  * NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding) */
 struct control {
     /* Set last and cleared first. It names this layout, which is no part of the format. */
-    _Atomic uint64_t magic;
-    _Atomic uint64_t session; /* random, anew at each rebuilding */
-    _Atomic uint64_t head;    /* the latest commit */
-    _Atomic uint64_t checkpoint_serial;
-    _Atomic uint64_t log_length;
-    _Atomic uint64_t index_epoch; /* rises before LMDB is written */
-    _Atomic uint32_t slot_count;  /* no later slot was ever used */
+    _Atomic uint64_t magic;             /* control */
+    _Atomic uint64_t session;           /* recovery: random, anew at each rebuilding */
+    _Atomic uint64_t head;              /* commit: the latest one */
+    _Atomic uint64_t checkpoint_serial; /* control */
+    _Atomic uint64_t log_length;        /* log */
+    _Atomic uint64_t index_epoch;       /* index_writer: rises before LMDB is written */
+    _Atomic uint32_t slot_count;        /* slots: no later slot was ever used */
 
-    alignas(64) _Atomic uint64_t checkpoints[2][CHECKPOINT_WORDS]; /* by the serial's parity */
+    alignas(64) _Atomic uint64_t checkpoints[2][CHECKPOINT_WORDS]; /* control: by serial's parity */
 
-    alignas(64) _Atomic uint32_t writer;
-    _Atomic uint32_t hungry;  /* a slot plus one that has waited long, and goes next */
-    _Atomic uint32_t commits; /* a futex for those who wait for one */
+    alignas(64) _Atomic uint32_t writer; /* writer_lock */
+    _Atomic uint32_t hungry;             /* writer_lock: a slot plus one that has waited long */
+    _Atomic uint32_t commits;            /* control: a futex for those who wait for one */
 
     /* The rest belongs to the holder of the writer lock. */
-    _Atomic bool unsettled; /* a commit or a checkpoint may have been left half done */
-    bool tight;             /* the disk was full when last we asked */
-    bool index_in_doubt;    /* the disk may hold an LMDB meta page that the file does not show */
-    uint64_t heap_length, index_length;
-    uint64_t unflushed_low, unflushed_high; /* of the log */
-    uint64_t log_written;                   /* blocks before this are written, not just reserved */
-    uint64_t next_attempt;                  /* of a checkpoint that readers held back */
-    _Atomic uint64_t trimmed_at;            /* bytes freed, when space was last given back */
-    uint64_t stamp;
-    _Atomic uint64_t abandoned_at; /* when the holder of the lock lost its thread */
-    _Atomic int checkpoint_error;  /* the errno value of the last one, if that failed */
-    _Atomic bool log_in_doubt;     /* a flush failed without the lock, so `unsettled` is due */
+    _Atomic bool unsettled; /* recovery: a commit or a checkpoint may be half done */
+    bool tight;             /* pages: the disk was full when last we asked */
+    bool index_in_doubt;    /* index_writer: the disk may differ in a meta page */
+    uint64_t heap_length;   /* pages */
+    uint64_t index_length;  /* index_writer */
+    uint64_t unflushed_low, unflushed_high; /* log */
+    uint64_t log_written;                   /* log: up to here it is written, not just reserved */
+    uint64_t next_attempt;                  /* checkpoint: of one that readers held back */
+    _Atomic uint64_t trimmed_at;            /* checkpoint: bytes freed, when space last went back */
+    uint64_t stamp;                         /* changes: the last that was given out */
+    _Atomic uint64_t abandoned_at;          /* writer_lock: when its holder lost its thread */
+    _Atomic int checkpoint_error; /* checkpoint: the errno value, if the last one failed */
+    _Atomic bool log_in_doubt;    /* recovery: a flush failed without the lock */
 
     struct slot slots[SLOTS];
 };

@@ -5,7 +5,6 @@
 #include "store/os/disk.h"
 
 #include <inttypes.h>
-#include <unistd.h>
 
 static const char magic[8] = {'E', 'V', 'E', 'R', 'H', 'E', 'A', 'P'};
 
@@ -38,7 +37,7 @@ void header_format(uint8_t *page, uint64_t identity, uint64_t secret,
 
 eh_status header_read(const struct file *heap, bool for_writing, struct header *header)
 {
-    ssize_t size = pread(file_fd(heap), header, sizeof *header, 0);
+    ssize_t size = file_read(heap, 0, header, sizeof *header);
     if (size < 0)
         return fail_system(errno, "cannot read the file 'heap'");
     if (memcmp(header->magic, magic, smaller((uint64_t)size, sizeof magic)) != 0)
@@ -80,7 +79,7 @@ eh_status header_read_checkpoint(const struct file *heap, uint64_t identity,
     *checkpoint = (struct checkpoint){0};
     for (size_t i = 0; i < 2; i++) {
         struct checkpoint copy;
-        if (pread(file_fd(heap), &copy, sizeof copy, copies[i]) == sizeof copy &&
+        if (file_read(heap, copies[i], &copy, sizeof copy) == sizeof copy &&
             is_whole(&copy, identity) && copy.serial > checkpoint->serial)
             *checkpoint = copy;
     }

@@ -4,13 +4,11 @@
 #include "store/os/process.h"
 #include "store/sharing/writer_lock.h"
 
-#include <errno.h>
 #include <stdio.h>
-#include <unistd.h>
 
-static uint64_t lease_byte(const struct attachment *attachment, const struct slot *slot)
+static uint64_t slot_byte(const struct attachment *attachment, const struct slot *slot)
 {
-    return LEASE_SLOTS + (uint64_t)(slot - attachment->control->slots);
+    return RANGE_SLOTS + (uint64_t)(slot - attachment->control->slots);
 }
 
 static uint32_t slots_used(const struct control *control)
@@ -26,13 +24,13 @@ static void vacate(struct control *control, struct slot *slot)
     atomic_store(&slot->owner, 0);
 }
 
-/* With the process locked, since threads share a lease and it would grant them all the same byte.
+/* With the process locked, since threads share their file locks and would all get the same byte.
  * Rubbish that a power cut left in a slot passes for a dead owner's. */
 static eh_status seize(struct attachment *attachment, struct slot *slot)
 {
     if (atomic_load(&slot->owner) == attachment->token)
         return EH_BUSY;
-    TRY(lease_take(&attachment->lease, LEASE_EXCLUSIVE, lease_byte(attachment, slot), 1));
+    TRY(locks_take(&attachment->locks, LOCK_EXCLUSIVE, slot_byte(attachment, slot), 1));
     vacate(attachment->control, slot);
     return EH_OK;
 }
@@ -66,7 +64,7 @@ eh_status slot_claim(struct attachment *attachment, struct slot **result)
     struct slot *slot = NULL;
     eh_status status = seize_any(attachment, &slot);
     if (status == EH_OK) {
-        slot->pid = getpid();
+        slot->pid = process_id();
         snprintf(slot->command, sizeof slot->command, "%s", program_invocation_short_name);
         atomic_store(&slot->owner, attachment->token);
         uint32_t needed = (uint32_t)(slot - control->slots) + 1;
@@ -87,7 +85,7 @@ void slot_release(struct attachment *attachment, struct slot *slot)
     process_lock();
     if (atomic_load(&slot->owner) == attachment->token)
         vacate(attachment->control, slot);
-    lease_drop(&attachment->lease, lease_byte(attachment, slot), 1);
+    locks_drop(&attachment->locks, slot_byte(attachment, slot), 1);
     process_unlock();
 }
 
@@ -96,7 +94,7 @@ bool slot_is_live(struct attachment *attachment, struct slot *slot)
     process_lock();
     bool dead = seize(attachment, slot) == EH_OK;
     if (dead)
-        lease_drop(&attachment->lease, lease_byte(attachment, slot), 1);
+        locks_drop(&attachment->locks, slot_byte(attachment, slot), 1);
     process_unlock();
     return !dead;
 }
@@ -122,7 +120,7 @@ uint64_t slots_oldest_snapshot(struct attachment *attachment, uint64_t limit)
         if (pin != 0 && pin - 1 < limit && slot_is_live(attachment, slot))
             limit = pin - 1;
     }
-    return lease_lowest(&attachment->lease, LEASE_SNAPSHOTS, limit);
+    return locks_lowest(&attachment->locks, RANGE_SNAPSHOTS, limit);
 }
 
 bool slots_pin_other_lookup(struct attachment *attachment, uint64_t id)
@@ -134,5 +132,5 @@ bool slots_pin_other_lookup(struct attachment *attachment, uint64_t id)
         if (pin != 0 && pin - 1 != id && slot_is_live(attachment, slot))
             return true;
     }
-    return lease_held_except(&attachment->lease, LEASE_INDEX_PINS, id);
+    return locks_held_except(&attachment->locks, RANGE_INDEX_PINS, id);
 }

@@ -1,11 +1,11 @@
 /*
- * The slots in `lock`: one for each transaction context of each member. A slot's owner holds its
- * byte of the lease, so whoever can take that byte knows that the owner is dead, and clears up.
+ * The slots in `lock`: one for each transaction context of each member. A slot's owner holds a
+ * file lock on its byte, so whoever can take that byte knows that the owner is dead, and clears up.
  */
 #ifndef STORE_SHARING_SLOTS_H
 #define STORE_SHARING_SLOTS_H
 
-#include "store/open/attach.h"
+#include "store/sharing/attachment.h"
 
 eh_status slot_claim(struct attachment *attachment, struct slot **slot);
 void slot_release(struct attachment *attachment, struct slot *slot);

@@ -2,7 +2,6 @@
 
 #include "store/base/arithmetic.h"
 #include "store/os/process.h"
-#include "store/sharing/slots.h"
 
 #include <inttypes.h>
 
@@ -92,18 +91,18 @@ static eh_status contend(struct attachment *attachment, uint32_t me,
             continue;
         }
 
-        /* Without a lease, a dead holder would pass for a living one. */
-        TRY(lease_check(&attachment->lease));
+        /* Without our file locks, a dead holder would pass for a living one. */
+        TRY(locks_check(&attachment->locks));
         if (take_abandoned(control, word, me))
             return EH_OK;
         struct slot *holder = &control->slots[(holder_in(word) - 1) % SLOTS];
-        if (!slot_is_live(attachment, holder))
+        if (!patience->holder_lives(attachment, holder))
             continue;
         if (deadline == UINT64_MAX && atomic_load(&holder->thread) == patience->thread &&
             writer_is(control, holder))
             return fail(EH_INVALID, "this thread already has a write transaction on the store, "
                                     "and would wait for itself");
-        if (patience->cancelled(patience->context))
+        if (patience->closed(patience->context))
             return fail(EH_CLOSED, "the store was closed");
         uint64_t now = process_clock();
         if (now >= deadline)

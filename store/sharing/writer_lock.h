@@ -5,14 +5,17 @@
 #ifndef STORE_SHARING_WRITER_LOCK_H
 #define STORE_SHARING_WRITER_LOCK_H
 
-#include "store/open/attach.h"
+#include "store/sharing/attachment.h"
+
+typedef bool closed_test(void *context);
 
 struct patience {
     double seconds; /* negative for ever */
     bool interruptible;
     uint64_t thread; /* who waits */
-    /* Asked now and then; true ends the wait with EH_CLOSED. */
-    bool (*cancelled)(void *context);
+    /* Asked now and then. The first frees a dead holder's lock; the second ends the wait. */
+    bool (*holder_lives)(struct attachment *attachment, struct slot *slot);
+    closed_test *closed;
     void *context;
 };
 

@@ -1,6 +1,7 @@
-#include "specimen.h"
-
+/* First, since the fixture has a global `txn`. */
 #include "runtime/transactions/transaction.h"
+
+#include "specimen.h"
 
 #include <fcntl.h>
 #include <unistd.h>
@@ -89,8 +90,8 @@ static void make_instances(void)
 void specimen_make(void)
 {
     const uint64_t secret = 0x5eed5eed5eed5eed;
-    OK(open_seeded(STORE, EH_CREATE | EH_NO_SYNC | EH_NO_AUTO_COLLECT,
-                   (struct seed){.secret = secret}, &store));
+    OK(store_open(STORE, EH_CREATE | EH_NO_SYNC | EH_NO_AUTO_COLLECT, &runtime_client, secret,
+                  &store));
     begin_write();
     make_values();
     make_containers();

@@ -4,7 +4,7 @@
 
 /* Before the fixture, whose `txn` its functions would shadow. */
 #include "runtime/objects/layout.h"
-#include "store/open/registry.h"
+#include "store/open/context.h"
 
 #include "fixture.h"
 

@@ -1,7 +1,6 @@
 /* A seeded share of what the fuzzers do. EVERHEAP_DAMAGE_ROUNDS makes it longer. */
 #include "children.h"
 #include "damage.h"
-#include "scale.h"
 #include "specimen.h"
 
 #include <inttypes.h>
@@ -26,7 +25,7 @@ static void damage_at_random(int rounds)
 
 static void run(enum verdict (*damage)(const uint8_t *data, size_t size))
 {
-    int rounds = (int)setting("EVERHEAP_DAMAGE_ROUNDS", 1000 / THINNING);
+    int rounds = (int)setting("EVERHEAP_DAMAGE_ROUNDS", 1000);
     subject = damage;
     damage_prepare();
     pid_t child = spawn(damage_at_random, rounds);

@@ -7,17 +7,16 @@
 #include "trial.h"
 
 #include "fixture.h"
-#include "scale.h"
 
 #include <limits.h>
 
 /* Tries the trial's last mishap at each turn. Returns the turn at which that ended. */
-static int at_each_turn(struct trial trial, int last, int limit, int stride)
+static int at_each_turn(struct trial trial, int last, int limit)
 {
     trial.images = 1;
     trial.window = trial.window ? trial.window : 3;
     int *turn = &trial.mishaps[last].turn;
-    for (; *turn < limit; *turn += stride) {
+    for (; *turn < limit; ++*turn) {
         trial.seed++;
         if (trial_pass(&trial).mishaps <= last)
             break;
@@ -28,7 +27,7 @@ static int at_each_turn(struct trial trial, int last, int limit, int stride)
 static void strike_each(enum mishap_kind kind, struct trial trial, int at_least)
 {
     trial.mishaps[0].kind = kind;
-    int turns = at_each_turn(trial, 0, INT_MAX, THINNING);
+    int turns = at_each_turn(trial, 0, INT_MAX);
     print_message("\"%s\": %d turns\n", trial.steps, turns);
     assert_true(turns >= at_least);
 }
@@ -64,9 +63,9 @@ TEST(the_repair_after_a_failed_flush_may_itself_fail_or_be_killed)
         struct trial trial = {"uslcusscosscs", .bystander = true, .window = 4};
         trial.mishaps[0] = (struct mishap){MISHAP_FAILURE, .site = sites[i]};
         trial.mishaps[1].kind = MISHAP_FAILURE;
-        assert_int_equal(at_each_turn(trial, 1, 3, 1), 3);
+        assert_int_equal(at_each_turn(trial, 1, 3), 3);
         trial.mishaps[1].kind = MISHAP_KILL;
-        assert_int_equal(at_each_turn(trial, 1, 7, 1), 7);
+        assert_int_equal(at_each_turn(trial, 1, 7), 7);
     }
 }
 

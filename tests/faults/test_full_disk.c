@@ -1,7 +1,6 @@
 /* Disks that really are full, where a store to an unreserved page raises SIGBUS: a small tmpfs, and
  * images of ext4 and XFS. */
 #include "store/heap/chunks.h"
-#include "store/open/context.h"
 
 #include "children.h"
 #include "fixture.h"

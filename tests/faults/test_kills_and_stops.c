@@ -8,7 +8,6 @@
  */
 #include "children.h"
 #include "fixture.h"
-#include "scale.h"
 #include "wrapped.h"
 
 #include <fcntl.h>
@@ -253,8 +252,7 @@ TEST(random_kills_and_stops_lose_nothing_and_block_nobody)
     uint64_t seed = (uint64_t)setting("EVERHEAP_SEED", 1);
     struct toll toll = {0};
     found_bank();
-    while (toll.kills < setting("EVERHEAP_KILLS", 500 / THINNING) || !toll.stops ||
-           !toll.kills_in_writing)
+    while (toll.kills < setting("EVERHEAP_KILLS", 500) || !toll.stops || !toll.kills_in_writing)
         run_era(&seed, &toll);
 
     open_store(0);

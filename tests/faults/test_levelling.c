@@ -1,7 +1,6 @@
 /* Writing and deleting without end: the files level off, and compaction returns to the live size.
  */
 #include "fixture.h"
-#include "scale.h"
 
 #include <inttypes.h>
 
@@ -34,7 +33,7 @@ TEST(the_files_level_off_and_compact_to_the_live_size)
 {
     static int64_t serials[ITEMS];
     uint64_t seed = (uint64_t)setting("EVERHEAP_SEED", 1), peaks[PHASES] = {0};
-    int64_t commits = setting("EVERHEAP_COMMITS", 24000 / THINNING), serial = 0;
+    int64_t commits = setting("EVERHEAP_COMMITS", 24000), serial = 0;
     eh_txn *reader = NULL;
     open_store(EH_CREATE | EH_NO_SYNC);
     for (int64_t i = 0; i < commits; i++) {

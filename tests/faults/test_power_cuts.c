@@ -3,7 +3,6 @@
 #include "trial.h"
 
 #include "fixture.h"
-#include "scale.h"
 
 static void survive(const char *steps, int images)
 {
@@ -103,8 +102,8 @@ static struct outcome run_at_random(uint64_t seed)
 TEST(random_work_with_kills_and_failures_before_the_cut_loses_nothing)
 {
     long images = 0, second_images = 0, mishaps = 0, runs = 0;
-    for (long seed = setting("EVERHEAP_SEED", 1);
-         images < setting("EVERHEAP_IMAGES", 150 / THINNING); runs++) {
+    for (long seed = setting("EVERHEAP_SEED", 1); images < setting("EVERHEAP_IMAGES", 150);
+         runs++) {
         struct outcome outcome = run_at_random((uint64_t)(seed + runs));
         images += outcome.images;
         second_images += outcome.second_images;

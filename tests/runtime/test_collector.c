@@ -1,7 +1,6 @@
 /* Generations, thresholds and reports. test_reachability.c has the random graphs. */
 #include "children.h"
 #include "fixture.h"
-#include "scale.h"
 
 /* `size` lists, each of which holds the next and `padding` bytes. */
 static eh_ref ring(int size, size_t padding)
@@ -214,11 +213,11 @@ static void leave_ten_megabytes(int run)
 TEST(two_hundred_runs_that_leave_cycles_keep_the_files_level)
 {
     uint64_t early = 0, late = 0;
-    for (int run = 0; run < 200 / THINNING; run++) {
+    for (int run = 0; run < 200; run++) {
         join(spawn(leave_ten_megabytes, run));
         uint64_t size =
             file_size(STORE "/heap") + file_size(STORE "/log") + file_size(STORE "/index");
-        uint64_t *peak = run < 60 / THINNING ? &early : &late;
+        uint64_t *peak = run < 60 ? &early : &late;
         *peak = size > *peak ? size : *peak;
     }
     assert_in_range(late, 10000000, early + early / 20);

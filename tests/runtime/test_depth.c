@@ -1,9 +1,8 @@
 /* Chains and rings of a million links, on a stack of 64 KiB. */
 #include "children.h"
 #include "fixture.h"
-#include "scale.h"
 
-enum { LINKS = 1000000 / THINNING };
+enum { LINKS = 1000000 };
 
 static eh_ref in_list(eh_ref next)
 {

@@ -1,7 +1,6 @@
 /* Reads the closed heap file with pread, and holds it to the numbers in docs/format.md. */
 #include "runtime/objects/generations.h"
 #include "runtime/objects/object.h"
-#include "store/open/registry.h"
 
 #include "fixture.h"
 

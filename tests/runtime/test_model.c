@@ -3,7 +3,6 @@
  * model. EVERHEAP_SEEDS sets how many seeds are tried.
  */
 #include "fixture.h"
-#include "scale.h"
 
 enum { NODES = 24, ITEMS = 96, NAMES = 12, DEPTH = 4, STEPS = 2500, SCALARS = 4000 };
 

@@ -1,6 +1,5 @@
 /* Names, in the overlay and in LMDB. */
 #include "fixture.h"
-#include "scale.h"
 
 #include <lmdb.h>
 
@@ -102,7 +101,7 @@ TEST(a_snapshot_keeps_its_names_while_the_index_is_rewritten)
 
 TEST(a_million_names_work)
 {
-    enum { COUNT = 1000000 / THINNING };
+    enum { COUNT = 1000000 };
     char text[32];
     start();
     for (int i = 0; i < COUNT; i++) {
@@ -115,8 +114,8 @@ TEST(a_million_names_work)
     reopen();
     check_store();
     assert_int_equal(stats().names, COUNT);
-    snprintf(text, sizeof text, "user/%07d", 765432 / THINNING);
-    assert_int_equal(int_of(named(text)), 765432 / THINNING);
+    snprintf(text, sizeof text, "user/%07d", 765432);
+    assert_int_equal(int_of(named(text)), 765432);
     int expected = 123400;
     for (eh_name name = {0}; eh_next_name(txn, "user/01234", &name) == EH_OK;)
         assert_int_equal(int_of(name.value), expected++);

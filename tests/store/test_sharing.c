@@ -1,7 +1,6 @@
 /* Many processes at once: isolation, growth, waiting, fork, and readers that die or sleep. */
 #include "children.h"
 #include "fixture.h"
-#include "scale.h"
 
 #include <pthread.h>
 #include <signal.h>
@@ -65,7 +64,7 @@ TEST(four_writers_reach_forty_thousand_and_no_reader_sees_the_counters_differ)
     close_store();
     pid_t readers[] = {spawn(watch_both, 0), spawn(watch_both, 0)}, writers[4];
     for (int i = 0; i < 4; i++)
-        writers[i] = spawn(add_to_both, 10000 / THINNING);
+        writers[i] = spawn(add_to_both, 10000);
     for (int i = 0; i < 4; i++)
         join(writers[i]);
     *shared(DONE) = 1;
@@ -73,7 +72,7 @@ TEST(four_writers_reach_forty_thousand_and_no_reader_sees_the_counters_differ)
     join(readers[1]);
     open_store(0);
     check_store();
-    assert_int_equal(agreed_count(), 40000 / THINNING);
+    assert_int_equal(agreed_count(), 40000);
 }
 
 static void grow(int megabytes)

@@ -292,3 +292,9 @@ uint64_t random_below(uint64_t *seed, uint64_t limit)
 {
     return random_next(seed) % limit;
 }
+
+long setting(const char *variable, long otherwise)
+{
+    const char *text = getenv(variable);
+    return text ? strtol(text, NULL, 10) : otherwise;
+}

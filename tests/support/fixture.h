@@ -25,6 +25,9 @@ extern eh_txn *txn;
 int fixture_set_up(void **state);
 int fixture_tear_down(void **state);
 
+/* A size or a seed from the environment, where tools/torture turns them up. */
+long setting(const char *variable, long otherwise);
+
 #define TEST(name) static void name(__attribute__((unused)) void **state)
 #define CASE(name) cmocka_unit_test_setup_teardown(name, fixture_set_up, fixture_tear_down)
 /* An argument, such as "*cycle*", picks tests by name. */

@@ -1,9 +1,8 @@
-#include "store/rebuild.h"
+#include "store/open/rebuild.h"
 
 #include "store/os/disk.h"
+#include "store/os/location.h"
 #include "store/os/permissions.h"
-
-#include <fcntl.h>
 
 /* The files in `next/` follow the umask until they are whole, so it is private; but those who
  * may write a store that is being compacted must be able to clear it away if we die. */
@@ -12,22 +11,21 @@ static eh_status begin(struct rebuild *rebuild, const struct directory *director
 {
     rebuild->directory = directory;
     rebuild->log = log;
-    TRY(directory_prepare(directory, NULL));
+    TRY(directory_prepare(directory));
     int fd = directory_fd(directory);
-    if (mkdirat(fd, REBUILD_PATH, S_IRWXU) != 0 && errno != EEXIST)
-        return fail_system(errno, "cannot make the directory '%s'", REBUILD_PATH);
+    TRY(directory_make_next(directory, S_IRWXU));
     if (directory == &rebuild->own_directory)
         return EH_OK;
     mode_t others = permissions_lacking(file_fd(&rebuild->source->heap), S_IROTH | S_IWOTH);
     return permissions_copy(fd, fd, REBUILD_PATH, others, S_IRWXU);
 }
 
-eh_status rebuild_as_new(struct rebuild *rebuild, const struct txn *txn, const char *destination)
+eh_status rebuild_as_new(struct rebuild *rebuild, const struct attachment *source,
+                         const char *destination)
 {
-    *rebuild = (struct rebuild){.source = txn->attachment};
+    *rebuild = (struct rebuild){.source = source};
     struct directory *directory = &rebuild->own_directory;
-    struct stat there;
-    bool exists = stat(destination, &there) == 0 && !S_ISDIR(there.st_mode);
+    bool exists = location_is_file(destination);
     eh_status status = exists ? EH_OK : directory_open(directory, NULL, destination, true, &exists);
     if (status == EH_CORRUPT || (status == EH_OK && exists))
         return fail(EH_EXISTS, "'%s' already exists", destination);
@@ -36,8 +34,8 @@ eh_status rebuild_as_new(struct rebuild *rebuild, const struct txn *txn, const c
 
     int fd = directory_fd(directory);
     TRY(file_open(&rebuild->own_log, fd, "log", O_RDWR | O_CREAT));
-    TRY(lease_open(&rebuild->lease, &rebuild->own_log, fd, true));
-    status = lease_take(&rebuild->lease, LEASE_EXCLUSIVE, LEASE_ATTACHED, 1);
+    TRY(locks_open(&rebuild->locks, &rebuild->own_log, fd, true));
+    status = locks_take(&rebuild->locks, LOCK_EXCLUSIVE, RANGE_ATTACHED, 1);
     if (status == EH_OK)
         status = directory_has_store(directory, &exists);
     if (status == EH_BUSY || exists)
@@ -61,20 +59,18 @@ static eh_status refuse_links(const struct attachment *attachment)
         if (is_link)
             return fail(EH_UNSUPPORTED, "'%s' is a symbolic link, %s", replaced[i], advice);
     }
-    struct stat log;
-    if (fstat(file_fd(&attachment->log), &log) != 0)
-        return fail_system(errno, "cannot examine the file 'log'");
-    if (log.st_nlink > 1)
+    struct file_measures log;
+    TRY(file_measure(&attachment->log, &log));
+    if (log.links > 1)
         return fail(EH_UNSUPPORTED, "'log' has a hard link elsewhere, %s", advice);
     return EH_OK;
 }
 
-eh_status rebuild_in_place(struct rebuild *rebuild, struct txn *txn)
+eh_status rebuild_in_place(struct rebuild *rebuild, struct attachment *attachment)
 {
-    struct attachment *attachment = txn->attachment;
     *rebuild = (struct rebuild){.source = attachment};
     TRY(refuse_links(attachment));
-    eh_status status = lease_take(&attachment->lease, LEASE_EXCLUSIVE, LEASE_ATTACHED, 1);
+    eh_status status = locks_take(&attachment->locks, LOCK_EXCLUSIVE, RANGE_ATTACHED, 1);
     if (status == EH_BUSY)
         return fail(EH_BUSY, "others are attached to the store; compacting needs it closed "
                              "everywhere, while copying does not");
@@ -115,16 +111,15 @@ static void add_lock(const struct directory *directory, const struct file *model
 static eh_status adopt(const struct rebuild *rebuild)
 {
     const struct directory *directory = rebuild->directory;
-    struct stat new_log;
-    if (fstatat(directory_fd(directory), "next/log", &new_log, 0) != 0)
-        return fail_system(errno, "cannot examine the file 'next/log'");
+    uint64_t log_length;
+    TRY(directory_length_of(directory, "next/log", &log_length));
     TRY(copy_permissions(rebuild));
     TRY(directory_adopt(directory));
 
     /* The store is whole by now; on a full disk it goes without these until it is next written. */
     add_lock(directory, rebuild->log);
-    if (disk_fill(rebuild->log, 0, (uint64_t)new_log.st_size) == EH_OK)
-        disk_truncate(rebuild->log, (uint64_t)new_log.st_size);
+    if (disk_fill(rebuild->log, 0, log_length) == EH_OK)
+        disk_truncate(rebuild->log, log_length);
     return EH_OK;
 }
 
@@ -134,11 +129,11 @@ eh_status rebuild_finish(struct rebuild *rebuild, eh_status status)
         status = adopt(rebuild);
     if (status != EH_OK && rebuild->directory) {
         struct error cause = *error_last();
-        directory_prepare(rebuild->directory, NULL);
+        directory_prepare(rebuild->directory);
         directory_unmake(rebuild->directory);
         error_restore(&cause);
     }
-    lease_close(&rebuild->lease);
+    locks_close(&rebuild->locks);
     file_close(&rebuild->own_log);
     directory_close(&rebuild->own_directory);
     return status;

@@ -1,24 +1,31 @@
-#include "store/sharing/recheck.h"
+#include "store/sharing/attachment.h"
 
 #include "store/os/process.h"
 
 enum { COMMITS_BETWEEN_CHECKS = 500 };
 
-static eh_status refuse_overwritten(const struct attachment *attachment)
+eh_status refuse_overwritten(const struct attachment *attachment)
 {
     return fail_system(ESTALE, "the files of '%s' were overwritten while it was open",
                        attachment->directory.path);
 }
 
-eh_status recheck_member_slowly(struct txn *txn, bool writing)
+/* overlayfs copies a file to its upper layer when it is first opened for writing, but whoever had
+ * it open for reading goes on mapping the original. The copy differs only in its time of birth. */
+eh_status recheck_layer(const struct attachment *self)
 {
-    uint64_t tick = process_tick();
-    bool own = slot_is_own(txn);
-    if (own && !writing && tick == txn->lease_checked_at)
-        return EH_OK;
-    TRY(lease_check(&txn->attachment->lease));
-    txn->lease_checked_at = tick;
-    return own ? EH_OK : refuse_overwritten(txn->attachment);
+    const struct file *parts[] = {&self->heap, &self->log, &self->index};
+    for (size_t i = 0; i < 3; i++) {
+        int fd = file_fd(parts[i]);
+        if (fd < 0)
+            return fail_system(EBADF, "cannot examine the file '%s'", parts[i]->name);
+        if (file_birth(fd, "") != parts[i]->birth)
+            return fail_system(ESTALE,
+                               "overlayfs has copied the file '%s' to its upper layer, where this "
+                               "reader cannot see it change; open the store again",
+                               parts[i]->name);
+    }
+    return EH_OK;
 }
 
 eh_status recheck_files(const struct attachment *attachment)
@@ -42,9 +49,8 @@ static bool time_will_tell(const struct attachment *attachment, uint64_t changed
 }
 
 /* Looking up three names would add a tenth to a durable commit, so the directory is asked first. */
-eh_status recheck_now(struct txn *txn)
+eh_status recheck_now(struct attachment *attachment)
 {
-    struct attachment *attachment = txn->attachment;
     attachment->rechecked.tick = process_tick();
     attachment->rechecked.commits = 0;
     uint64_t changed_at = directory_changed_at(&attachment->directory);
@@ -61,26 +67,24 @@ eh_status recheck_now(struct txn *txn)
 
 /* Copying a backup over the files leaves them the same files, but with another store's header or
  * an older checkpoint. */
-static eh_status recheck_heap(const struct txn *txn)
+static eh_status recheck_heap(const struct attachment *attachment, uint64_t serial)
 {
-    const struct attachment *attachment = txn->attachment;
-    bool same = header_is_current(file_base(&attachment->heap), attachment->header.identity,
-                                  txn->checkpoint.serial);
+    bool same =
+        header_is_current(file_base(&attachment->heap), attachment->header.identity, serial);
     return likely(same) ? EH_OK : refuse_overwritten(attachment);
 }
 
-eh_status recheck_before_write(struct txn *txn)
+eh_status recheck_before_write(struct attachment *attachment, uint64_t serial)
 {
-    TRY(recheck_heap(txn));
-    return unlikely(txn->attachment->rechecked.failed) ? recheck_now(txn) : EH_OK;
+    TRY(recheck_heap(attachment, serial));
+    return unlikely(attachment->rechecked.failed) ? recheck_now(attachment) : EH_OK;
 }
 
-eh_status recheck_before_commit(struct txn *txn, bool durable)
+eh_status recheck_before_commit(struct attachment *attachment, uint64_t serial, bool durable)
 {
-    struct attachment *attachment = txn->attachment;
     if (!durable && ++attachment->rechecked.commits < COMMITS_BETWEEN_CHECKS &&
         process_tick() == attachment->rechecked.tick)
         return EH_OK;
-    TRY(recheck_heap(txn));
-    return recheck_now(txn);
+    TRY(recheck_heap(attachment, serial));
+    return recheck_now(attachment);
 }
