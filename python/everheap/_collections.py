@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NoReturn, Self, SupportsIndex, TypeVar
 
 from everheap import _core, _registry
-from everheap._dict import Dict, shallow
+from everheap._dict import Dict
 from everheap._list import SequenceView, listed
-from everheap._view import ITEMS, KEYS, MISSING, VALUES, shown
+from everheap._view import ITEMS, KEYS, MISSING, VALUES, shallow, shown
 
 K = TypeVar("K")
 V = TypeVar("V")

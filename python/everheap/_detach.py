@@ -3,16 +3,17 @@
 import collections
 import contextlib
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from everheap import _buffers, _core
 from everheap._object import Attributes
-from everheap._store import Store
 from everheap._values import is_named_tuple
 
 _MAPPINGS = (dict, collections.OrderedDict, collections.defaultdict, collections.Counter)
 _MUTABLE = (*_MAPPINGS, list, set, collections.deque)
+# The live mappings that are not views, and what each reads from. The module of Store adds that.
+LIVE_MAPPINGS: dict[type, Callable[[Any], Any]] = {Attributes: lambda mapping: mapping._owner}
 
 
 def detach(value: Any) -> Any:
@@ -55,7 +56,7 @@ class _Copier:
                 plain.extend(map(self.convert, original))
         return result
 
-    def hold_still(self, subject: _core.View | Store) -> None:
+    def hold_still(self, subject: _core.View | _core.Store) -> None:
         store = _core.store_of(subject)
         if id(store) not in self.stores:
             self.stores.add(id(store))
@@ -72,8 +73,8 @@ class _Copier:
         if type(value) in _MUTABLE:
             plain = copy.copy(value)
             plain.clear()
-        elif type(value) in (Store, Attributes):
-            self.hold_still(value if type(value) is Store else value._owner)
+        elif type(value) in LIVE_MAPPINGS:
+            self.hold_still(LIVE_MAPPINGS[type(value)](value))
             plain = {}
         else:
             return _buffers.thaw(value)

@@ -24,6 +24,7 @@ from everheap._view import (
     View,
     equal,
     mapping_pairs,
+    shallow,
     shown,
 )
 
@@ -164,11 +165,6 @@ class Dict(_core.DictView[K, V], View, MutableMapping[K, V]):
     @shown("{...}")
     def __repr__(self) -> str:
         return repr(self.copy())
-
-
-def shallow(mapping: Any) -> Any:
-    """A view's items as of one instant. Anything else is returned as it is."""
-    return dict(mapping._snapshot(ITEMS)) if isinstance(mapping, _core.DictView) else mapping
 
 
 PAIRINGS[Dict] = PAIRINGS[dict]

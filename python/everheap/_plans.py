@@ -6,7 +6,7 @@ from collections.abc import Callable
 from types import EllipsisType, NoneType, NotImplementedType
 from typing import Any, TypeVar, overload
 
-from everheap import _core, _registry, _sharing, _values
+from everheap import _core, _registry, _values
 from everheap._classes import (
     Unregistered,
     blank_instance,
@@ -21,6 +21,8 @@ from everheap._object import Attributes, Object, lend_class, new_view_class
 T = TypeVar("T", bound=Callable[..., Any])
 
 _view_classes: dict[str, type] = {}
+# Called with each class that view_class() makes.
+view_class_listeners: list[Callable[[type], None]] = []
 # What the extension stores without asking.
 _BUILT_IN = {
     *(NoneType, bool, int, float, complex, str, bytes, EllipsisType, NotImplementedType),
@@ -34,7 +36,9 @@ def view_class(name: str) -> type:
     if name in WRAPPERS:
         return WRAPPERS[name]
     if name not in _view_classes:
-        _sharing.send_by_reference(_view_classes.setdefault(name, new_view_class(name)))
+        made = _view_classes.setdefault(name, new_view_class(name))
+        for listener in view_class_listeners:
+            listener(made)
     return _view_classes[name]
 
 

@@ -10,7 +10,7 @@ import sys
 from multiprocessing.reduction import ForkingPickler
 from typing import Any
 
-from everheap import _core, _registry
+from everheap import _core, _plans, _registry
 from everheap._errors import Error
 from everheap._store import Store, stores
 
@@ -61,13 +61,11 @@ def _send_view(view: _core.View) -> tuple[Any, ...]:
 
 
 def _receive_view(store: Store, handle: tuple[int, int], kind: Any) -> _core.View:
-    from everheap._plans import view_class
-
     if isinstance(kind, tuple):
         name, home = kind
         if home and name not in _registry.by_name:
             _register_if_loaded(name, *home)
-        kind = view_class(name)
+        kind = _plans.view_class(name)
     return _core.view_from_handle(store, handle, kind)
 
 
@@ -89,3 +87,4 @@ def send_by_reference(*view_classes: type) -> None:
 
 
 ForkingPickler.register(Store, _send_store)
+_plans.view_class_listeners.append(send_by_reference)

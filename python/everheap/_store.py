@@ -7,12 +7,12 @@ import time
 import weakref
 from collections.abc import ItemsView, Iterator, MutableMapping, ValuesView
 from types import TracebackType
-from typing import Any, Literal, Self, SupportsIndex
+from typing import TYPE_CHECKING, Any, Literal, Self, SupportsIndex, cast
 
 from everheap import _core
-from everheap._dict import shallow
+from everheap._detach import LIVE_MAPPINGS, detach
 from everheap._errors import BusyError
-from everheap._view import MISSING, reduce_to
+from everheap._view import MISSING, reduce_to, shallow
 
 StrPath = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
@@ -46,6 +46,10 @@ class Transaction(_core.Transaction):
     def __init__(self, store: "Store", writable: bool, timeout: float | None, /) -> None:
         self._timeout = float("inf") if timeout is None else timeout
 
+    if TYPE_CHECKING:
+
+        def __enter__(self) -> "Store": ...
+
     async def __aenter__(self) -> "Store":
         import asyncio
 
@@ -54,7 +58,7 @@ class Transaction(_core.Transaction):
         pause, longest = _RETRY_SECONDS
         while True:
             try:
-                return self._try_enter()
+                return cast("Store", self._try_enter())
             except BusyError:
                 if time.monotonic() >= deadline:
                     raise BusyError("timed out waiting for another writer") from None
@@ -211,13 +215,14 @@ class Store(_core.Store, MutableMapping[str, Any]):
                 del self[name]
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
-        from everheap._detach import detach
-
         return reduce_to(detach(self))
 
     def __repr__(self) -> str:
         state = ", closed" if self.closed else ", read-only" if self._read_only else ""
         return f"<everheap.Store {self._path!r}{state}>"
+
+
+LIVE_MAPPINGS[Store] = lambda store: store
 
 
 def open(path: StrPath, flag: Literal["r", "w", "c", "n"] = "c", *, sync: bool = True) -> Store:
@@ -232,4 +237,4 @@ def open(path: StrPath, flag: Literal["r", "w", "c", "n"] = "c", *, sync: bool =
 
 def store_of(view: Any) -> Store:
     """The store that a view belongs to. With it, code that has only the view can begin a block."""
-    return _core.store_of(view)
+    return cast(Store, _core.store_of(view))

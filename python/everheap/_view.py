@@ -77,6 +77,11 @@ _AUGMENTED = {
 }
 
 
+def shallow(mapping: Any) -> Any:
+    """A view's items as of one instant. Anything else is returned as it is."""
+    return dict(mapping._snapshot(ITEMS)) if isinstance(mapping, _core.DictView) else mapping
+
+
 def sequence_pairs(left: Any, right: Any) -> Pairs | None:
     """The items that must be equal for two sequences to be, or None if they cannot be."""
     if len(left) != len(right):
@@ -92,10 +97,7 @@ def mapping_pairs(left: Any, right: Any) -> Pairs | None:
     """The same for two dicts."""
     if len(left) != len(right):
         return None
-    left, right = (
-        dict(side._snapshot(ITEMS)) if isinstance(side, _core.DictView) else side
-        for side in (left, right)
-    )
+    left, right = shallow(left), shallow(right)
     return ((value, dict.get(right, key, MISSING)) for key, value in left.items())
 
 
