@@ -2,9 +2,9 @@
 #include <stdlib.h>
 
 #include "fuzz_store.h"
-#include "json_reader.h"
-#include "json_writer.h"
-#include "text.h"
+#include "tools/cli/basics/utf8.h"
+#include "tools/cli/json/reader.h"
+#include "tools/cli/json/writer.h"
 
 static bool reprint(eh_txn *txn, const char *text, size_t size, enum json_form form,
                     struct draft *result)

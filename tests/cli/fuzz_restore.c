@@ -1,6 +1,6 @@
 /* Whatever restore accepts must make a store that passes its check. */
 #include "fuzz_store.h"
-#include "plan.h"
+#include "tools/cli/export/parser.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

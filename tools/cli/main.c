@@ -5,10 +5,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "access.h"
-#include "commands.h"
-#include "progress.h"
-#include "suggest.h"
+#include "tools/cli/basics/open_store.h"
+#include "tools/cli/basics/progress.h"
+#include "tools/cli/command_line/suggest.h"
+#include "tools/cli/commands/commands.h"
 
 static void overview(FILE *out)
 {

@@ -1,0 +1,156 @@
+#include "tools/cli/basics/open_store.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <ftw.h>
+#include <inttypes.h>
+#include <libgen.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "tools/cli/basics/message.h"
+#include "tools/cli/basics/progress.h"
+
+static eh_store *store;
+static eh_txn *txn;
+
+/* While a new store is being built. */
+static struct {
+    const char *destination;
+    char parent[PATH_MAX];
+    char folder[PATH_MAX + 32]; /* private to this process */
+    char path[PATH_MAX + 64];
+} draft;
+
+eh_txn *access_read(const char *path)
+{
+    need(eh_open(path, EH_OPEN_READ_ONLY, &store));
+    need(eh_read(store, &txn));
+    return txn;
+}
+
+static const char *begin_draft(const char *path)
+{
+    /* The library knows where no store may be made. */
+    eh_store *none;
+    if (eh_open(path, EH_OPEN_READ_ONLY, &none) == EH_INVALID)
+        die_of_library_error();
+    eh_close(none);
+
+    char copy[PATH_MAX];
+    snprintf(copy, sizeof copy, "%s", path);
+    snprintf(draft.parent, sizeof draft.parent, "%s", dirname(copy));
+    snprintf(draft.folder, sizeof draft.folder, "%s/.everheap-XXXXXX", draft.parent);
+    if (!mkdtemp(draft.folder))
+        die("cannot create %s: %s", path, strerror(errno));
+    snprintf(draft.path, sizeof draft.path, "%s/store", draft.folder);
+    draft.destination = path;
+    return draft.path;
+}
+
+static void refuse_company(const char *path)
+{
+    eh_peer peer;
+    uint64_t cursor = 0;
+    need(eh_read(store, &txn));
+    if (more(eh_next_peer(txn, &cursor, &peer)))
+        die("%s is open in another process (pid %" PRId64 ", %.16s); close it there first", path,
+            peer.pid, peer.command);
+    eh_abort(txn);
+    txn = NULL;
+}
+
+eh_txn *access_write(const char *path, unsigned flags)
+{
+    struct stat status;
+    interrupt_catch();
+    if ((flags & EH_CREATE) && *path && lstat(path, &status) != 0 && errno == ENOENT)
+        path = begin_draft(path);
+    need(eh_open(path, flags & ~(unsigned)ACCESS_ALONE, &store));
+    if (flags & ACCESS_ALONE)
+        refuse_company(path);
+    eh_status result;
+    while ((result = eh_write_within(store, 0.25, &txn)) == EH_BUSY)
+        if (!progress_show("waiting for another writer", 0, 0))
+            die("interrupted");
+    need(result);
+    return txn;
+}
+
+static eh_status close_store(void)
+{
+    eh_abort(txn);
+    eh_status status = eh_close(store);
+    txn = NULL;
+    store = NULL;
+    return status;
+}
+
+static enum outcome publish_draft(void)
+{
+    int result = renameat2(AT_FDCWD, draft.path, AT_FDCWD, draft.destination, RENAME_NOREPLACE);
+    if (result != 0 && errno == EINVAL)
+        result = rename(draft.path, draft.destination);
+    if (result != 0 && (errno == EEXIST || errno == ENOTEMPTY))
+        return COMMIT_OVERTAKEN;
+    int parent = result == 0 ? open(draft.parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+    bool durable = parent >= 0 && fsync(parent) == 0;
+    if (!durable)
+        fail("cannot %s %s: %s", result ? "create" : "flush the directory of", draft.destination,
+             strerror(errno));
+    if (parent >= 0)
+        close(parent);
+    return durable ? COMMIT_DONE : COMMIT_FAILED;
+}
+
+enum outcome access_commit(void)
+{
+    if (!progress_show("committing", 0, 0))
+        die("interrupted");
+    eh_status status = eh_commit(txn);
+    txn = NULL;
+    if (!succeeded(status))
+        return COMMIT_FAILED;
+    if (close_store() != EH_OK) {
+        fail("%s%s",
+             draft.destination ? "" : "the change was committed, but then: ", eh_last_message());
+        return COMMIT_FAILED;
+    }
+    progress_clear();
+    return draft.destination ? publish_draft() : COMMIT_DONE;
+}
+
+bool access_is_part(const char *store_path, const char *path)
+{
+    static const char *const parts[] = {"heap", "index", "log", "lock"};
+    struct stat file, part;
+    for (size_t i = 0; i < sizeof parts / sizeof *parts && stat(path, &file) == 0; i++) {
+        char part_path[PATH_MAX + 8];
+        snprintf(part_path, sizeof part_path, "%s/%s", store_path, parts[i]);
+        if (stat(part_path, &part) == 0 && part.st_dev == file.st_dev && part.st_ino == file.st_ino)
+            return true;
+    }
+    return false;
+}
+
+const char *access_draft_path(void)
+{
+    return draft.path;
+}
+
+static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place)
+{
+    (void)status, (void)kind, (void)place;
+    return remove(path);
+}
+
+void access_abandon(void)
+{
+    close_store();
+    if (draft.destination)
+        nftw(draft.folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
+    draft.destination = NULL;
+}

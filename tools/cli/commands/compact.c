@@ -1,0 +1,50 @@
+/* compact and copy. */
+#include "tools/cli/basics/number.h"
+#include "tools/cli/basics/open_store.h"
+#include "tools/cli/basics/progress.h"
+#include "tools/cli/commands/commands.h"
+#include "tools/cli/json/writer.h"
+
+static eh_stats measure(eh_txn *txn)
+{
+    eh_stats stats;
+    need(eh_stat(txn, &stats));
+    access_abandon();
+    return stats;
+}
+
+static bool report(const struct arguments *arguments, const char *verb, eh_stats before,
+                   eh_stats after)
+{
+    progress_clear();
+    if (arguments->options[OPTION_JSON]) {
+        struct json json = {.out = stdout};
+        json_open(&json, NULL, '{');
+        json_count(&json, "objects", after.objects);
+        json_count(&json, "disk_bytes_before", before.disk_bytes);
+        json_count(&json, "disk_bytes_after", after.disk_bytes);
+        json_end_line(&json, '}');
+    } else {
+        printf("%s %s object%s: from %s to %s on disk\n", verb, grouped(after.objects).text,
+               plural(after.objects), byte_size(before.disk_bytes).text,
+               byte_size(after.disk_bytes).text);
+    }
+    return true;
+}
+
+bool run_compact(const struct arguments *arguments)
+{
+    eh_stats before = measure(access_read(arguments->store));
+    interrupt_catch();
+    need(eh_compact(arguments->store, &terminal_progress));
+    return report(arguments, "compacted", before, measure(access_read(arguments->store)));
+}
+
+bool run_copy(const struct arguments *arguments)
+{
+    eh_txn *txn = access_read(arguments->store);
+    interrupt_catch();
+    need(eh_copy(txn, arguments->words[0], &terminal_progress));
+    eh_stats before = measure(txn);
+    return report(arguments, "copied", before, measure(access_read(arguments->words[0])));
+}

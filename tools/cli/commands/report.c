@@ -1,0 +1,258 @@
+/* The page is report.html with JSON put in place of a marker. Every part of that JSON has a cap,
+ * and the page says what each left out. */
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "tools/cli/basics/open_store.h"
+#include "tools/cli/basics/utf8.h"
+#include "tools/cli/commands/commands.h"
+#include "tools/cli/commands/stat.h"
+#include "tools/cli/graph/census.h"
+#include "tools/cli/output/raw_words.h"
+#include "tools/cli/output/summary.h"
+
+enum {
+    MOST_NAMES = 200,
+    MOST_TYPES = 100,
+    MOST_CHILDREN = 40,
+    MOST_WORDS = 40,
+    MOST_TEXT = 160,
+    OBJECT_BUDGET = 3 << 20 /* bytes of the page */
+};
+
+static const unsigned char page[] = {
+#include "report_page.inc"
+    0};
+static const char marker[] = "STORE_DATA";
+
+struct report {
+    eh_txn *txn;
+    struct json json;
+    struct census census;
+    size_t owners; /* shown */
+    size_t types;
+    struct scratch queue; /* eh_ref */
+    struct marks queued;
+    FILE *out;
+    size_t written;
+};
+
+/* Receives the JSON. Without "<", no stored text can end the script element that holds it. */
+static ssize_t write_guarded(void *context, const char *text, size_t size)
+{
+    struct report *report = context;
+    for (size_t i = 0; i < size; i++) {
+        if (text[i] == '<')
+            report->written += (size_t)fprintf(report->out, "\\u003c");
+        else
+            report->written += putc_unlocked(text[i], report->out) != EOF;
+    }
+    return (ssize_t)size;
+}
+
+/* The offset that the page should link to, or 0. */
+static eh_ref enqueue(struct report *report, eh_ref object)
+{
+    if (!object || describe(report->txn, object).immediate)
+        return 0;
+    if (marks_add(&report->queued, object))
+        SCRATCH_PUSH(&report->queue, eh_ref) = object;
+    return object;
+}
+
+static void end_text(struct report *report, const char *name, struct draft *draft)
+{
+    draft_end(draft);
+    json_text(&report->json, name, draft->text, draft->size);
+    free(draft->text);
+}
+
+static void write_owner(struct report *report, const struct owner *owner)
+{
+    struct json *json = &report->json;
+    struct draft name;
+    json_open(json, NULL, '{');
+    text_write_plain(draft_begin(&name), census_name(&report->census, owner), owner->name_size);
+    end_text(report, "name", &name);
+    json_string(json, "role",
+                owner->number < FIRST_NAME ? other_owners[owner->number].key : "name");
+    json_count(json, "bytes", owner->tally.bytes);
+    json_count(json, "objects", owner->tally.objects);
+    json_count(json, "start", enqueue(report, owner->start));
+    if (owner->number >= FIRST_NAME) {
+        show_summary(draft_begin(&name), report->txn, owner->start, BRIEFLY);
+        end_text(report, "summary", &name);
+    }
+    json_open(json, "by_type", '[');
+    for (size_t i = 0; i < report->types; i++)
+        json_count(json, NULL,
+                   census_cell(&report->census, owner,
+                               &SCRATCH_AT(&report->census.types, struct type_use, i)));
+    json_close(json, ']');
+    json_close(json, '}');
+}
+
+static void write_type_name(struct report *report, const char *field, eh_ref type)
+{
+    struct draft draft;
+    const char *name = describe_type(report->txn, type).name;
+    text_write_plain(draft_begin(&draft), name, utf8_cut(name, strlen(name), MOST_TEXT));
+    end_text(report, field, &draft);
+}
+
+static void write_census(struct report *report)
+{
+    struct json *json = &report->json;
+    size_t owners = SCRATCH_COUNT(&report->census.owners, struct owner);
+    size_t types = SCRATCH_COUNT(&report->census.types, struct type_use);
+    report->owners = owners < FIRST_NAME + MOST_NAMES ? owners : FIRST_NAME + MOST_NAMES;
+    report->types = types < MOST_TYPES ? types : MOST_TYPES;
+    json_count(json, "names_left_out", owners - report->owners);
+    json_count(json, "types_left_out", types - report->types);
+    json_open(json, "owners", '[');
+    for (size_t i = 0; i < report->owners; i++)
+        write_owner(report, &SCRATCH_AT(&report->census.owners, struct owner, i));
+    json_close(json, ']');
+    json_open(json, "types", '[');
+    for (size_t i = 0; i < report->types; i++) {
+        const struct type_use *use = &SCRATCH_AT(&report->census.types, struct type_use, i);
+        json_open(json, NULL, '{');
+        write_type_name(report, "name", use->type);
+        json_count(json, "bytes", use->tally.bytes);
+        json_count(json, "objects", use->tally.objects);
+        json_count(json, "garbage_bytes", use->garbage_bytes);
+        json_count(json, "start", enqueue(report, use->largest));
+        json_close(json, '}');
+    }
+    json_close(json, ']');
+}
+
+/* Each is [link, summary, offset or 0]. An atom is all there in its summary, so it gets a page
+ * only if it is the largest of its type. */
+static void write_children(struct report *report, eh_ref object)
+{
+    struct json *json = &report->json;
+    struct children children = children_of(report->txn, object);
+    struct draft text;
+    json_open(json, "children", '[');
+    for (struct child child; children_next_within(report->txn, &children, MOST_CHILDREN, &child);) {
+        json_open(json, NULL, '[');
+        show_link(draft_begin(&text), report->txn, &child, BRIEFLY);
+        end_text(report, NULL, &text);
+        show_summary(draft_begin(&text), report->txn, child.object, MOST_TEXT);
+        end_text(report, NULL, &text);
+        json_count(json, NULL,
+                   is_atom(kind_of(report->txn, child.object)) ? 0 : enqueue(report, child.object));
+        json_close(json, ']');
+    }
+    json_close(json, ']');
+    json_count(json, "more_children",
+               children.entries < MOST_CHILDREN ? 0 : children_left(report->txn, children));
+}
+
+/* Each is [part, distance from the object, name, hex value, meaning, offset referred to or 0]. */
+static void write_words(struct report *report, eh_ref object)
+{
+    struct json *json = &report->json;
+    struct words words = words_of(report->txn, object, MOST_WORDS);
+    struct draft text;
+    json_open(json, "words", '[');
+    while (words_next(&words)) {
+        const eh_word *word = &words.word;
+        json_open(json, NULL, '[');
+        json_string(json, NULL, word_part(&words));
+        fprintf(json_field(json, NULL), "%" PRId64, (int64_t)(word->offset - object));
+        show_word_name(draft_begin(&text), word);
+        end_text(report, NULL, &text);
+        fprintf(json_field(json, NULL), "\"%" PRIx64 "\"", word->value);
+        show_word_meaning(draft_begin(&text), report->txn, word);
+        end_text(report, NULL, &text);
+        json_count(json, NULL, word->target);
+        json_close(json, ']');
+    }
+    json_close(json, ']');
+    json_bool(json, "more_words", words.cut);
+}
+
+static void write_object(struct report *report, eh_ref object)
+{
+    struct json *json = &report->json;
+    eh_object_info info = describe(report->txn, object);
+    struct draft summary;
+    json_open(json, NULL, '{');
+    json_count(json, "offset", object);
+    write_type_name(report, "type", info.type);
+    show_summary(draft_begin(&summary), report->txn, object, MOST_TEXT);
+    end_text(report, "summary", &summary);
+    json_count(json, "references", info.references);
+    json_count(json, "bytes", info.bytes);
+    json_bool(json, "tracked", info.tracked);
+    json_bool(json, "immortal", info.immortal);
+    write_children(report, object);
+    write_words(report, object);
+    json_close(json, '}');
+}
+
+static void write_data(struct report *report, const char *store)
+{
+    struct json *json = &report->json;
+    struct draft name;
+    json_open(json, NULL, '{');
+    text_write_plain(draft_begin(&name), store, strlen(store));
+    end_text(report, "store", &name);
+    json_count(json, "made", (uint64_t)time(NULL));
+    json_string(json, "version", eh_version());
+    json_count(json, "most_children", MOST_CHILDREN);
+    json_count(json, "most_words", MOST_WORDS);
+    json_count(json, "most_text", MOST_TEXT);
+    json_open(json, "stat", '{');
+    stat_write_fields(json, report->txn);
+    json_close(json, '}');
+    write_census(report);
+    json_open(json, "objects", '[');
+    for (size_t i = 0; i < SCRATCH_COUNT(&report->queue, eh_ref) && report->written < OBJECT_BUDGET;
+         i++)
+        write_object(report, SCRATCH_AT(&report->queue, eh_ref, i));
+    json_close(json, ']');
+    json_close(json, '}');
+}
+
+/* The page is composed in memory, so a store that cannot be read leaves an older page as it was. */
+static void compose(struct draft *draft, const char *store)
+{
+    struct report report = {.txn = access_read(store), .out = draft_begin(draft)};
+    report.census = census_take(report.txn, true);
+    report.json.out = fopencookie(&report, "w", (cookie_io_functions_t){.write = write_guarded});
+    if (!report.json.out)
+        die("out of memory");
+    const char *before = (const char *)page, *after = strstr(before, marker);
+    fwrite(before, 1, (size_t)(after - before), report.out);
+    write_data(&report, store);
+    fclose(report.json.out);
+    fputs(after + strlen(marker), report.out);
+    draft_end(draft);
+    census_free(&report.census);
+    scratch_free(&report.queue);
+    marks_free(&report.queued);
+}
+
+bool run_report(const struct arguments *arguments)
+{
+    const char *path = arguments->options[OPTION_OUTPUT];
+    if (!path)
+        usage_error(arguments->command, "report needs -o and a file to write");
+    if (access_is_part(arguments->store, path))
+        return fail("%s is one of the store's own files", path);
+    struct draft draft;
+    compose(&draft, arguments->store);
+    FILE *out = strcmp(path, "-") == 0 ? stdout : fopen(path, "w");
+    bool done = out && fwrite(draft.text, 1, draft.size, out) == draft.size;
+    if (out && out != stdout && fclose(out) != 0)
+        done = false;
+    if (!done)
+        fail("cannot write %s: %s", path, strerror(errno));
+    free(draft.text);
+    return done;
+}

@@ -1,0 +1,68 @@
+/* Who owns the bytes. Every object is charged to exactly one owner, so the owners add up to the
+ * store's live bytes. A name owns what it alone reaches. */
+#ifndef CLI_GRAPH_CENSUS_H
+#define CLI_GRAPH_CENSUS_H
+
+#include "tools/cli/basics/hash_table.h"
+
+/* The first owners. The names follow. */
+enum {
+    OWNER_SHARED,  /* several names reach it */
+    OWNER_TYPES,   /* the defined types reach it, whatever else does */
+    OWNER_WAITING, /* only instances that wait for a finalizer reach it */
+    OWNER_KEPT,    /* only objects kept for a process reach it */
+    OWNER_GARBAGE, /* nothing reaches it */
+    FIRST_NAME
+};
+
+struct owner_kind {
+    const char *key;
+    const char *label;
+};
+
+extern const struct owner_kind other_owners[FIRST_NAME];
+
+struct tally {
+    uint64_t objects;
+    uint64_t bytes;
+};
+
+struct owner {
+    struct tally tally;
+    size_t number;
+    eh_ref start; /* a name's value; for the others an object that leads to some of theirs, or 0 */
+    size_t name_at;
+    size_t name_size;
+};
+
+struct type_use {
+    struct tally tally;
+    size_t number;
+    eh_ref type;
+    uint64_t garbage_bytes;
+    eh_ref largest;
+    uint64_t largest_bytes;
+};
+
+struct census {
+    struct tally total;
+    struct scratch owners; /* struct owner; the names are sorted, most bytes first */
+    struct scratch types;  /* struct type_use, sorted likewise */
+    struct scratch names;  /* their text */
+    bool with_cells;
+    struct table cells; /* bytes by owner and type */
+};
+
+/* `with_cells` is needed for census_cell. */
+struct census census_take(eh_txn *txn, bool with_cells);
+void census_free(struct census *census);
+
+uint64_t census_cell(const struct census *census, const struct owner *owner,
+                     const struct type_use *type);
+
+static inline const char *census_name(const struct census *census, const struct owner *owner)
+{
+    return &SCRATCH_AT(&census->names, char, owner->name_at);
+}
+
+#endif

@@ -1,0 +1,27 @@
+/* What the two forms of dump have in common. */
+#ifndef CLI_OUTPUT_DUMP_H
+#define CLI_OUTPUT_DUMP_H
+
+#include "tools/cli/basics/array.h"
+#include "tools/cli/basics/hash_table.h"
+
+struct dump {
+    eh_txn *txn;
+    uint64_t depth; /* UINT64_MAX if there is no limit */
+    uint64_t limit;
+    bool words;
+    uint64_t starts; /* dumped so far */
+    uint64_t nodes;
+    struct marks shown;
+    struct marks open; /* on the path from the start */
+    struct scratch pending;
+};
+
+/* Each dumps what `start` reaches and no earlier start did. `title` is already escaped. */
+void dump_text(struct dump *dump, const char *title, eh_ref start);
+void dump_dot(struct dump *dump, const char *title, eh_ref start);
+
+void dump_dot_begin(void);
+void dump_dot_end(const struct dump *dump);
+
+#endif

@@ -1,0 +1,26 @@
+/* Objects in a few words, for people. Colour is used only on a terminal, and not with NO_COLOR. */
+#ifndef CLI_OUTPUT_SUMMARY_H
+#define CLI_OUTPUT_SUMMARY_H
+
+#include <stdio.h>
+
+#include "tools/cli/graph/objects.h"
+
+enum colour { PLAIN = 0, BOLD = 1, FAINT = 2, GREEN = 32, YELLOW = 33, CYAN = 36 };
+
+void paint(FILE *out, enum colour colour);
+void show_heading(const char *heading);
+
+/* Bytes of text that fit in a message or a label. */
+enum { BRIEFLY = 60 };
+
+/* An atom's value, cut to about `most` bytes; for any other object, `list @20480`. */
+void show_object(FILE *out, eh_txn *txn, eh_ref object, size_t most);
+/* The same, and then a container's size: `list @20480, 3 items`. */
+void show_summary(FILE *out, eh_txn *txn, eh_ref object, size_t most);
+/* How a child hangs from its parent: `[3]`, `"key"`, `.attribute`, `(member)`. */
+void show_link(FILE *out, eh_txn *txn, const struct child *child, size_t most);
+/* An instance's opaque bytes, in hexadecimal. */
+void show_opaque(FILE *out, eh_txn *txn, eh_ref instance, size_t most);
+
+#endif
