@@ -2,12 +2,12 @@
 #include <stdlib.h>
 
 #include "fuzz_store.h"
-#include "tools/cli/basics/utf8.h"
+#include "tools/cli/basics/array.h"
 #include "tools/cli/json/reader.h"
 #include "tools/cli/json/writer.h"
 
 static bool reprint(eh_txn *txn, const char *text, size_t size, enum json_form form,
-                    struct draft *result)
+                    struct capture *result)
 {
     static struct input input;
     if (!input_from_text(&input, "input", text, size))
@@ -15,25 +15,25 @@ static bool reprint(eh_txn *txn, const char *text, size_t size, enum json_form f
     eh_ref value = json_read(txn, &input, form);
     input_close(&input);
     if (value) {
-        json_write_value(draft_begin(result), txn, value, size % 2);
-        draft_end(result);
+        json_write_value(capture_begin(result), txn, value, size % 2);
+        capture_end(result);
     }
     return value;
 }
 
-static void strip_space(struct draft *draft)
+static void strip_space(struct capture *capture)
 {
     size_t kept = 0;
-    for (size_t i = 0; i < draft->size; i++)
-        if (draft->text[i] != ' ' && draft->text[i] != '\n')
-            draft->text[kept++] = draft->text[i];
-    draft->text[kept] = '\0';
+    for (size_t i = 0; i < capture->size; i++)
+        if (capture->text[i] != ' ' && capture->text[i] != '\n')
+            capture->text[kept++] = capture->text[i];
+    capture->text[kept] = '\0';
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     eh_txn *txn = fuzz_begin();
-    struct draft first, second;
+    struct capture first, second;
     if (reprint(txn, (const char *)data, size, (enum json_form)(size % 3), &first)) {
         if (!reprint(txn, first.text, first.size, JSON_DOCUMENT, &second))
             abort();

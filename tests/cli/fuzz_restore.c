@@ -1,6 +1,6 @@
 /* Whatever restore accepts must make a store that passes its check. */
 #include "fuzz_store.h"
-#include "tools/cli/export/parser.h"
+#include "tools/cli/export/builder.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -8,7 +8,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (!input_from_text(&input, "input", (const char *)data, size))
         return 0;
     eh_txn *txn = fuzz_begin();
-    if (restore_from(txn, &input))
+    if (export_restore(txn, &input))
         fuzz_commit_and_check(txn);
     else
         eh_abort(txn);

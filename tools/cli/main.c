@@ -7,16 +7,18 @@
 
 #include "tools/cli/basics/open_store.h"
 #include "tools/cli/basics/progress.h"
-#include "tools/cli/command_line/suggest.h"
 #include "tools/cli/commands/commands.h"
+
+#define COMMAND_ADDRESS(name) &name##_command,
+static const struct command *const commands[] = {EACH_COMMAND(COMMAND_ADDRESS) NULL};
 
 static void overview(FILE *out)
 {
     fputs("Usage: everheap COMMAND STORE [ARGUMENT...]\n\n"
           "Fill, explore and maintain a store of shared, persistent objects.\n\nCommands:\n",
           out);
-    for (const struct command *command = commands; command->name; command++)
-        fprintf(out, "  %-9s%s\n", command->name, command->summary);
+    for (size_t i = 0; commands[i]; i++)
+        fprintf(out, "  %-9s%s\n", commands[i]->name, commands[i]->summary);
     fputs("\nOptions:\n"
           "  -h, --help  show this help; after a command, its options and an example\n"
           "  --version   show the version\n\n"
@@ -41,10 +43,10 @@ static const char *familiar_name(const char *name)
 static const struct command *find_command(const char *name)
 {
     struct suggestion suggestion = {.typed = familiar_name(name)};
-    for (const struct command *command = commands; command->name; command++) {
-        if (strcmp(name, command->name) == 0)
-            return command;
-        suggest_consider(&suggestion, command->name, strlen(command->name));
+    for (size_t i = 0; commands[i]; i++) {
+        if (strcmp(name, commands[i]->name) == 0)
+            return commands[i];
+        suggest_consider(&suggestion, commands[i]->name, strlen(commands[i]->name));
     }
     if (*suggestion.best)
         usage_error(NULL, "there is no command \"%s\"; did you mean \"%s\"?", name,
@@ -73,7 +75,7 @@ static bool run(int count, char **words)
 
 static void leave(void)
 {
-    access_abandon();
+    store_abandon();
     progress_clear();
     fflush(stderr);
     interrupt_deliver();

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -12,7 +11,7 @@
 
 enum { SMALLEST = 256, LARGEST_IN_MEMORY = 16 << 20 };
 
-int scratch_file(void)
+int temporary_file(void)
 {
     const char *directories[] = {getenv("TMPDIR"), "/var/tmp", "/tmp"};
     for (size_t i = 0; i < sizeof directories / sizeof *directories; i++) {
@@ -31,54 +30,67 @@ int scratch_file(void)
 }
 
 /* Room is reserved before it is mapped, so that a full disk is an error and not SIGBUS. */
-static void *grow_file(struct scratch *scratch, size_t capacity)
+static void *grow_file(struct array *array, size_t capacity)
 {
-    int error = posix_fallocate(scratch->file, 0, (off_t)capacity);
+    int error = posix_fallocate(array->file, 0, (off_t)capacity);
     if (error)
         die("no room for working data in the temporary directory: %s; set TMPDIR to another",
             strerror(error));
-    void *data = scratch->in_file
-                     ? mremap(scratch->data, scratch->capacity, capacity, MREMAP_MAYMOVE)
-                     : mmap(NULL, capacity, PROT_READ | PROT_WRITE, MAP_SHARED, scratch->file, 0);
+    void *data = array->in_file
+                     ? mremap(array->data, array->capacity, capacity, MREMAP_MAYMOVE)
+                     : mmap(NULL, capacity, PROT_READ | PROT_WRITE, MAP_SHARED, array->file, 0);
     if (data == MAP_FAILED)
         die("cannot map %zu bytes of working data: %s", capacity, strerror(errno));
-    if (!scratch->in_file && scratch->data) {
-        memcpy(data, scratch->data, scratch->size);
-        free(scratch->data);
+    if (!array->in_file && array->data) {
+        memcpy(data, array->data, array->size);
+        free(array->data);
     }
-    scratch->in_file = true;
+    array->in_file = true;
     return data;
 }
 
-void scratch_grow(struct scratch *scratch, size_t extra)
+void array_grow(struct array *array, size_t extra)
 {
-    size_t capacity = scratch->capacity ? 2 * scratch->capacity : SMALLEST;
-    if (capacity < scratch->size + extra)
-        capacity = scratch->size + extra;
-    if (!scratch->in_file)
-        scratch->file = capacity > LARGEST_IN_MEMORY ? scratch_file() : -1;
-    void *data =
-        scratch->file >= 0 ? grow_file(scratch, capacity) : realloc(scratch->data, capacity);
+    size_t capacity = array->capacity ? 2 * array->capacity : SMALLEST;
+    if (capacity < array->size + extra)
+        capacity = array->size + extra;
+    if (!array->in_file)
+        array->file = capacity > LARGEST_IN_MEMORY ? temporary_file() : -1;
+    void *data = array->file >= 0 ? grow_file(array, capacity) : realloc(array->data, capacity);
     if (!data)
         die("out of memory");
-    scratch->data = data;
-    scratch->capacity = capacity;
+    array->data = data;
+    array->capacity = capacity;
 }
 
-void scratch_append(struct scratch *scratch, const void *data, size_t size)
+void array_append(struct array *array, const void *data, size_t size)
 {
-    void *room = scratch_extend(scratch, size);
+    void *room = array_extend(array, size);
     if (size)
         memcpy(room, data, size);
 }
 
-void scratch_free(struct scratch *scratch)
+void array_free(struct array *array)
 {
-    if (scratch->in_file) {
-        munmap(scratch->data, scratch->capacity);
-        close(scratch->file);
+    if (array->in_file) {
+        munmap(array->data, array->capacity);
+        close(array->file);
     } else {
-        free(scratch->data);
+        free(array->data);
     }
-    *scratch = (struct scratch){0};
+    *array = (struct array){0};
+}
+
+FILE *capture_begin(struct capture *capture)
+{
+    capture->out = open_memstream(&capture->text, &capture->size);
+    if (!capture->out)
+        die("out of memory");
+    return capture->out;
+}
+
+void capture_end(struct capture *capture)
+{
+    if (fclose(capture->out) != 0)
+        die("out of memory");
 }

@@ -5,9 +5,9 @@
 #define CLI_BASICS_ARRAY_H
 
 #include <stdbool.h>
-#include <stddef.h>
+#include <stdio.h>
 
-struct scratch {
+struct array {
     void *data;
     size_t size;
     size_t capacity;
@@ -15,26 +15,37 @@ struct scratch {
     int file;
 };
 
-void scratch_grow(struct scratch *scratch, size_t extra);
-void scratch_append(struct scratch *scratch, const void *data, size_t size);
-void scratch_free(struct scratch *scratch);
+void array_grow(struct array *array, size_t extra);
+void array_append(struct array *array, const void *data, size_t size);
+void array_free(struct array *array);
 
 /* An unnamed file in $TMPDIR, or else /var/tmp or /tmp; -1 if none can be made. */
-int scratch_file(void);
+int temporary_file(void);
 
 /* Adds `size` bytes, not initialised, and returns them. */
-static inline void *scratch_extend(struct scratch *scratch, size_t size)
+static inline void *array_extend(struct array *array, size_t size)
 {
-    if (!scratch->data || size > scratch->capacity - scratch->size)
-        scratch_grow(scratch, size);
-    scratch->size += size;
-    return (char *)scratch->data + scratch->size - size;
+    if (!array->data || size > array->capacity - array->size)
+        array_grow(array, size);
+    array->size += size;
+    return (char *)array->data + array->size - size;
 }
 
-#define SCRATCH_COUNT(scratch, type) ((scratch)->size / sizeof(type))
-#define SCRATCH_AT(scratch, type, index) (((type *)(scratch)->data)[index])
-#define SCRATCH_TOP(scratch, type) SCRATCH_AT(scratch, type, SCRATCH_COUNT(scratch, type) - 1)
-#define SCRATCH_PUSH(scratch, type) (*(type *)scratch_extend(scratch, sizeof(type)))
-#define SCRATCH_DROP(scratch, type) ((scratch)->size -= sizeof(type))
+#define ARRAY_COUNT(array, type) ((array)->size / sizeof(type))
+#define ARRAY_AT(array, type, index) (((type *)(array)->data)[index])
+#define ARRAY_TOP(array, type) ARRAY_AT(array, type, ARRAY_COUNT(array, type) - 1)
+#define ARRAY_PUSH(array, type) (*(type *)array_extend(array, sizeof(type)))
+#define ARRAY_DROP(array, type) ((array)->size -= sizeof(type))
+
+/* Text that is composed in memory before it is escaped again. */
+struct capture {
+    FILE *out;
+    char *text;
+    size_t size;
+};
+
+FILE *capture_begin(struct capture *capture);
+/* Makes `text` and `size` valid. The caller frees `text`. */
+void capture_end(struct capture *capture);
 
 #endif

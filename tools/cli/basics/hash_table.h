@@ -1,5 +1,5 @@
 /* A hash table from nonzero numbers to numbers, and a set of objects built on it. Both live in
- * scratch arrays. A zeroed struct is empty. */
+ * growing arrays. A zeroed struct is empty. */
 #ifndef CLI_BASICS_HASH_TABLE_H
 #define CLI_BASICS_HASH_TABLE_H
 
@@ -7,25 +7,25 @@
 
 #include "tools/cli/basics/array.h"
 
-struct table {
-    struct scratch slots;
+struct hash_table {
+    struct array slots;
     size_t used;
 };
 
 /* The key's value, which starts as 0. The pointer is good until the next call. */
-uint64_t *table_at(struct table *table, uint64_t key);
-uint64_t table_get(const struct table *table, uint64_t key);
-void table_free(struct table *table);
+uint64_t *hash_table_at(struct hash_table *table, uint64_t key);
+uint64_t hash_table_get(const struct hash_table *table, uint64_t key);
+void hash_table_free(struct hash_table *table);
 
 /* One bit for each object that has an offset. */
-struct marks {
-    struct table words;
+struct object_set {
+    struct hash_table words;
 };
 
 /* Whether the object was not yet marked. */
-bool marks_add(struct marks *marks, eh_ref object);
-bool marks_have(const struct marks *marks, eh_ref object);
-void marks_remove(struct marks *marks, eh_ref object);
-void marks_free(struct marks *marks);
+bool object_set_add(struct object_set *set, eh_ref object);
+bool object_set_has(const struct object_set *set, eh_ref object);
+void object_set_remove(struct object_set *set, eh_ref object);
+void object_set_free(struct object_set *set);
 
 #endif

@@ -20,7 +20,7 @@ void message_finish(const char *format, va_list values)
         fputs("out of memory\n", stderr);
         return;
     }
-    text_write_plain(stderr, text, strlen(text));
+    utf8_write_plain(stderr, text, strlen(text));
     fputc('\n', stderr);
     free(text);
 }

@@ -5,7 +5,6 @@
 #include <stdlib.h>
 
 #include "tools/cli/basics/message.h"
-#include "tools/cli/basics/utf8.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "limbs double as magnitude bytes");
 
@@ -17,20 +16,20 @@ enum {
 
 eh_ref number_from_digits(eh_txn *txn, bool negative, const char *digits, size_t count)
 {
-    struct scratch limbs = {0};
+    struct array limbs = {0};
     for (size_t at = 0; at < count;) {
         uint64_t carry = 0, scale = 1;
         for (; at < count && scale < GROUP; at++, scale *= 10)
             carry = carry * 10 + (uint64_t)(digits[at] - '0');
-        for (size_t i = 0; i < SCRATCH_COUNT(&limbs, uint32_t); i++, carry >>= 32) {
-            carry += SCRATCH_AT(&limbs, uint32_t, i) * scale;
-            SCRATCH_AT(&limbs, uint32_t, i) = (uint32_t)carry;
+        for (size_t i = 0; i < ARRAY_COUNT(&limbs, uint32_t); i++, carry >>= 32) {
+            carry += ARRAY_AT(&limbs, uint32_t, i) * scale;
+            ARRAY_AT(&limbs, uint32_t, i) = (uint32_t)carry;
         }
         if (carry || !limbs.size)
-            SCRATCH_PUSH(&limbs, uint32_t) = (uint32_t)carry;
+            ARRAY_PUSH(&limbs, uint32_t) = (uint32_t)carry;
     }
     eh_ref integer = eh_bigint(txn, negative, limbs.data, limbs.size);
-    scratch_free(&limbs);
+    array_free(&limbs);
     return integer;
 }
 
@@ -44,15 +43,15 @@ static size_t magnitude_size(eh_txn *txn, eh_ref integer)
     return size;
 }
 
-bool number_magnitude(eh_txn *txn, eh_ref integer, struct scratch *magnitude)
+bool number_magnitude(eh_txn *txn, eh_ref integer, struct array *magnitude)
 {
     bool negative;
     size_t size = magnitude_size(txn, integer);
-    need(eh_as_bigint(txn, integer, &negative, scratch_extend(magnitude, size), size, &size));
+    need(eh_as_bigint(txn, integer, &negative, array_extend(magnitude, size), size, &size));
     return negative;
 }
 
-void reverse_bytes(struct scratch *bytes)
+void reverse_bytes(struct array *bytes)
 {
     char *data = bytes->data;
     for (size_t i = 0; i < bytes->size / 2; i++) {
@@ -60,6 +59,24 @@ void reverse_bytes(struct scratch *bytes)
         data[i] = data[bytes->size - 1 - i];
         data[bytes->size - 1 - i] = byte;
     }
+}
+
+void number_write_hex(FILE *out, const void *data, size_t size)
+{
+    static const char digits[] = "0123456789abcdef";
+    const unsigned char *bytes = data;
+    for (size_t i = 0; i < size; i++) {
+        putc_unlocked(digits[bytes[i] >> 4], out);
+        putc_unlocked(digits[bytes[i] & 15], out);
+    }
+}
+
+int hex_digit(char digit)
+{
+    if (digit >= '0' && digit <= '9')
+        return digit - '0';
+    int letter = digit | 0x20;
+    return letter >= 'a' && letter <= 'f' ? letter - 'a' + 10 : -1;
 }
 
 bool number_fits_decimal(eh_txn *txn, eh_ref integer)
@@ -70,24 +87,24 @@ bool number_fits_decimal(eh_txn *txn, eh_ref integer)
 }
 
 /* Divides the magnitude down to nothing. */
-static void write_decimal(FILE *out, struct scratch *limbs)
+static void write_decimal(FILE *out, struct array *limbs)
 {
-    struct scratch groups = {0};
+    struct array groups = {0};
     while (limbs->size % sizeof(uint32_t))
-        SCRATCH_PUSH(limbs, char) = 0;
+        ARRAY_PUSH(limbs, char) = 0;
     while (limbs->size) {
         uint64_t rest = 0;
-        for (size_t i = SCRATCH_COUNT(limbs, uint32_t); i-- > 0; rest %= GROUP) {
-            rest = rest << 32 | SCRATCH_AT(limbs, uint32_t, i);
-            SCRATCH_AT(limbs, uint32_t, i) = (uint32_t)(rest / GROUP);
+        for (size_t i = ARRAY_COUNT(limbs, uint32_t); i-- > 0; rest %= GROUP) {
+            rest = rest << 32 | ARRAY_AT(limbs, uint32_t, i);
+            ARRAY_AT(limbs, uint32_t, i) = (uint32_t)(rest / GROUP);
         }
-        SCRATCH_PUSH(&groups, uint32_t) = (uint32_t)rest;
-        while (limbs->size && !SCRATCH_TOP(limbs, uint32_t))
-            SCRATCH_DROP(limbs, uint32_t);
+        ARRAY_PUSH(&groups, uint32_t) = (uint32_t)rest;
+        while (limbs->size && !ARRAY_TOP(limbs, uint32_t))
+            ARRAY_DROP(limbs, uint32_t);
     }
-    for (int width = 1; groups.size; width = GROUP_DIGITS, SCRATCH_DROP(&groups, uint32_t))
-        fprintf(out, "%0*" PRIu32, width, SCRATCH_TOP(&groups, uint32_t));
-    scratch_free(&groups);
+    for (int width = 1; groups.size; width = GROUP_DIGITS, ARRAY_DROP(&groups, uint32_t))
+        fprintf(out, "%0*" PRIu32, width, ARRAY_TOP(&groups, uint32_t));
+    array_free(&groups);
 }
 
 void number_write_int(FILE *out, eh_txn *txn, eh_ref integer)
@@ -97,7 +114,7 @@ void number_write_int(FILE *out, eh_txn *txn, eh_ref integer)
         fprintf(out, "%" PRId64, small);
         return;
     }
-    struct scratch magnitude = {0};
+    struct array magnitude = {0};
     if (number_magnitude(txn, integer, &magnitude))
         putc('-', out);
     if (magnitude.size <= MOST_DECIMAL_BYTES) {
@@ -105,9 +122,9 @@ void number_write_int(FILE *out, eh_txn *txn, eh_ref integer)
     } else {
         fputs("0x", out);
         reverse_bytes(&magnitude);
-        text_write_hex(out, magnitude.data, magnitude.size);
+        number_write_hex(out, magnitude.data, magnitude.size);
     }
-    scratch_free(&magnitude);
+    array_free(&magnitude);
 }
 
 void number_write_float(FILE *out, double value)

@@ -15,8 +15,8 @@ eh_ref number_from_digits(eh_txn *txn, bool negative, const char *digits, size_t
 
 /* Fills `magnitude` with an int's bytes, least significant first. Returns whether it is negative.
  */
-bool number_magnitude(eh_txn *txn, eh_ref integer, struct scratch *magnitude);
-void reverse_bytes(struct scratch *bytes);
+bool number_magnitude(eh_txn *txn, eh_ref integer, struct array *magnitude);
+void reverse_bytes(struct array *bytes);
 
 /* Whether number_write_int will use decimal. It does for every int of up to MOST_DIGITS. */
 bool number_fits_decimal(eh_txn *txn, eh_ref integer);
@@ -25,6 +25,10 @@ void number_write_int(FILE *out, eh_txn *txn, eh_ref integer);
 /* Reads back as the same float, and never as an int. NaN and Infinity are spelled as in Python's
  * json module. */
 void number_write_float(FILE *out, double value);
+
+void number_write_hex(FILE *out, const void *data, size_t size);
+/* The value of a hexadecimal digit, or -1. */
+int hex_digit(char digit);
 
 struct number_text {
     char text[32];

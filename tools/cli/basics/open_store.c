@@ -25,7 +25,7 @@ static struct {
     char path[PATH_MAX + 64];
 } draft;
 
-eh_txn *access_read(const char *path)
+eh_txn *store_read(const char *path)
 {
     need(eh_open(path, EH_OPEN_READ_ONLY, &store));
     need(eh_read(store, &txn));
@@ -63,14 +63,14 @@ static void refuse_company(const char *path)
     txn = NULL;
 }
 
-eh_txn *access_write(const char *path, unsigned flags)
+eh_txn *store_write(const char *path, unsigned flags)
 {
     struct stat status;
     interrupt_catch();
     if ((flags & EH_CREATE) && *path && lstat(path, &status) != 0 && errno == ENOENT)
         path = begin_draft(path);
-    need(eh_open(path, flags & ~(unsigned)ACCESS_ALONE, &store));
-    if (flags & ACCESS_ALONE)
+    need(eh_open(path, flags & ~(unsigned)STORE_ALONE, &store));
+    if (flags & STORE_ALONE)
         refuse_company(path);
     eh_status result;
     while ((result = eh_write_within(store, 0.25, &txn)) == EH_BUSY)
@@ -106,7 +106,7 @@ static enum outcome publish_draft(void)
     return durable ? COMMIT_DONE : COMMIT_FAILED;
 }
 
-enum outcome access_commit(void)
+enum outcome store_commit(void)
 {
     if (!progress_show("committing", 0, 0))
         die("interrupted");
@@ -123,7 +123,7 @@ enum outcome access_commit(void)
     return draft.destination ? publish_draft() : COMMIT_DONE;
 }
 
-bool access_is_part(const char *store_path, const char *path)
+bool store_has_file(const char *store_path, const char *path)
 {
     static const char *const parts[] = {"heap", "index", "log", "lock"};
     struct stat file, part;
@@ -136,7 +136,7 @@ bool access_is_part(const char *store_path, const char *path)
     return false;
 }
 
-const char *access_draft_path(void)
+const char *store_draft_path(void)
 {
     return draft.path;
 }
@@ -147,7 +147,7 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
     return remove(path);
 }
 
-void access_abandon(void)
+void store_abandon(void)
 {
     close_store();
     if (draft.destination)

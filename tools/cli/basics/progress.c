@@ -75,11 +75,6 @@ void interrupt_catch(void)
     }
 }
 
-bool interrupted(void)
-{
-    return caught;
-}
-
 void interrupt_deliver(void)
 {
     if (caught) {

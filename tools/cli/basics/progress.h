@@ -20,7 +20,6 @@ static inline bool progress_step(const char *stage, uint64_t done, uint64_t tota
 
 /* From now on the first SIGINT, SIGTERM or SIGHUP only asks to stop. */
 void interrupt_catch(void);
-bool interrupted(void);
 /* If one did, ends the process by that signal, as the shell expects. */
 void interrupt_deliver(void);
 

@@ -3,8 +3,6 @@
 #include <ctype.h>
 #include <string.h>
 
-#include "tools/cli/basics/message.h"
-
 static bool continues(char byte)
 {
     return (byte & 0xc0) == 0x80;
@@ -115,19 +113,19 @@ static size_t write_escaped(FILE *out, const char *text, size_t size, bool json)
     return written;
 }
 
-size_t text_write_plain(FILE *out, const char *text, size_t size)
+size_t utf8_write_plain(FILE *out, const char *text, size_t size)
 {
     return write_escaped(out, text, size, false);
 }
 
-void text_write_json(FILE *out, const char *text, size_t size)
+void utf8_write_json(FILE *out, const char *text, size_t size)
 {
     putc_unlocked('"', out);
     write_escaped(out, text, size, true);
     putc_unlocked('"', out);
 }
 
-void text_write_word(FILE *out, const char *text, size_t size)
+void utf8_write_word(FILE *out, const char *text, size_t size)
 {
     bool bare = size > 0;
     for (size_t i = 0; i < size; i++)
@@ -138,42 +136,10 @@ void text_write_word(FILE *out, const char *text, size_t size)
     }
     putc('\'', out);
     for (const char *quote; (quote = memchr(text, '\'', size)); text = quote + 1) {
-        text_write_plain(out, text, (size_t)(quote - text));
+        utf8_write_plain(out, text, (size_t)(quote - text));
         fputs("'\\''", out);
         size -= (size_t)(quote + 1 - text);
     }
-    text_write_plain(out, text, size);
+    utf8_write_plain(out, text, size);
     putc('\'', out);
-}
-
-void text_write_hex(FILE *out, const void *data, size_t size)
-{
-    static const char digits[] = "0123456789abcdef";
-    const unsigned char *bytes = data;
-    for (size_t i = 0; i < size; i++) {
-        putc_unlocked(digits[bytes[i] >> 4], out);
-        putc_unlocked(digits[bytes[i] & 15], out);
-    }
-}
-
-int hex_digit(char digit)
-{
-    if (digit >= '0' && digit <= '9')
-        return digit - '0';
-    int letter = digit | 0x20;
-    return letter >= 'a' && letter <= 'f' ? letter - 'a' + 10 : -1;
-}
-
-FILE *draft_begin(struct draft *draft)
-{
-    draft->out = open_memstream(&draft->text, &draft->size);
-    if (!draft->out)
-        die("out of memory");
-    return draft->out;
-}
-
-void draft_end(struct draft *draft)
-{
-    if (fclose(draft->out) != 0)
-        die("out of memory");
 }

@@ -23,25 +23,10 @@ static inline bool is_surrogate(uint32_t code)
 }
 
 /* For people. Returns the number of characters written. */
-size_t text_write_plain(FILE *out, const char *text, size_t size);
+size_t utf8_write_plain(FILE *out, const char *text, size_t size);
 /* As a JSON string. A byte that is not UTF-8 becomes \udcXX, as in Python's file names. */
-void text_write_json(FILE *out, const char *text, size_t size);
+void utf8_write_json(FILE *out, const char *text, size_t size);
 /* As one word of a shell command. */
-void text_write_word(FILE *out, const char *text, size_t size);
-void text_write_hex(FILE *out, const void *data, size_t size);
-
-/* The value of a hexadecimal digit, or -1. */
-int hex_digit(char digit);
-
-/* Text that is composed in memory before it is escaped again. */
-struct draft {
-    FILE *out;
-    char *text;
-    size_t size;
-};
-
-FILE *draft_begin(struct draft *draft);
-/* Makes `text` and `size` valid. The caller frees `text`. */
-void draft_end(struct draft *draft);
+void utf8_write_word(FILE *out, const char *text, size_t size);
 
 #endif

@@ -69,4 +69,15 @@ uint64_t option_count(const struct arguments *arguments, enum option_id id, uint
 int option_choice(const struct arguments *arguments, enum option_id id, const char *const *choices,
                   int otherwise);
 
+enum { LONGEST_SUGGESTION = 63 };
+
+/* What a mistyped command, option or name was meant to be. */
+struct suggestion {
+    const char *typed;
+    size_t distance;
+    char best[LONGEST_SUGGESTION + 1]; /* empty until a candidate comes close enough */
+};
+
+void suggest_consider(struct suggestion *suggestion, const char *candidate, size_t size);
+
 #endif

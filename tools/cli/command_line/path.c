@@ -6,7 +6,6 @@
 
 #include "tools/cli/basics/number.h"
 #include "tools/cli/basics/utf8.h"
-#include "tools/cli/command_line/suggest.h"
 #include "tools/cli/output/summary.h"
 
 enum { EXAMPLES_SHOWN = 8, CANDIDATES_TRIED = 100000 };
@@ -45,7 +44,7 @@ void path_write(FILE *out, const struct arguments *arguments, int count)
         fprintf(out, "@%" PRIu64, offset_parse(arguments, offset));
     for (int i = 0; i < count; i++) {
         fputs(i || offset ? " " : "", out);
-        text_write_word(out, arguments->words[i], strlen(arguments->words[i]));
+        utf8_write_word(out, arguments->words[i], strlen(arguments->words[i]));
     }
 }
 
@@ -54,7 +53,7 @@ static _Noreturn void finish_refusal(const struct suggestion *suggestion, uint64
     fputs(candidates > EXAMPLES_SHOWN ? ", ..." : "", stderr);
     if (*suggestion->best) {
         fputs("; did you mean ", stderr);
-        text_write_json(stderr, suggestion->best, strlen(suggestion->best));
+        utf8_write_json(stderr, suggestion->best, strlen(suggestion->best));
         fputc('?', stderr);
     }
     fputc('\n', stderr);
@@ -68,12 +67,12 @@ static _Noreturn void refuse_name(eh_txn *txn, const char *typed)
     uint64_t count = 0;
     message_begin();
     fputs("there is no name ", stderr);
-    text_write_json(stderr, typed, strlen(typed));
+    utf8_write_json(stderr, typed, strlen(typed));
     for (; count < CANDIDATES_TRIED && more(eh_next_name(txn, "", &name)); count++) {
         suggest_consider(&suggestion, name.text, name.size);
         if (count < EXAMPLES_SHOWN) {
             fputs(count ? ", " : "; the store has ", stderr);
-            text_write_json(stderr, name.text, name.size);
+            utf8_write_json(stderr, name.text, name.size);
         }
     }
     fputs(count ? "" : "; the store is empty", stderr);
@@ -88,13 +87,13 @@ static _Noreturn void refuse_step(eh_txn *txn, const struct arguments *arguments
     struct children children = children_of(txn, parent);
     message_begin();
     fputs("there is no ", stderr);
-    text_write_json(stderr, typed, strlen(typed));
+    utf8_write_json(stderr, typed, strlen(typed));
     fputs(" in ", stderr);
     path_write(stderr, arguments, index);
     fputs(", which is ", stderr);
     if (children.kind >= EH_KIND_BOOL && is_atom(children.kind))
         fprintf(stderr, "the %s ", type_name_of(txn, parent));
-    show_summary(stderr, txn, parent, BRIEFLY);
+    summary_write_sized(stderr, txn, parent, BRIEFLY);
 
     uint64_t count = 0;
     for (struct child child; count < CANDIDATES_TRIED && children_next(txn, &children, &child);) {
@@ -112,7 +111,7 @@ static _Noreturn void refuse_step(eh_txn *txn, const struct arguments *arguments
         }
         if (count++ < EXAMPLES_SHOWN) {
             fputs(count > 1 ? ", " : "; it has ", stderr);
-            show_object(stderr, txn, label, BRIEFLY);
+            summary_write(stderr, txn, label, BRIEFLY);
         }
     }
     finish_refusal(&suggestion, count);

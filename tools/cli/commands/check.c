@@ -21,7 +21,7 @@ static void write_fault(void *context, const char *message)
         json_string(&findings->json, NULL, message);
     } else {
         progress_clear();
-        text_write_plain(stdout, message, strlen(message));
+        utf8_write_plain(stdout, message, strlen(message));
         putchar('\n');
     }
 }
@@ -48,13 +48,14 @@ static eh_status examine(const char *path, struct findings *findings, eh_stats *
     return status;
 }
 
-bool run_check(const struct arguments *arguments)
+static bool run_check(const struct arguments *arguments)
 {
-    struct draft faults;
-    struct findings findings = {arguments->options[OPTION_JSON], {draft_begin(&faults), false}, 0};
+    struct capture faults;
+    struct findings findings = {
+        arguments->options[OPTION_JSON], {capture_begin(&faults), false}, 0};
     eh_stats stats = {0};
     bool sound = examine(arguments->store, &findings, &stats) == EH_OK;
-    draft_end(&faults);
+    capture_end(&faults);
     if (findings.as_json)
         printf("{\"ok\": %s, \"faults\": [%s]}\n", sound ? "true" : "false", faults.text);
     else if (sound)
@@ -64,3 +65,12 @@ bool run_check(const struct arguments *arguments)
     return sound || fail("%s failed the check: %s fault%s found", arguments->store,
                          grouped(findings.count).text, plural(findings.count));
 }
+
+const struct command check_command = {
+    .name = "check",
+    .usage = "STORE",
+    .run = run_check,
+    .summary = "Verify every invariant",
+    .details = "Lists the faults, up to 100, and exits with 1 if there is any.",
+    .example = "app.heap",
+    .options = {JSON_OPTION}};

@@ -1,28 +1,24 @@
-/* The subcommands. Each returns false after it has said why it failed. */
+/* The commands. Each is defined, with its help and its options, beside the code that runs it, which
+ * returns false after it has said why it failed. */
 #ifndef CLI_COMMANDS_COMMANDS_H
 #define CLI_COMMANDS_COMMANDS_H
 
+#include <limits.h>
+
 #include "tools/cli/command_line/arguments.h"
 
-/* Ends with a command that has no name. */
-extern const struct command commands[];
+/* In the order of the help. */
+// clang-format off
+#define EACH_COMMAND(X) \
+    X(import) X(ls) X(get) X(set) X(rm) X(dump) X(inspect) X(stat) X(du) X(why) \
+    X(report) X(check) X(gc) X(compact) X(copy) X(export) X(restore)
 
-bool run_import(const struct arguments *arguments);
-bool run_ls(const struct arguments *arguments);
-bool run_get(const struct arguments *arguments);
-bool run_set(const struct arguments *arguments);
-bool run_rm(const struct arguments *arguments);
-bool run_dump(const struct arguments *arguments);
-bool run_inspect(const struct arguments *arguments);
-bool run_stat(const struct arguments *arguments);
-bool run_du(const struct arguments *arguments);
-bool run_why(const struct arguments *arguments);
-bool run_report(const struct arguments *arguments);
-bool run_check(const struct arguments *arguments);
-bool run_gc(const struct arguments *arguments);
-bool run_compact(const struct arguments *arguments);
-bool run_copy(const struct arguments *arguments);
-bool run_export(const struct arguments *arguments);
-bool run_restore(const struct arguments *arguments);
+#define JSON_OPTION {OPTION_JSON, NULL, "report as JSON"}
+#define OFFSET_OPTION {OPTION_OFFSET, "N", "start at the object there, instead of a NAME"}
+#define ENCODING_OPTION {OPTION_ENCODING, "NAME", "the file's code page, such as windows-1252"}
+// clang-format on
+
+#define DECLARE_COMMAND(name) extern const struct command name##_command;
+EACH_COMMAND(DECLARE_COMMAND)
 
 #endif

@@ -9,7 +9,7 @@ static eh_stats measure(eh_txn *txn)
 {
     eh_stats stats;
     need(eh_stat(txn, &stats));
-    access_abandon();
+    store_abandon();
     return stats;
 }
 
@@ -32,19 +32,39 @@ static bool report(const struct arguments *arguments, const char *verb, eh_stats
     return true;
 }
 
-bool run_compact(const struct arguments *arguments)
+static bool run_compact(const struct arguments *arguments)
 {
-    eh_stats before = measure(access_read(arguments->store));
+    eh_stats before = measure(store_read(arguments->store));
     interrupt_catch();
     need(eh_compact(arguments->store, &terminal_progress));
-    return report(arguments, "compacted", before, measure(access_read(arguments->store)));
+    return report(arguments, "compacted", before, measure(store_read(arguments->store)));
 }
 
-bool run_copy(const struct arguments *arguments)
+const struct command compact_command = {
+    .name = "compact",
+    .usage = "STORE",
+    .run = run_compact,
+    .summary = "Shrink a store that nobody has open",
+    .details = "Needs room for a copy of the live data. A crash leaves the old store or the new.",
+    .example = "app.heap",
+    .options = {JSON_OPTION}};
+
+static bool run_copy(const struct arguments *arguments)
 {
-    eh_txn *txn = access_read(arguments->store);
+    eh_txn *txn = store_read(arguments->store);
     interrupt_catch();
     need(eh_copy(txn, arguments->words[0], &terminal_progress));
     eh_stats before = measure(txn);
-    return report(arguments, "copied", before, measure(access_read(arguments->words[0])));
+    return report(arguments, "copied", before, measure(store_read(arguments->words[0])));
 }
+
+const struct command copy_command = {.name = "copy",
+                                     .usage = "STORE DEST",
+                                     .least_words = 1,
+                                     .most_words = 1,
+                                     .run = run_copy,
+                                     .summary = "Make a compact, consistent copy of a live store",
+                                     .details =
+                                         "DEST must not exist. It appears whole or not at all.",
+                                     .example = "app.heap backup.heap",
+                                     .options = {JSON_OPTION}};

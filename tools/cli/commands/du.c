@@ -25,7 +25,7 @@ static void du_as_json(eh_txn *txn, const struct census *census, uint64_t limit)
     write_tally_fields(&json, census->total);
     json_open(&json, "names", '[');
     for (size_t i = FIRST_NAME;
-         i < SCRATCH_COUNT(&census->owners, struct owner) && i - FIRST_NAME < limit; i++) {
+         i < ARRAY_COUNT(&census->owners, struct owner) && i - FIRST_NAME < limit; i++) {
         json_open(&json, NULL, '{');
         json_text(&json, "name", census_name(census, &owners[i]), owners[i].name_size);
         write_tally_fields(&json, owners[i].tally);
@@ -38,7 +38,7 @@ static void du_as_json(eh_txn *txn, const struct census *census, uint64_t limit)
         json_close(&json, '}');
     }
     json_open(&json, "types", '[');
-    for (size_t i = 0; i < SCRATCH_COUNT(&census->types, struct type_use) && i < limit; i++) {
+    for (size_t i = 0; i < ARRAY_COUNT(&census->types, struct type_use) && i < limit; i++) {
         json_open(&json, NULL, '{');
         json_string(&json, "type", describe_type(txn, types[i].type).name);
         write_tally_fields(&json, types[i].tally);
@@ -70,11 +70,11 @@ static void write_owners(const struct census *census, uint64_t limit)
     const struct owner *owners = census->owners.data;
     struct tally rest = {0};
     uint64_t rows_left = 0;
-    show_heading("    BYTES  SHARE      OBJECTS  NAME");
-    for (size_t i = FIRST_NAME; i < SCRATCH_COUNT(&census->owners, struct owner); i++) {
+    paint_heading("    BYTES  SHARE      OBJECTS  NAME");
+    for (size_t i = FIRST_NAME; i < ARRAY_COUNT(&census->owners, struct owner); i++) {
         if (i - FIRST_NAME < limit) {
             write_tally(census, owners[i].tally);
-            text_write_word(stdout, census_name(census, &owners[i]), owners[i].name_size);
+            utf8_write_word(stdout, census_name(census, &owners[i]), owners[i].name_size);
             putchar('\n');
         } else {
             rest.bytes += owners[i].tally.bytes;
@@ -96,16 +96,16 @@ static void write_owners(const struct census *census, uint64_t limit)
 static void write_types(eh_txn *txn, const struct census *census, uint64_t limit)
 {
     const struct type_use *types = census->types.data;
-    size_t count = SCRATCH_COUNT(&census->types, struct type_use), shown = 0;
+    size_t count = ARRAY_COUNT(&census->types, struct type_use), shown = 0;
     struct tally rest = census->total;
-    show_heading("    BYTES  SHARE      OBJECTS       LARGEST  TYPE");
+    paint_heading("    BYTES  SHARE      OBJECTS       LARGEST  TYPE");
     for (; shown < count && shown < limit; shown++) {
         const char *name = describe_type(txn, types[shown].type).name;
         char offset[24];
         snprintf(offset, sizeof offset, "@%" PRIu64, types[shown].largest);
         write_tally(census, types[shown].tally);
         printf("%12s  ", offset);
-        text_write_plain(stdout, name, strlen(name));
+        utf8_write_plain(stdout, name, strlen(name));
         putchar('\n');
         rest.bytes -= types[shown].tally.bytes;
         rest.objects -= types[shown].tally.objects;
@@ -113,11 +113,11 @@ static void write_types(eh_txn *txn, const struct census *census, uint64_t limit
     write_rest(census, rest, count - shown, 14);
 }
 
-bool run_du(const struct arguments *arguments)
+static bool run_du(const struct arguments *arguments)
 {
     bool as_json = arguments->options[OPTION_JSON];
     uint64_t limit = option_count(arguments, OPTION_LIMIT, as_json ? UINT64_MAX : USUAL_ROWS);
-    eh_txn *txn = access_read(arguments->store);
+    eh_txn *txn = store_read(arguments->store);
     struct census census = census_take(txn, false);
     if (as_json) {
         du_as_json(txn, &census, limit);
@@ -129,3 +129,13 @@ bool run_du(const struct arguments *arguments)
     census_free(&census);
     return true;
 }
+
+const struct command du_command = {
+    .name = "du",
+    .usage = "STORE",
+    .run = run_du,
+    .summary = "Show what takes the space, by name and by type",
+    .details = "A name is charged for what it alone reaches, which is what removing it frees.",
+    .example = "app.heap --limit 5",
+    .options = {{OPTION_LIMIT, "N", "rows in each table; default: 20, or all as JSON"},
+                JSON_OPTION}};

@@ -31,19 +31,29 @@ static eh_status put(eh_txn *txn, const struct arguments *arguments, eh_ref valu
     return eh_put(txn, parent, child.label, value);
 }
 
-bool run_set(const struct arguments *arguments)
+static bool run_set(const struct arguments *arguments)
 {
     const char *text = arguments->words[arguments->count - 1];
     struct input input;
     if (!input_from_text(&input, "the value", text, strlen(text)))
         return false;
-    eh_txn *txn = access_write(arguments->store, 0);
+    eh_txn *txn = store_write(arguments->store, 0);
     eh_ref value = json_read(txn, &input, JSON_DOCUMENT);
     input_close(&input);
     if (!value && isalnum((unsigned char)*text))
         note("a string needs its JSON quotes, as in '\"%.40s\"'", text);
-    return value && succeeded(put(txn, arguments, value)) && access_commit() == COMMIT_DONE;
+    return value && succeeded(put(txn, arguments, value)) && store_commit() == COMMIT_DONE;
 }
+
+const struct command set_command = {
+    .name = "set",
+    .usage = "STORE NAME [STEP...] JSON",
+    .least_words = 2,
+    .most_words = INT_MAX,
+    .run = run_set,
+    .summary = "Change or add one value",
+    .details = "The last STEP may be a new key or attribute. A string needs its JSON quotes.",
+    .example = "app.heap countries 3166-1 0 capital '\"Oranjestad\"'"};
 
 static eh_status take_out(eh_txn *txn, const struct arguments *arguments)
 {
@@ -59,8 +69,18 @@ static eh_status take_out(eh_txn *txn, const struct arguments *arguments)
     return eh_remove(txn, parent, child.label);
 }
 
-bool run_rm(const struct arguments *arguments)
+static bool run_rm(const struct arguments *arguments)
 {
-    return succeeded(take_out(access_write(arguments->store, 0), arguments)) &&
-           access_commit() == COMMIT_DONE;
+    return succeeded(take_out(store_write(arguments->store, 0), arguments)) &&
+           store_commit() == COMMIT_DONE;
 }
+
+const struct command rm_command = {
+    .name = "rm",
+    .usage = "STORE NAME [STEP...]",
+    .least_words = 1,
+    .most_words = INT_MAX,
+    .run = run_rm,
+    .summary = "Remove a name, key, item or attribute",
+    .details = "What nothing else refers to is freed at once. Cycles wait for gc.",
+    .example = "app.heap countries 3166-1 0 flag"};

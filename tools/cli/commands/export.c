@@ -1,20 +1,23 @@
+/* export and restore. */
 #include "tools/cli/basics/open_store.h"
 #include "tools/cli/commands/commands.h"
-#include "tools/cli/export/parser.h"
+#include "tools/cli/export/builder.h"
+#include "tools/cli/export/writer.h"
 #include "tools/cli/graph/objects.h"
 
-bool restore_from(eh_txn *txn, struct input *input)
+static bool run_export(const struct arguments *arguments)
 {
-    struct plan plan = {.txn = txn, .label = input->label};
-    bool done = plan_read(&plan, input) && plan_build(&plan);
-    scratch_free(&plan.objects);
-    scratch_free(&plan.types);
-    scratch_free(&plan.forgotten);
-    scratch_free(&plan.names);
-    scratch_free(&plan.cells);
-    scratch_free(&plan.bytes);
-    return done;
+    export_write(store_read(arguments->store));
+    return true;
 }
+
+const struct command export_command = {
+    .name = "export",
+    .usage = "STORE",
+    .run = run_export,
+    .summary = "Print the whole store as lossless JSON Lines",
+    .details = "Keeps sharing, cycles, types, opaque data and weak references.",
+    .example = "app.heap > app.jsonl"};
 
 static bool make_empty(eh_txn *txn, const struct arguments *arguments)
 {
@@ -33,16 +36,28 @@ static bool make_empty(eh_txn *txn, const struct arguments *arguments)
     return true;
 }
 
-bool run_restore(const struct arguments *arguments)
+static bool run_restore(const struct arguments *arguments)
 {
     struct input input;
     if (!input_open(&input, arguments->words[0], arguments->options[OPTION_ENCODING]))
         return false;
-    eh_txn *txn = access_write(arguments->store, EH_CREATE | EH_NO_AUTO_COLLECT | ACCESS_ALONE);
-    bool done = make_empty(txn, arguments) && restore_from(txn, &input);
+    eh_txn *txn = store_write(arguments->store, EH_CREATE | EH_NO_AUTO_COLLECT | STORE_ALONE);
+    bool done = make_empty(txn, arguments) && export_restore(txn, &input);
     input_close(&input);
-    enum outcome outcome = done ? access_commit() : COMMIT_FAILED;
+    enum outcome outcome = done ? store_commit() : COMMIT_FAILED;
     if (outcome == COMMIT_OVERTAKEN)
         fail("another process created %s meanwhile; nothing was restored", arguments->store);
     return outcome == COMMIT_DONE;
 }
+
+const struct command restore_command = {
+    .name = "restore",
+    .usage = "STORE FILE",
+    .least_words = 1,
+    .most_words = 1,
+    .run = run_restore,
+    .summary = "Make a store from an export",
+    .details = "FILE may be - for standard input. An export that is cut off is refused whole,\n"
+               "and so is a store that another process has open.",
+    .example = "new.heap app.jsonl",
+    .options = {{OPTION_REPLACE, NULL, "drop whatever the store holds now"}, ENCODING_OPTION}};

@@ -58,7 +58,7 @@ static void report_as_text(const eh_collection *result, bool dry_run)
                grouped(result->waiting).text);
 }
 
-bool run_gc(const struct arguments *arguments)
+static bool run_gc(const struct arguments *arguments)
 {
     static const char *const generations[] = {"auto", "0", "1", "2", NULL};
     int generation = EH_GENERATION_AUTO + option_choice(arguments, OPTION_GENERATION, generations,
@@ -69,12 +69,12 @@ bool run_gc(const struct arguments *arguments)
     unsigned flags = (dry_run ? EH_COLLECT_DRY_RUN : 0) |
                      (arguments->options[OPTION_DISCARD_WAITING] ? EH_COLLECT_DISCARD_WAITING : 0);
 
-    eh_txn *txn = access_write(arguments->store, EH_NO_AUTO_COLLECT);
+    eh_txn *txn = store_write(arguments->store, EH_NO_AUTO_COLLECT);
     for (int i = 0; i < given; i++)
         need(eh_set_threshold(txn, i, thresholds[i]));
     eh_collection result;
     need(eh_collect(txn, generation, flags, &terminal_progress, &result));
-    if (!dry_run && access_commit() != COMMIT_DONE)
+    if (!dry_run && store_commit() != COMMIT_DONE)
         return false;
     progress_clear();
     if (arguments->options[OPTION_JSON])
@@ -83,3 +83,16 @@ bool run_gc(const struct arguments *arguments)
         report_as_text(&result, dry_run);
     return true;
 }
+
+const struct command gc_command = {
+    .name = "gc",
+    .usage = "STORE",
+    .run = run_gc,
+    .summary = "Free unreachable cycles",
+    .details = "Takes the writer lock. Readers go on.",
+    .example = "app.heap --dry-run",
+    .options = {{OPTION_GENERATION, "0|1|2|auto", "this one and the younger ones; default: 2, all"},
+                {OPTION_DRY_RUN, NULL, "report, but change nothing"},
+                {OPTION_DISCARD_WAITING, NULL, "also free instances that wait for a finalizer"},
+                {OPTION_THRESHOLDS, "A[,B[,C]]", "first set when each generation is due; 0: never"},
+                JSON_OPTION}};

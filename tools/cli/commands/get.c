@@ -21,9 +21,9 @@ struct frame {
 
 struct survey {
     eh_txn *txn;
-    struct scratch stack;
-    struct marks entered;
-    struct marks left;
+    struct array stack;
+    struct object_set entered;
+    struct object_set left;
     eh_ref culprit;
 };
 
@@ -32,9 +32,9 @@ static const char *enter(struct survey *survey, eh_ref value)
 {
     eh_kind kind = kind_of(survey->txn, survey->culprit = value);
     if (kind == EH_KIND_LIST || kind == EH_KIND_TUPLE || kind == EH_KIND_DICT) {
-        if (!marks_add(&survey->entered, value))
-            return marks_have(&survey->left, value) ? NULL : "a cycle, back to ";
-        SCRATCH_PUSH(&survey->stack, struct frame) =
+        if (!object_set_add(&survey->entered, value))
+            return object_set_has(&survey->left, value) ? NULL : "a cycle, back to ";
+        ARRAY_PUSH(&survey->stack, struct frame) =
             (struct frame){.container = value, .is_dict = kind == EH_KIND_DICT};
         return NULL;
     }
@@ -49,13 +49,13 @@ static const char *find_obstacle(struct survey *survey, eh_ref value)
 {
     const char *obstacle = enter(survey, value);
     while (!obstacle && survey->stack.size) {
-        struct frame *frame = &SCRATCH_TOP(&survey->stack, struct frame);
+        struct frame *frame = &ARRAY_TOP(&survey->stack, struct frame);
         if (!more(eh_next(survey->txn, frame->container, &frame->cursor, &frame->step, &value))) {
-            marks_add(&survey->left, frame->container);
-            SCRATCH_DROP(&survey->stack, struct frame);
+            object_set_add(&survey->left, frame->container);
+            ARRAY_DROP(&survey->stack, struct frame);
         } else if (frame->is_dict && kind_of(survey->txn, frame->step) != EH_KIND_STR) {
             survey->culprit = frame->step;
-            SCRATCH_DROP(&survey->stack, struct frame);
+            ARRAY_DROP(&survey->stack, struct frame);
             obstacle = "a key that is not a str, ";
         } else {
             obstacle = enter(survey, value);
@@ -66,28 +66,28 @@ static const char *find_obstacle(struct survey *survey, eh_ref value)
 
 static void write_steps(const struct survey *survey)
 {
-    size_t count = SCRATCH_COUNT(&survey->stack, struct frame);
+    size_t count = ARRAY_COUNT(&survey->stack, struct frame);
     for (size_t i = 0; i < count; i++) {
         if (i == STEPS_SHOWN && count > 3 * STEPS_SHOWN) {
             fprintf(stderr, " ... (%s more steps) ...", grouped(count - 2 * STEPS_SHOWN).text);
             i = count - STEPS_SHOWN;
         }
-        const struct frame *frame = &SCRATCH_AT(&survey->stack, struct frame, i);
+        const struct frame *frame = &ARRAY_AT(&survey->stack, struct frame, i);
         fputc(' ', stderr);
         if (frame->is_dict) {
             size_t size;
             const char *key = str_of(survey->txn, frame->step, &size);
-            text_write_word(stderr, key, size);
+            utf8_write_word(stderr, key, size);
         } else {
             number_write_int(stderr, survey->txn, frame->step);
         }
     }
 }
 
-bool run_get(const struct arguments *arguments)
+static bool run_get(const struct arguments *arguments)
 {
     path_require_start(arguments);
-    struct survey survey = {.txn = access_read(arguments->store)};
+    struct survey survey = {.txn = store_read(arguments->store)};
     eh_ref value = path_follow(survey.txn, arguments, arguments->count);
     const char *obstacle = find_obstacle(&survey, value);
     if (obstacle) {
@@ -96,13 +96,24 @@ bool run_get(const struct arguments *arguments)
         path_write(stderr, arguments, arguments->count);
         write_steps(&survey);
         fprintf(stderr, ": JSON cannot hold %s", obstacle);
-        show_object(stderr, survey.txn, survey.culprit, BRIEFLY);
+        summary_write(stderr, survey.txn, survey.culprit, BRIEFLY);
         fputs("; `everheap dump` shows any value\n", stderr);
     }
-    scratch_free(&survey.stack);
-    marks_free(&survey.entered);
-    marks_free(&survey.left);
+    array_free(&survey.stack);
+    object_set_free(&survey.entered);
+    object_set_free(&survey.left);
     if (!obstacle)
         json_write_value(stdout, survey.txn, value, isatty(STDOUT_FILENO));
     return !obstacle;
 }
+
+const struct command get_command = {
+    .name = "get",
+    .usage = "STORE NAME [STEP...]",
+    .most_words = INT_MAX,
+    .run = run_get,
+    .summary = "Print one value as JSON",
+    .details = "A STEP is a dict key, a list index (negative from the end) or an attribute name.\n"
+               "For cycles, instances, sets and bytes, use dump.",
+    .example = "app.heap countries 3166-1 0 name",
+    .options = {OFFSET_OPTION}};

@@ -20,31 +20,31 @@ static enum outcome load(const char *store, const char *name, struct input *inpu
                          enum json_form form)
 {
     /* JSON has no cycles, so a collection at the close would walk all of it for nothing. */
-    eh_txn *txn = access_write(store, EH_CREATE | EH_NO_AUTO_COLLECT);
+    eh_txn *txn = store_write(store, EH_CREATE | EH_NO_AUTO_COLLECT);
     /* A name that will be refused is refused before the long work. */
     if (!eh_name_get(txn, name) && eh_last_status() != EH_NOT_FOUND)
         die_of_library_error();
     eh_ref value = json_read(txn, input, form);
     input_close(input);
-    return value && succeeded(eh_name_put(txn, name, value)) ? access_commit() : COMMIT_FAILED;
+    return value && succeeded(eh_name_put(txn, name, value)) ? store_commit() : COMMIT_FAILED;
 }
 
 /* The input may have been a pipe, so the value is read back from the store that lost the race. */
 static int rescue(const char *name)
 {
-    int file = scratch_file();
+    int file = temporary_file();
     FILE *out = file < 0 ? NULL : fdopen(dup(file), "w");
     if (!out)
         die("cannot make a temporary file: %s", strerror(errno));
-    eh_txn *txn = access_read(access_draft_path());
+    eh_txn *txn = store_read(store_draft_path());
     json_write_value(out, txn, eh_name_get(txn, name), false);
     if (ferror(out) || fclose(out) != 0 || lseek(file, 0, SEEK_SET) != 0)
         die("cannot write a temporary file: %s", strerror(errno));
-    access_abandon();
+    store_abandon();
     return file;
 }
 
-bool run_import(const struct arguments *arguments)
+static bool run_import(const struct arguments *arguments)
 {
     static const char *const forms[] = {[JSON_DOCUMENT] = "json", [JSON_LINES] = "jsonl", NULL};
     const char *name = arguments->words[0], *path = arguments->words[1];
@@ -57,3 +57,16 @@ bool run_import(const struct arguments *arguments)
         outcome = load(arguments->store, name, &input, JSON_DOCUMENT);
     return outcome == COMMIT_DONE;
 }
+
+const struct command import_command = {
+    .name = "import",
+    .usage = "STORE NAME FILE",
+    .least_words = 2,
+    .most_words = 2,
+    .run = run_import,
+    .summary = "Store a JSON or JSON Lines file under a name",
+    .details = "JSON Lines become a list. FILE may be - for standard input. Creates the store\n"
+               "if need be. UTF-8, UTF-16 and UTF-32 are recognised. A failure changes nothing.",
+    .example = "app.heap countries /usr/share/iso-codes/json/iso_3166-1.json",
+    .options = {{OPTION_FORMAT, "json|jsonl", "default: by the file's name, then by its content"},
+                ENCODING_OPTION}};

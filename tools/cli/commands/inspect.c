@@ -9,11 +9,11 @@
 #include "tools/cli/output/raw_words.h"
 #include "tools/cli/output/summary.h"
 
-static void write_word_as_json(struct json *json, const struct words *words)
+static void write_word_as_json(struct json *json, const struct raw_words *words)
 {
     const eh_word *word = &words->word;
     json_open(json, NULL, '{');
-    json_string(json, "part", word_part(words));
+    json_string(json, "part", raw_words_part(words));
     json_string(json, "name", word->name);
     if (word->index >= 0)
         json_count(json, "index", (uint64_t)word->index);
@@ -42,11 +42,11 @@ static void inspect_as_json(eh_txn *txn, eh_ref object, uint64_t limit)
     json_bool(&json, "tracked", info.tracked);
     json_bool(&json, "finalized", info.finalized);
     json_open(&json, "words", '{');
-    for (struct words words = words_of(txn, object, 0); words_next(&words);)
+    for (struct raw_words words = raw_words_of(txn, object, 0); raw_words_next(&words);)
         json_count(&json, words.word.name, words.word.value);
     json_close(&json, '}');
     json_open(&json, "layout", '[');
-    for (struct words words = words_of(txn, object, limit); words_next(&words);)
+    for (struct raw_words words = raw_words_of(txn, object, limit); raw_words_next(&words);)
         write_word_as_json(&json, &words);
     json_close(&json, ']');
     json_end_line(&json, '}');
@@ -61,7 +61,7 @@ static void write_introduction(eh_txn *txn, eh_ref object)
             printf(" @%" PRIu64, object);
         fputs(": ", stdout);
     }
-    show_summary(stdout, txn, object, BRIEFLY);
+    summary_write_sized(stdout, txn, object, BRIEFLY);
     if (info.immediate)
         printf("\nheld in the reference itself, 0x%016" PRIx64 "; it has no words\n", object);
     else if (info.immortal)
@@ -76,32 +76,32 @@ static void inspect_as_text(eh_txn *txn, eh_ref object, uint64_t limit)
 {
     write_introduction(txn, object);
     const char *part = "";
-    struct words words = words_of(txn, object, limit);
-    while (words_next(&words)) {
+    struct raw_words words = raw_words_of(txn, object, limit);
+    while (raw_words_next(&words)) {
         const eh_word *word = &words.word;
-        if (strcmp(part, word_part(&words)) != 0) {
+        if (strcmp(part, raw_words_part(&words)) != 0) {
             putchar('\n');
-            show_heading(part = word_part(&words));
+            paint_heading(part = raw_words_part(&words));
         }
         if (word->in_storage)
             printf("%12" PRIu64 "  ", word->offset);
         else
             printf("%+12" PRId64 "  ", (int64_t)(word->offset - object));
-        int width = show_word_name(stdout, word);
+        int width = raw_word_write_name(stdout, word);
         printf("%*s0x%016" PRIx64 "%s", width < 17 ? 18 - width : 1, "", word->value,
                word->target || *word->meaning ? "  " : "");
-        show_word_meaning(stdout, txn, word);
+        raw_word_write_meaning(stdout, txn, word);
         putchar('\n');
     }
     if (words.cut)
         printf("%12s\n", "...");
 }
 
-bool run_inspect(const struct arguments *arguments)
+static bool run_inspect(const struct arguments *arguments)
 {
     path_require_start(arguments);
     uint64_t limit = option_count(arguments, OPTION_LIMIT, UINT64_MAX);
-    eh_txn *txn = access_read(arguments->store);
+    eh_txn *txn = store_read(arguments->store);
     eh_ref object = path_follow(txn, arguments, arguments->count);
     if (arguments->options[OPTION_JSON])
         inspect_as_json(txn, object, limit);
@@ -109,3 +109,14 @@ bool run_inspect(const struct arguments *arguments)
         inspect_as_text(txn, object, limit);
     return true;
 }
+
+const struct command inspect_command = {
+    .name = "inspect",
+    .usage = "STORE NAME [STEP...]",
+    .most_words = INT_MAX,
+    .run = run_inspect,
+    .summary = "Show one object word by word",
+    .details = "Pre-header, header, body, and table or array, with tags decoded.",
+    .example = "app.heap countries 3166-1 0",
+    .options = {
+        OFFSET_OPTION, {OPTION_LIMIT, "N", "show at most N words after the header"}, JSON_OPTION}};

@@ -38,7 +38,7 @@ static void widen(size_t *width, const char *text, size_t size)
 static void write_cell(const char *text, size_t size, size_t width, enum colour colour)
 {
     paint(stdout, colour);
-    size_t written = text_write_plain(stdout, text, size);
+    size_t written = utf8_write_plain(stdout, text, size);
     paint(stdout, PLAIN);
     if (width)
         printf("%*s", 2 + (int)(written < width ? width - written : 0), "");
@@ -67,9 +67,9 @@ static void list_as_text(eh_txn *txn, const char *prefix)
     }
 }
 
-bool run_ls(const struct arguments *arguments)
+static bool run_ls(const struct arguments *arguments)
 {
-    eh_txn *txn = access_read(arguments->store);
+    eh_txn *txn = store_read(arguments->store);
     const char *prefix = arguments->count ? arguments->words[0] : "";
     if (arguments->options[OPTION_JSON])
         list_as_json(txn, prefix);
@@ -77,3 +77,13 @@ bool run_ls(const struct arguments *arguments)
         list_as_text(txn, prefix);
     return true;
 }
+
+const struct command ls_command = {
+    .name = "ls",
+    .usage = "STORE [PREFIX]",
+    .most_words = 1,
+    .run = run_ls,
+    .summary = "List names, with type and length",
+    .details = "Names come in byte order. Into a pipe, columns are separated by tabs.",
+    .example = "app.heap count",
+    .options = {JSON_OPTION}};

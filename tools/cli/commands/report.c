@@ -33,8 +33,8 @@ struct report {
     struct census census;
     size_t owners; /* shown */
     size_t types;
-    struct scratch queue; /* eh_ref */
-    struct marks queued;
+    struct array queue; /* eh_ref */
+    struct object_set queued;
     FILE *out;
     size_t written;
 };
@@ -57,24 +57,24 @@ static eh_ref enqueue(struct report *report, eh_ref object)
 {
     if (!object || describe(report->txn, object).immediate)
         return 0;
-    if (marks_add(&report->queued, object))
-        SCRATCH_PUSH(&report->queue, eh_ref) = object;
+    if (object_set_add(&report->queued, object))
+        ARRAY_PUSH(&report->queue, eh_ref) = object;
     return object;
 }
 
-static void end_text(struct report *report, const char *name, struct draft *draft)
+static void end_text(struct report *report, const char *name, struct capture *capture)
 {
-    draft_end(draft);
-    json_text(&report->json, name, draft->text, draft->size);
-    free(draft->text);
+    capture_end(capture);
+    json_text(&report->json, name, capture->text, capture->size);
+    free(capture->text);
 }
 
 static void write_owner(struct report *report, const struct owner *owner)
 {
     struct json *json = &report->json;
-    struct draft name;
+    struct capture name;
     json_open(json, NULL, '{');
-    text_write_plain(draft_begin(&name), census_name(&report->census, owner), owner->name_size);
+    utf8_write_plain(capture_begin(&name), census_name(&report->census, owner), owner->name_size);
     end_text(report, "name", &name);
     json_string(json, "role",
                 owner->number < FIRST_NAME ? other_owners[owner->number].key : "name");
@@ -82,42 +82,42 @@ static void write_owner(struct report *report, const struct owner *owner)
     json_count(json, "objects", owner->tally.objects);
     json_count(json, "start", enqueue(report, owner->start));
     if (owner->number >= FIRST_NAME) {
-        show_summary(draft_begin(&name), report->txn, owner->start, BRIEFLY);
+        summary_write_sized(capture_begin(&name), report->txn, owner->start, BRIEFLY);
         end_text(report, "summary", &name);
     }
     json_open(json, "by_type", '[');
     for (size_t i = 0; i < report->types; i++)
         json_count(json, NULL,
                    census_cell(&report->census, owner,
-                               &SCRATCH_AT(&report->census.types, struct type_use, i)));
+                               &ARRAY_AT(&report->census.types, struct type_use, i)));
     json_close(json, ']');
     json_close(json, '}');
 }
 
 static void write_type_name(struct report *report, const char *field, eh_ref type)
 {
-    struct draft draft;
+    struct capture capture;
     const char *name = describe_type(report->txn, type).name;
-    text_write_plain(draft_begin(&draft), name, utf8_cut(name, strlen(name), MOST_TEXT));
-    end_text(report, field, &draft);
+    utf8_write_plain(capture_begin(&capture), name, utf8_cut(name, strlen(name), MOST_TEXT));
+    end_text(report, field, &capture);
 }
 
 static void write_census(struct report *report)
 {
     struct json *json = &report->json;
-    size_t owners = SCRATCH_COUNT(&report->census.owners, struct owner);
-    size_t types = SCRATCH_COUNT(&report->census.types, struct type_use);
+    size_t owners = ARRAY_COUNT(&report->census.owners, struct owner);
+    size_t types = ARRAY_COUNT(&report->census.types, struct type_use);
     report->owners = owners < FIRST_NAME + MOST_NAMES ? owners : FIRST_NAME + MOST_NAMES;
     report->types = types < MOST_TYPES ? types : MOST_TYPES;
     json_count(json, "names_left_out", owners - report->owners);
     json_count(json, "types_left_out", types - report->types);
     json_open(json, "owners", '[');
     for (size_t i = 0; i < report->owners; i++)
-        write_owner(report, &SCRATCH_AT(&report->census.owners, struct owner, i));
+        write_owner(report, &ARRAY_AT(&report->census.owners, struct owner, i));
     json_close(json, ']');
     json_open(json, "types", '[');
     for (size_t i = 0; i < report->types; i++) {
-        const struct type_use *use = &SCRATCH_AT(&report->census.types, struct type_use, i);
+        const struct type_use *use = &ARRAY_AT(&report->census.types, struct type_use, i);
         json_open(json, NULL, '{');
         write_type_name(report, "name", use->type);
         json_count(json, "bytes", use->tally.bytes);
@@ -135,13 +135,13 @@ static void write_children(struct report *report, eh_ref object)
 {
     struct json *json = &report->json;
     struct children children = children_of(report->txn, object);
-    struct draft text;
+    struct capture text;
     json_open(json, "children", '[');
     for (struct child child; children_next_within(report->txn, &children, MOST_CHILDREN, &child);) {
         json_open(json, NULL, '[');
-        show_link(draft_begin(&text), report->txn, &child, BRIEFLY);
+        summary_write_link(capture_begin(&text), report->txn, &child, BRIEFLY);
         end_text(report, NULL, &text);
-        show_summary(draft_begin(&text), report->txn, child.object, MOST_TEXT);
+        summary_write_sized(capture_begin(&text), report->txn, child.object, MOST_TEXT);
         end_text(report, NULL, &text);
         json_count(json, NULL,
                    is_atom(kind_of(report->txn, child.object)) ? 0 : enqueue(report, child.object));
@@ -156,18 +156,18 @@ static void write_children(struct report *report, eh_ref object)
 static void write_words(struct report *report, eh_ref object)
 {
     struct json *json = &report->json;
-    struct words words = words_of(report->txn, object, MOST_WORDS);
-    struct draft text;
+    struct raw_words words = raw_words_of(report->txn, object, MOST_WORDS);
+    struct capture text;
     json_open(json, "words", '[');
-    while (words_next(&words)) {
+    while (raw_words_next(&words)) {
         const eh_word *word = &words.word;
         json_open(json, NULL, '[');
-        json_string(json, NULL, word_part(&words));
+        json_string(json, NULL, raw_words_part(&words));
         fprintf(json_field(json, NULL), "%" PRId64, (int64_t)(word->offset - object));
-        show_word_name(draft_begin(&text), word);
+        raw_word_write_name(capture_begin(&text), word);
         end_text(report, NULL, &text);
         fprintf(json_field(json, NULL), "\"%" PRIx64 "\"", word->value);
-        show_word_meaning(draft_begin(&text), report->txn, word);
+        raw_word_write_meaning(capture_begin(&text), report->txn, word);
         end_text(report, NULL, &text);
         json_count(json, NULL, word->target);
         json_close(json, ']');
@@ -180,11 +180,11 @@ static void write_object(struct report *report, eh_ref object)
 {
     struct json *json = &report->json;
     eh_object_info info = describe(report->txn, object);
-    struct draft summary;
+    struct capture summary;
     json_open(json, NULL, '{');
     json_count(json, "offset", object);
     write_type_name(report, "type", info.type);
-    show_summary(draft_begin(&summary), report->txn, object, MOST_TEXT);
+    summary_write_sized(capture_begin(&summary), report->txn, object, MOST_TEXT);
     end_text(report, "summary", &summary);
     json_count(json, "references", info.references);
     json_count(json, "bytes", info.bytes);
@@ -198,9 +198,9 @@ static void write_object(struct report *report, eh_ref object)
 static void write_data(struct report *report, const char *store)
 {
     struct json *json = &report->json;
-    struct draft name;
+    struct capture name;
     json_open(json, NULL, '{');
-    text_write_plain(draft_begin(&name), store, strlen(store));
+    utf8_write_plain(capture_begin(&name), store, strlen(store));
     end_text(report, "store", &name);
     json_count(json, "made", (uint64_t)time(NULL));
     json_string(json, "version", eh_version());
@@ -212,17 +212,17 @@ static void write_data(struct report *report, const char *store)
     json_close(json, '}');
     write_census(report);
     json_open(json, "objects", '[');
-    for (size_t i = 0; i < SCRATCH_COUNT(&report->queue, eh_ref) && report->written < OBJECT_BUDGET;
+    for (size_t i = 0; i < ARRAY_COUNT(&report->queue, eh_ref) && report->written < OBJECT_BUDGET;
          i++)
-        write_object(report, SCRATCH_AT(&report->queue, eh_ref, i));
+        write_object(report, ARRAY_AT(&report->queue, eh_ref, i));
     json_close(json, ']');
     json_close(json, '}');
 }
 
 /* The page is composed in memory, so a store that cannot be read leaves an older page as it was. */
-static void compose(struct draft *draft, const char *store)
+static void compose(struct capture *capture, const char *store)
 {
-    struct report report = {.txn = access_read(store), .out = draft_begin(draft)};
+    struct report report = {.txn = store_read(store), .out = capture_begin(capture)};
     report.census = census_take(report.txn, true);
     report.json.out = fopencookie(&report, "w", (cookie_io_functions_t){.write = write_guarded});
     if (!report.json.out)
@@ -232,27 +232,36 @@ static void compose(struct draft *draft, const char *store)
     write_data(&report, store);
     fclose(report.json.out);
     fputs(after + strlen(marker), report.out);
-    draft_end(draft);
+    capture_end(capture);
     census_free(&report.census);
-    scratch_free(&report.queue);
-    marks_free(&report.queued);
+    array_free(&report.queue);
+    object_set_free(&report.queued);
 }
 
-bool run_report(const struct arguments *arguments)
+static bool run_report(const struct arguments *arguments)
 {
     const char *path = arguments->options[OPTION_OUTPUT];
     if (!path)
         usage_error(arguments->command, "report needs -o and a file to write");
-    if (access_is_part(arguments->store, path))
+    if (store_has_file(arguments->store, path))
         return fail("%s is one of the store's own files", path);
-    struct draft draft;
-    compose(&draft, arguments->store);
+    struct capture capture;
+    compose(&capture, arguments->store);
     FILE *out = strcmp(path, "-") == 0 ? stdout : fopen(path, "w");
-    bool done = out && fwrite(draft.text, 1, draft.size, out) == draft.size;
+    bool done = out && fwrite(capture.text, 1, capture.size, out) == capture.size;
     if (out && out != stdout && fclose(out) != 0)
         done = false;
     if (!done)
         fail("cannot write %s: %s", path, strerror(errno));
-    free(draft.text);
+    free(capture.text);
     return done;
 }
+
+const struct command report_command = {
+    .name = "report",
+    .usage = "STORE -o FILE.html",
+    .run = run_report,
+    .summary = "Write a page to explore the store in a browser",
+    .details = "The page is one file of a few MB at most. It holds samples of the stored data.",
+    .example = "app.heap -o app.html",
+    .options = {{OPTION_OUTPUT, "FILE", "where to write it; - for standard output"}}};

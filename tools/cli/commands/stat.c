@@ -27,9 +27,9 @@ static const char *state_of(const eh_peer *peer)
 
 /* Lists the other processes, each with its most telling transaction, and finds the oldest reader;
  * `oldest->reading` is false if there is none. */
-static struct scratch gather_processes(eh_txn *txn, eh_peer *oldest)
+static struct array gather_processes(eh_txn *txn, eh_peer *oldest)
 {
-    struct scratch processes = {0};
+    struct array processes = {0};
     eh_peer peer;
     *oldest = (eh_peer){0};
     for (uint64_t cursor = 0; more(eh_next_peer(txn, &cursor, &peer));) {
@@ -37,14 +37,14 @@ static struct scratch gather_processes(eh_txn *txn, eh_peer *oldest)
             (!oldest->reading || peer.commit_number < oldest->commit_number))
             *oldest = peer;
         eh_peer *known = NULL;
-        for (size_t i = 0; i < SCRATCH_COUNT(&processes, eh_peer) && !known; i++) {
-            eh_peer *other = &SCRATCH_AT(&processes, eh_peer, i);
+        for (size_t i = 0; i < ARRAY_COUNT(&processes, eh_peer) && !known; i++) {
+            eh_peer *other = &ARRAY_AT(&processes, eh_peer, i);
             if (other->pid == peer.pid &&
                 !strncmp(other->command, peer.command, sizeof peer.command))
                 known = other;
         }
         if (!known)
-            SCRATCH_PUSH(&processes, eh_peer) = peer;
+            ARRAY_PUSH(&processes, eh_peer) = peer;
         else if (activity(&peer) > activity(known) ||
                  (activity(&peer) == activity(known) && peer.commit_number < known->commit_number))
             *known = peer;
@@ -109,16 +109,16 @@ void stat_write_fields(struct json *json, eh_txn *txn)
     json_close(json, ']');
 
     eh_peer oldest;
-    struct scratch processes = gather_processes(txn, &oldest);
+    struct array processes = gather_processes(txn, &oldest);
     json_open(json, "processes", '[');
-    for (size_t i = 0; i < SCRATCH_COUNT(&processes, eh_peer); i++)
-        write_peer_as_json(json, NULL, &SCRATCH_AT(&processes, eh_peer, i));
+    for (size_t i = 0; i < ARRAY_COUNT(&processes, eh_peer); i++)
+        write_peer_as_json(json, NULL, &ARRAY_AT(&processes, eh_peer, i));
     json_close(json, ']');
     if (oldest.reading)
         write_peer_as_json(json, "oldest_reader", &oldest);
     else
         json_null(json, "oldest_reader");
-    scratch_free(&processes);
+    array_free(&processes);
 }
 
 static void write_row(const char *label, struct number_text value)
@@ -129,7 +129,7 @@ static void write_row(const char *label, struct number_text value)
 static void write_peer(const char *lead, const eh_peer *peer)
 {
     printf("  %spid %" PRId64 " (", lead, peer->pid);
-    text_write_plain(stdout, peer->command, command_size(peer));
+    utf8_write_plain(stdout, peer->command, command_size(peer));
     printf("), %s", state_of(peer));
     if (activity(peer))
         printf(" at commit %s", grouped(peer->commit_number).text);
@@ -138,10 +138,10 @@ static void write_peer(const char *lead, const eh_peer *peer)
 static void write_processes(eh_txn *txn, uint64_t latest)
 {
     eh_peer oldest;
-    struct scratch processes = gather_processes(txn, &oldest);
-    show_heading("Attached processes");
-    for (size_t i = 0; i < SCRATCH_COUNT(&processes, eh_peer); i++) {
-        write_peer("", &SCRATCH_AT(&processes, eh_peer, i));
+    struct array processes = gather_processes(txn, &oldest);
+    paint_heading("Attached processes");
+    for (size_t i = 0; i < ARRAY_COUNT(&processes, eh_peer); i++) {
+        write_peer("", &ARRAY_AT(&processes, eh_peer, i));
         putchar('\n');
     }
     if (!processes.size)
@@ -151,14 +151,14 @@ static void write_processes(eh_txn *txn, uint64_t latest)
         printf(", %s behind\n",
                grouped(latest > oldest.commit_number ? latest - oldest.commit_number : 0).text);
     }
-    scratch_free(&processes);
+    array_free(&processes);
 }
 
 static void stat_as_text(eh_txn *txn)
 {
     eh_stats stats;
     need(eh_stat(txn, &stats));
-    show_heading("Contents");
+    paint_heading("Contents");
     write_row("format version", grouped(stats.format_version));
     write_row("commits", grouped(stats.commit_number));
     write_row("names", grouped(stats.names));
@@ -166,7 +166,7 @@ static void stat_as_text(eh_txn *txn)
     write_row("objects", grouped(stats.objects));
     write_row("  waiting for a finalizer", grouped(stats.waiting));
     write_row("  kept for a process", grouped(stats.kept));
-    show_heading(stats.persistent_memory ? "Space, in persistent memory" : "Space");
+    paint_heading(stats.persistent_memory ? "Space, in persistent memory" : "Space");
     write_row("heap", byte_size(stats.heap_bytes));
     write_row("  in objects", byte_size(stats.live_bytes));
     write_row("  free", byte_size(stats.free_bytes));
@@ -177,7 +177,7 @@ static void stat_as_text(eh_txn *txn)
         printf("    checkpoints are failing: %s\n", checkpoint_trouble(&stats));
     write_row("name index", byte_size(stats.index_bytes));
     write_row("on disk", byte_size(stats.disk_bytes));
-    show_heading("Generations                        objects       count   threshold");
+    paint_heading("Generations                        objects       count   threshold");
     for (int i = 0; i < EH_GENERATIONS; i++)
         printf("  %-26d%14s%12s%12s\n", i, grouped(stats.generations[i].objects).text,
                grouped(stats.generations[i].count).text,
@@ -185,9 +185,9 @@ static void stat_as_text(eh_txn *txn)
     write_processes(txn, stats.commit_number);
 }
 
-bool run_stat(const struct arguments *arguments)
+static bool run_stat(const struct arguments *arguments)
 {
-    eh_txn *txn = access_read(arguments->store);
+    eh_txn *txn = store_read(arguments->store);
     if (arguments->options[OPTION_JSON]) {
         struct json json = {.out = stdout};
         json_open(&json, NULL, '{');
@@ -198,3 +198,12 @@ bool run_stat(const struct arguments *arguments)
     }
     return true;
 }
+
+const struct command stat_command = {
+    .name = "stat",
+    .usage = "STORE",
+    .run = run_stat,
+    .summary = "Show sizes, generations, the log and attached processes",
+    .details = "The oldest reader is the one that keeps the log from being applied.",
+    .example = "app.heap",
+    .options = {JSON_OPTION}};

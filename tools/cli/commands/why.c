@@ -23,8 +23,8 @@ struct search {
     eh_txn *txn;
     eh_ref target;
     bool found; /* it is then the last visit */
-    struct marks seen;
-    struct scratch visits;
+    struct object_set seen;
+    struct array visits;
     size_t expanded;
 };
 
@@ -49,15 +49,15 @@ static void meet(struct search *search, eh_ref object, size_t parent)
 {
     search->found = object == search->target;
     if (search->found ||
-        (!is_atom(kind_of(search->txn, object)) && marks_add(&search->seen, object)))
-        SCRATCH_PUSH(&search->visits, struct visit) = (struct visit){object, parent};
+        (!is_atom(kind_of(search->txn, object)) && object_set_add(&search->seen, object)))
+        ARRAY_PUSH(&search->visits, struct visit) = (struct visit){object, parent};
 }
 
 static bool spread(struct search *search)
 {
-    while (!search->found && search->expanded < SCRATCH_COUNT(&search->visits, struct visit)) {
+    while (!search->found && search->expanded < ARRAY_COUNT(&search->visits, struct visit)) {
         size_t parent = search->expanded++;
-        eh_ref object = SCRATCH_AT(&search->visits, struct visit, parent).object, referent;
+        eh_ref object = ARRAY_AT(&search->visits, struct visit, parent).object, referent;
         for (uint64_t cursor = 0;
              !search->found && more(eh_next_referent(search->txn, object, &cursor, &referent));)
             meet(search, referent, parent);
@@ -98,22 +98,22 @@ static struct child link_between(eh_txn *txn, eh_ref parent, eh_ref object)
 }
 
 /* The path as children, from the target up to the root. */
-static struct scratch trace_back(const struct search *search)
+static struct array trace_back(const struct search *search)
 {
-    struct scratch path = {0};
+    struct array path = {0};
     const struct visit *visits = search->visits.data;
-    size_t at = search->found ? SCRATCH_COUNT(&search->visits, struct visit) - 1 : NO_PARENT;
+    size_t at = search->found ? ARRAY_COUNT(&search->visits, struct visit) - 1 : NO_PARENT;
     for (; at != NO_PARENT; at = visits[at].parent) {
         struct child hop = {.object = visits[at].object};
         if (visits[at].parent != NO_PARENT)
             hop = link_between(search->txn, visits[visits[at].parent].object, hop.object);
         /* Through an instance's __dict__, a key is simply an attribute. */
-        struct child *below = path.size ? &SCRATCH_TOP(&path, struct child) : NULL;
+        struct child *below = path.size ? &ARRAY_TOP(&path, struct child) : NULL;
         if (hop.link == LINK_DICT && below && below->link == LINK_VALUE &&
             kind_of(search->txn, below->label) == EH_KIND_STR)
             below->link = LINK_ATTRIBUTE;
         else
-            SCRATCH_PUSH(&path, struct child) = hop;
+            ARRAY_PUSH(&path, struct child) = hop;
     }
     return path;
 }
@@ -122,9 +122,9 @@ static void write_hop_as_json(struct json *json, eh_txn *txn, const struct child
 {
     json_open(json, NULL, '{');
     if (!is_root) {
-        struct draft link;
-        show_link(draft_begin(&link), txn, hop, BRIEFLY);
-        draft_end(&link);
+        struct capture link;
+        summary_write_link(capture_begin(&link), txn, hop, BRIEFLY);
+        capture_end(&link);
         json_string(json, "link", link.text);
         free(link.text);
         eh_kind kind = hop->label ? kind_of(txn, hop->label) : EH_KIND_ERROR;
@@ -138,7 +138,7 @@ static void write_hop_as_json(struct json *json, eh_txn *txn, const struct child
 }
 
 static void why_as_json(const struct search *search, const struct reason *reason,
-                        const eh_name *name, const struct scratch *path)
+                        const eh_name *name, const struct array *path)
 {
     struct json json = {.out = stdout};
     json_open(&json, NULL, '{');
@@ -150,52 +150,62 @@ static void why_as_json(const struct search *search, const struct reason *reason
     else
         json_null(&json, "name");
     json_open(&json, "path", '[');
-    size_t count = SCRATCH_COUNT(path, struct child);
+    size_t count = ARRAY_COUNT(path, struct child);
     for (size_t i = count; i-- > 0;)
-        write_hop_as_json(&json, search->txn, &SCRATCH_AT(path, struct child, i), i == count - 1);
+        write_hop_as_json(&json, search->txn, &ARRAY_AT(path, struct child, i), i == count - 1);
     json_close(&json, ']');
     json_end_line(&json, '}');
 }
 
 static void why_as_text(const struct search *search, const struct reason *reason,
-                        const eh_name *name, const struct scratch *path)
+                        const eh_name *name, const struct array *path)
 {
     if (reason->text) {
-        show_object(stdout, search->txn, search->target, BRIEFLY);
+        summary_write(stdout, search->txn, search->target, BRIEFLY);
         printf(" %s\n", reason->text);
     }
-    size_t count = SCRATCH_COUNT(path, struct child);
+    size_t count = ARRAY_COUNT(path, struct child);
     for (size_t i = count; i-- > 0;) {
-        const struct child *hop = &SCRATCH_AT(path, struct child, i);
+        const struct child *hop = &ARRAY_AT(path, struct child, i);
         if (i < count - 1) {
             fputs("  ", stdout);
-            show_link(stdout, search->txn, hop, BRIEFLY);
+            summary_write_link(stdout, search->txn, hop, BRIEFLY);
         } else if (reason == &named) {
-            text_write_word(stdout, name->text, name->size);
+            utf8_write_word(stdout, name->text, name->size);
         } else {
             printf("(%s)", reason->key);
         }
         fputs(": ", stdout);
-        show_summary(stdout, search->txn, hop->object, BRIEFLY);
+        summary_write_sized(stdout, search->txn, hop->object, BRIEFLY);
         putchar('\n');
     }
 }
 
-bool run_why(const struct arguments *arguments)
+static bool run_why(const struct arguments *arguments)
 {
     uint64_t offset = offset_parse(arguments, arguments->words[0]);
-    struct search search = {.txn = access_read(arguments->store)};
+    struct search search = {.txn = store_read(arguments->store)};
     search.target = offset_verify(search.txn, offset);
     const struct reason *reason = find_reason(&search);
-    struct scratch path = trace_back(&search);
+    struct array path = trace_back(&search);
     eh_name name = {0};
     while (reason == &named && path.size && more(eh_next_name(search.txn, "", &name)) &&
-           name.value != SCRATCH_TOP(&path, struct child).object)
+           name.value != ARRAY_TOP(&path, struct child).object)
         continue;
     progress_clear();
     (arguments->options[OPTION_JSON] ? why_as_json : why_as_text)(&search, reason, &name, &path);
-    scratch_free(&path);
-    scratch_free(&search.visits);
-    marks_free(&search.seen);
+    array_free(&path);
+    array_free(&search.visits);
+    object_set_free(&search.seen);
     return true;
 }
+
+const struct command why_command = {.name = "why",
+                                    .usage = "STORE OFFSET",
+                                    .least_words = 1,
+                                    .most_words = 1,
+                                    .run = run_why,
+                                    .summary = "Show a shortest path from a name to an object",
+                                    .details = "Offsets are printed by du, dump and inspect.",
+                                    .example = "app.heap @20480",
+                                    .options = {JSON_OPTION}};

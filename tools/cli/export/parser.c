@@ -1,9 +1,10 @@
+#include "tools/cli/export/parser.h"
+
 #include <inttypes.h>
 
 #include "tools/cli/basics/number.h"
 #include "tools/cli/basics/utf8.h"
 #include "tools/cli/export/format.h"
-#include "tools/cli/export/parser.h"
 #include "tools/cli/json/scanner.h"
 
 /* Every field that any kind of line can have. */
@@ -18,7 +19,7 @@ struct line {
 
 struct parser {
     struct scanner scanner;
-    struct plan *plan;
+    struct parsed_export *parsed;
     struct line line;
     uint64_t highest_id; /* that any reference gave */
 };
@@ -85,7 +86,7 @@ static bool read_cell(struct parser *parser, void *into)
 
 static bool add_cell(struct parser *parser)
 {
-    return read_cell(parser, &SCRATCH_PUSH(&parser->plan->cells, struct cell));
+    return read_cell(parser, &ARRAY_PUSH(&parser->parsed->cells, struct cell));
 }
 
 static bool add_pair(struct parser *parser)
@@ -100,7 +101,7 @@ static bool add_hex(struct parser *parser)
     struct scanner *scanner = &parser->scanner;
     if (!scanner_string(scanner, "a string of hex digits"))
         return false;
-    char *bytes = scratch_extend(&parser->plan->bytes, scanner->text_size / 2);
+    char *bytes = array_extend(&parser->parsed->bytes, scanner->text_size / 2);
     for (size_t at = 0; at < scanner->text_size; at += 2) {
         int high = hex_digit(scanner->text[at]);
         int low = at + 1 < scanner->text_size ? hex_digit(scanner->text[at + 1]) : -1;
@@ -126,9 +127,9 @@ static bool read_array(struct parser *parser, bool (*add)(struct parser *parser)
 
 static bool read_span(struct parser *parser, struct span *span, bool (*add)(struct parser *parser))
 {
-    span->first = SCRATCH_COUNT(&parser->plan->cells, struct cell);
+    span->first = ARRAY_COUNT(&parser->parsed->cells, struct cell);
     bool done = read_array(parser, add);
-    span->count = SCRATCH_COUNT(&parser->plan->cells, struct cell) - span->first;
+    span->count = ARRAY_COUNT(&parser->parsed->cells, struct cell) - span->first;
     return done;
 }
 
@@ -144,15 +145,15 @@ static bool read_pairs(struct parser *parser, void *into)
 
 static bool end_bytes(struct parser *parser, struct span *span, size_t first)
 {
-    *span = (struct span){first, parser->plan->bytes.size - first};
-    SCRATCH_PUSH(&parser->plan->bytes, char) = '\0';
+    *span = (struct span){first, parser->parsed->bytes.size - first};
+    ARRAY_PUSH(&parser->parsed->bytes, char) = '\0';
     parser->line.has_bytes = true;
     return true;
 }
 
 static bool read_hex(struct parser *parser, void *into)
 {
-    size_t first = parser->plan->bytes.size;
+    size_t first = parser->parsed->bytes.size;
     bool in_pieces = scanner_peek(&parser->scanner) == '[';
     return (in_pieces ? read_array(parser, add_hex) : add_hex(parser)) &&
            end_bytes(parser, into, first);
@@ -160,10 +161,10 @@ static bool read_hex(struct parser *parser, void *into)
 
 static bool read_name(struct parser *parser, void *into)
 {
-    size_t first = parser->plan->bytes.size;
+    size_t first = parser->parsed->bytes.size;
     if (!scanner_string(&parser->scanner, "a name"))
         return false;
-    scratch_append(&parser->plan->bytes, parser->scanner.text, parser->scanner.text_size);
+    array_append(&parser->parsed->bytes, parser->scanner.text, parser->scanner.text_size);
     return end_bytes(parser, into, first);
 }
 
@@ -280,11 +281,11 @@ static bool read_line(struct parser *parser, bool is_first)
 static bool take_header(struct parser *parser)
 {
     const struct line *line = &parser->line;
-    eh_txn *txn = parser->plan->txn;
+    eh_txn *txn = parser->parsed->txn;
     if (strcmp(line->kind, EXPORT_FORMAT) != 0 || line->version != EXPORT_VERSION)
         return fail_as_foreign(&parser->scanner);
     for (size_t i = 0; i < line->thresholds.count; i++) {
-        eh_ref number = plan_cell(parser->plan, line->thresholds, i)->atom;
+        eh_ref number = parsed_cell(parser->parsed, line->thresholds, i)->atom;
         bool negative;
         uint64_t threshold = 0;
         size_t size;
@@ -301,10 +302,10 @@ static bool take_header(struct parser *parser)
 static eh_ref make_from_bytes(struct parser *parser, eh_kind kind)
 {
     const struct line *line = &parser->line;
-    eh_txn *txn = parser->plan->txn;
-    struct scratch bytes = {.data = &SCRATCH_AT(&parser->plan->bytes, char, line->bytes.first),
-                            .size = line->bytes.count};
-    parser->plan->bytes.size = line->bytes.first;
+    eh_txn *txn = parser->parsed->txn;
+    struct array bytes = {.data = &ARRAY_AT(&parser->parsed->bytes, char, line->bytes.first),
+                          .size = line->bytes.count};
+    parser->parsed->bytes.size = line->bytes.first;
     if (kind == EH_KIND_STR)
         return eh_str_n(txn, bytes.data, bytes.size);
     if (kind == EH_KIND_BYTES)
@@ -339,15 +340,15 @@ static eh_ref make_atom(struct parser *parser, eh_kind kind)
     return scanner_made(scanner, make_from_bytes(parser, kind));
 }
 
-static bool take_type(struct parser *parser, struct planned_object *object)
+static bool take_type(struct parser *parser, struct parsed_object *object)
 {
     const struct line *line = &parser->line;
-    struct plan *plan = parser->plan;
-    if (strlen(plan_bytes(plan, line->bytes)) != line->bytes.count)
+    struct parsed_export *parsed = parser->parsed;
+    if (strlen(parsed_bytes(parsed, line->bytes)) != line->bytes.count)
         return scanner_fail(&parser->scanner, "a type's name cannot hold NUL");
     object->items = line->bases;
-    object->other = SCRATCH_COUNT(&plan->types, struct planned_type);
-    SCRATCH_PUSH(&plan->types, struct planned_type) = (struct planned_type){
+    object->other = ARRAY_COUNT(&parsed->types, struct parsed_type);
+    ARRAY_PUSH(&parsed->types, struct parsed_type) = (struct parsed_type){
         .name = line->bytes,
         .slots = line->slots,
         .data_size = line->data_size,
@@ -357,7 +358,7 @@ static bool take_type(struct parser *parser, struct planned_object *object)
         .builtin = line->builtin,
         .forgotten = line->forgotten};
     if (line->forgotten)
-        SCRATCH_PUSH(&plan->forgotten, uint64_t) = line->id;
+        ARRAY_PUSH(&parsed->forgotten, uint64_t) = line->id;
     return true;
 }
 
@@ -366,7 +367,7 @@ static bool take_object(struct parser *parser)
     const struct line *line = &parser->line;
     struct scanner *scanner = &parser->scanner;
     eh_kind kind = kind_called(line->kind);
-    uint64_t id = SCRATCH_COUNT(&parser->plan->objects, struct planned_object) + 1;
+    uint64_t id = ARRAY_COUNT(&parser->parsed->objects, struct parsed_object) + 1;
     if (line->id != id)
         return scanner_fail(scanner, "expected id %" PRIu64 "; a line is missing or out of order",
                             id);
@@ -374,14 +375,14 @@ static bool take_object(struct parser *parser)
         (kind == EH_KIND_WEAKREF && !line->target.id && line->target.atom != EH_NONE))
         return scanner_fail(scanner, "a type, __dict__ or target must be given as a reference");
 
-    struct planned_object *object = &SCRATCH_PUSH(&parser->plan->objects, struct planned_object);
-    *object = (struct planned_object){.kind = (uint8_t)kind,
-                                      .needs = line->type.id | line->target.id,
-                                      .other = line->dict.id,
-                                      .items = kind == EH_KIND_DICT ? line->entries : line->items,
-                                      .attributes = line->attributes,
-                                      .data = line->bytes,
-                                      .finalized = line->finalized};
+    struct parsed_object *object = &ARRAY_PUSH(&parser->parsed->objects, struct parsed_object);
+    *object = (struct parsed_object){.kind = (uint8_t)kind,
+                                     .needs = line->type.id | line->target.id,
+                                     .other = line->dict.id,
+                                     .items = kind == EH_KIND_DICT ? line->entries : line->items,
+                                     .attributes = line->attributes,
+                                     .data = line->bytes,
+                                     .finalized = line->finalized};
     if (kind > EH_KIND_BYTES)
         return kind != EH_KIND_TYPE || take_type(parser, object);
     object->stage = STAGE_COMPLETE;
@@ -393,8 +394,8 @@ static bool take_name(struct parser *parser)
     const struct line *line = &parser->line;
     if (!line->bytes.count || line->bytes.count > EH_NAME_MAX)
         return scanner_fail(&parser->scanner, "a \"name\" of 1 to %d bytes is needed", EH_NAME_MAX);
-    SCRATCH_PUSH(&parser->plan->names, struct planned_name) =
-        (struct planned_name){line->bytes, line->value};
+    ARRAY_PUSH(&parser->parsed->names, struct parsed_name) =
+        (struct parsed_name){line->bytes, line->value};
     return line->value.atom || line->value.id ||
            scanner_fail(&parser->scanner, "this name lacks its value");
 }
@@ -402,8 +403,8 @@ static bool take_name(struct parser *parser)
 static bool take_end(struct parser *parser)
 {
     const struct line *line = &parser->line;
-    uint64_t names = SCRATCH_COUNT(&parser->plan->names, struct planned_name);
-    uint64_t objects = SCRATCH_COUNT(&parser->plan->objects, struct planned_object);
+    uint64_t names = ARRAY_COUNT(&parser->parsed->names, struct parsed_name);
+    uint64_t objects = ARRAY_COUNT(&parser->parsed->objects, struct parsed_object);
     if (line->names != names || line->objects != objects)
         return scanner_fail(&parser->scanner,
                             "the export should hold %" PRIu64 " names and %" PRIu64
@@ -437,10 +438,10 @@ static bool read_lines(struct parser *parser)
     return scanner_fail(scanner, "the export is cut off: its last line is missing");
 }
 
-bool plan_read(struct plan *plan, struct input *input)
+bool export_parse(struct parsed_export *parsed, struct input *input)
 {
-    struct parser parser = {.plan = plan};
-    scanner_begin(&parser.scanner, input, plan->txn);
+    struct parser parser = {.parsed = parsed};
+    scanner_begin(&parser.scanner, input, parsed->txn);
     bool done = read_lines(&parser);
     scanner_free(&parser.scanner);
     return done;

@@ -15,20 +15,20 @@ struct cell {
     uint64_t id;
 };
 
-/* A stretch of the plan's cells or bytes. */
+/* A stretch of the export's cells or bytes. */
 struct span {
     size_t first;
     size_t count;
 };
 
 enum stage {
-    STAGE_PLANNED,
+    STAGE_PARSED,
     STAGE_WAITING, /* for the objects that it is made from */
     STAGE_MADE,    /* but perhaps with gaps */
     STAGE_COMPLETE
 };
 
-struct planned_object {
+struct parsed_object {
     eh_ref object;
     uint64_t needs;    /* an instance's type, a weakref's target, or a __dict__'s instance; or 0 */
     uint64_t other;    /* an instance's __dict__, or 0; a type's place among `types` */
@@ -40,7 +40,7 @@ struct planned_object {
     bool finalized;
 };
 
-struct planned_type {
+struct parsed_type {
     struct span name; /* a NUL follows it */
     struct span slots;
     size_t data_size;
@@ -50,37 +50,34 @@ struct planned_type {
     bool forgotten;
 };
 
-struct planned_name {
+struct parsed_name {
     struct span name;
     struct cell value;
 };
 
-struct plan {
+struct parsed_export {
     eh_txn *txn;
-    const char *label;      /* of the input */
-    struct scratch objects; /* the object with id n is at n - 1 */
-    struct scratch types;
-    struct scratch forgotten; /* the ids of such types */
-    struct scratch names;
-    struct scratch cells;
-    struct scratch bytes;
+    const char *label;    /* of the input */
+    struct array objects; /* the object with id n is at n - 1 */
+    struct array types;
+    struct array forgotten; /* the ids of such types */
+    struct array names;
+    struct array cells;
+    struct array bytes;
 };
 
-static inline const struct cell *plan_cell(const struct plan *plan, struct span span, size_t index)
+static inline const struct cell *parsed_cell(const struct parsed_export *parsed, struct span span,
+                                             size_t index)
 {
-    return &SCRATCH_AT(&plan->cells, struct cell, span.first + index);
+    return &ARRAY_AT(&parsed->cells, struct cell, span.first + index);
 }
 
-static inline const char *plan_bytes(const struct plan *plan, struct span span)
+static inline const char *parsed_bytes(const struct parsed_export *parsed, struct span span)
 {
-    return span.count ? &SCRATCH_AT(&plan->bytes, char, span.first) : "";
+    return span.count ? &ARRAY_AT(&parsed->bytes, char, span.first) : "";
 }
 
-/* These print why they fail. */
-bool plan_read(struct plan *plan, struct input *input);
-bool plan_build(struct plan *plan);
-
-/* Both steps, within a write transaction on an empty store. */
-bool restore_from(eh_txn *txn, struct input *input);
+/* Prints why it fails. The caller frees the arrays either way. */
+bool export_parse(struct parsed_export *parsed, struct input *input);
 
 #endif

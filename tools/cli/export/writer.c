@@ -1,14 +1,13 @@
-/* Objects are numbered as a breadth-first walk from the roots meets them, and written in that
- * order, so equal stores give equal exports. */
+#include "tools/cli/export/writer.h"
+
 #include <math.h>
 #include <unistd.h>
 
 #include "tools/cli/basics/hash_table.h"
+#include "tools/cli/basics/message.h"
 #include "tools/cli/basics/number.h"
-#include "tools/cli/basics/open_store.h"
 #include "tools/cli/basics/progress.h"
 #include "tools/cli/basics/utf8.h"
-#include "tools/cli/commands/commands.h"
 #include "tools/cli/export/format.h"
 #include "tools/cli/graph/objects.h"
 #include "tools/cli/json/writer.h"
@@ -23,24 +22,24 @@ struct export
 {
     eh_txn *txn;
     struct json json;
-    struct scratch queue; /* eh_ref; an object's id is its place, from 1 */
-    struct marks numbered;
-    struct table ids; /* of the objects that can be met twice */
+    struct array queue; /* eh_ref; an object's id is its place, from 1 */
+    struct object_set numbered;
+    struct hash_table ids; /* of the objects that can be met twice */
 };
 
 static uint64_t id_of(struct export *export, eh_ref object, const eh_object_info *info)
 {
-    uint64_t id = SCRATCH_COUNT(&export->queue, eh_ref) + 1;
+    uint64_t id = ARRAY_COUNT(&export->queue, eh_ref) + 1;
     /* Weak references, and an instance's to its type, may not be among those counted. */
     if (info->references != 1 || info->kind == EH_KIND_INSTANCE || info->kind == EH_KIND_TYPE) {
-        uint64_t *known = table_at(&export->ids, object);
+        uint64_t *known = hash_table_at(&export->ids, object);
         if (*known)
             return *known;
         *known = id;
-    } else if (!marks_add(&export->numbered, object)) {
+    } else if (!object_set_add(&export->numbered, object)) {
         die("the store is damaged: an object has more references than its count; run check");
     }
-    SCRATCH_PUSH(&export->queue, eh_ref) = object;
+    ARRAY_PUSH(&export->queue, eh_ref) = object;
     return id;
 }
 
@@ -84,8 +83,8 @@ static void write_hex(struct json *json, const void *data, size_t size)
         json_open(json, "hex", '[');
     for (size_t at = 0; at == 0 || at < size; at += HEX_PIECE) {
         putc('"', json_field(json, in_pieces ? NULL : "hex"));
-        text_write_hex(json->out, (const char *)data + at,
-                       size - at < HEX_PIECE ? size - at : HEX_PIECE);
+        number_write_hex(json->out, (const char *)data + at,
+                         size - at < HEX_PIECE ? size - at : HEX_PIECE);
         putc('"', json->out);
     }
     if (in_pieces)
@@ -108,18 +107,18 @@ static void write_flag(struct json *json, const char *name, bool is_set)
 
 static void write_number(struct export *export, eh_ref number, eh_kind kind)
 {
-    struct scratch bytes = {0};
+    struct array bytes = {0};
     double parts[2]; /* imaginary first, since the bytes are then reversed */
     if (kind == EH_KIND_INT) {
         write_flag(&export->json, "negative", number_magnitude(export->txn, number, &bytes));
     } else {
         need(kind == EH_KIND_FLOAT ? eh_as_float(export->txn, number, parts)
                                    : eh_as_complex(export->txn, number, &parts[1], &parts[0]));
-        scratch_append(&bytes, parts, kind == EH_KIND_FLOAT ? sizeof *parts : sizeof parts);
+        array_append(&bytes, parts, kind == EH_KIND_FLOAT ? sizeof *parts : sizeof parts);
     }
     reverse_bytes(&bytes);
     write_hex(&export->json, bytes.data, bytes.size);
-    scratch_free(&bytes);
+    array_free(&bytes);
 }
 
 static void write_atom(struct export *export, eh_ref atom, eh_kind kind)
@@ -217,16 +216,16 @@ static void write_instance(struct export *export, eh_ref instance)
         write_items(export, "items", instance);
     size_t size = opaque_size(txn, instance);
     if (size) {
-        struct scratch data = {0};
-        need(eh_data_read(txn, instance, 0, scratch_extend(&data, size), size));
+        struct array data = {0};
+        need(eh_data_read(txn, instance, 0, array_extend(&data, size), size));
         write_hex(&export->json, data.data, size);
-        scratch_free(&data);
+        array_free(&data);
     }
 }
 
 static void write_object(struct export *export, uint64_t id)
 {
-    eh_ref object = SCRATCH_AT(&export->queue, eh_ref, id - 1);
+    eh_ref object = ARRAY_AT(&export->queue, eh_ref, id - 1);
     eh_kind kind = kind_of(export->txn, object);
     if (!export_kind_name(kind))
         die("the store is damaged: it holds a %s as a value; run check",
@@ -279,7 +278,7 @@ static uint64_t write_names(struct export *export)
 static void write_queued(struct export *export, uint64_t *written)
 {
     bool shows_progress = !isatty(STDOUT_FILENO);
-    while (*written < SCRATCH_COUNT(&export->queue, eh_ref) && !ferror_unlocked(stdout)) {
+    while (*written < ARRAY_COUNT(&export->queue, eh_ref) && !ferror_unlocked(stdout)) {
         write_object(export, ++*written);
         if (shows_progress)
             progress_step("objects exported", *written, 0);
@@ -296,9 +295,9 @@ static void enqueue_root(struct export *export, eh_root root)
     }
 }
 
-bool run_export(const struct arguments *arguments)
+void export_write(eh_txn *txn)
 {
-    struct export export = {.txn = access_read(arguments->store), .json.out = stdout};
+    struct export export = {.txn = txn, .json.out = stdout};
     write_header(&export);
     uint64_t names = write_names(&export), objects = 0;
     write_queued(&export, &objects);
@@ -313,8 +312,7 @@ bool run_export(const struct arguments *arguments)
         json_count(&export.json, "objects", objects);
         json_end_line(&export.json, '}');
     }
-    scratch_free(&export.queue);
-    marks_free(&export.numbered);
-    table_free(&export.ids);
-    return true;
+    array_free(&export.queue);
+    object_set_free(&export.numbered);
+    hash_table_free(&export.ids);
 }

@@ -26,29 +26,28 @@ struct frame {
 struct walk {
     eh_txn *txn;
     struct census census;
-    struct marks claimed;
-    struct marks moved;
-    struct table owner_of;
-    struct table type_numbers; /* plus one */
-    struct scratch stack;
+    struct object_set claimed;
+    struct object_set moved;
+    struct hash_table owner_of;
+    struct hash_table type_numbers; /* plus one */
+    struct array stack;
     uint64_t objects_in_all;
 };
 
 static struct owner *owner_at(struct walk *walk, size_t number)
 {
-    return &SCRATCH_AT(&walk->census.owners, struct owner, number);
+    return &ARRAY_AT(&walk->census.owners, struct owner, number);
 }
 
 static struct type_use *use_of(struct walk *walk, eh_ref type)
 {
-    struct scratch *types = &walk->census.types;
-    uint64_t *number = table_at(&walk->type_numbers, type);
+    struct array *types = &walk->census.types;
+    uint64_t *number = hash_table_at(&walk->type_numbers, type);
     if (!*number) {
-        *number = SCRATCH_COUNT(types, struct type_use) + 1;
-        SCRATCH_PUSH(types, struct type_use) =
-            (struct type_use){.number = *number - 1, .type = type};
+        *number = ARRAY_COUNT(types, struct type_use) + 1;
+        ARRAY_PUSH(types, struct type_use) = (struct type_use){.number = *number - 1, .type = type};
     }
-    return &SCRATCH_AT(types, struct type_use, *number - 1);
+    return &ARRAY_AT(types, struct type_use, *number - 1);
 }
 
 static uint64_t cell_key(size_t owner, size_t type)
@@ -67,7 +66,7 @@ static void charge(struct walk *walk, size_t owner, const eh_object_info *info, 
 {
     count(&owner_at(walk, owner)->tally, info, sign);
     if (walk->census.with_cells)
-        *table_at(&walk->census.cells, cell_key(owner, use_of(walk, info->type)->number)) +=
+        *hash_table_at(&walk->census.cells, cell_key(owner, use_of(walk, info->type)->number)) +=
             (uint64_t)sign * info->bytes;
 }
 
@@ -91,14 +90,14 @@ static void meet(struct walk *walk, eh_ref object, size_t owner, bool moving)
     eh_object_info info = describe(walk->txn, object);
     if (!takes_space(&info))
         return;
-    if (marks_add(&walk->claimed, object)) {
+    if (object_set_add(&walk->claimed, object)) {
         claim(walk, owner, object, &info);
         if (info.references > 1 && owner >= FIRST_NAME)
-            *table_at(&walk->owner_of, object) = owner;
+            *hash_table_at(&walk->owner_of, object) = owner;
     } else {
-        size_t first = info.references > 1 ? table_get(&walk->owner_of, object) : owner;
+        size_t first = info.references > 1 ? hash_table_get(&walk->owner_of, object) : owner;
         if (first < FIRST_NAME || owner < FIRST_NAME || (first == owner && !moving) ||
-            !marks_add(&walk->moved, object))
+            !object_set_add(&walk->moved, object))
             return;
         charge(walk, first, &info, -1);
         charge(walk, OWNER_SHARED, &info, 1);
@@ -109,7 +108,7 @@ static void meet(struct walk *walk, eh_ref object, size_t owner, bool moving)
         moving = true;
     }
     if (!is_atom(info.kind))
-        SCRATCH_PUSH(&walk->stack, struct frame) = (struct frame){object, 0, owner, moving};
+        ARRAY_PUSH(&walk->stack, struct frame) = (struct frame){object, 0, owner, moving};
 }
 
 static void walk_from(struct walk *walk, eh_ref start, size_t owner)
@@ -118,21 +117,21 @@ static void walk_from(struct walk *walk, eh_ref start, size_t owner)
         owner_at(walk, owner)->start = start;
     meet(walk, start, owner, false);
     while (walk->stack.size) {
-        struct frame *frame = &SCRATCH_TOP(&walk->stack, struct frame);
+        struct frame *frame = &ARRAY_TOP(&walk->stack, struct frame);
         eh_ref referent;
         if (more(eh_next_referent(walk->txn, frame->object, &frame->cursor, &referent)))
             meet(walk, referent, frame->owner, frame->moving);
         else
-            SCRATCH_DROP(&walk->stack, struct frame);
+            ARRAY_DROP(&walk->stack, struct frame);
     }
 }
 
 static size_t add_owner(struct census *census, const char *name, size_t size)
 {
-    size_t number = SCRATCH_COUNT(&census->owners, struct owner);
-    SCRATCH_PUSH(&census->owners, struct owner) =
+    size_t number = ARRAY_COUNT(&census->owners, struct owner);
+    ARRAY_PUSH(&census->owners, struct owner) =
         (struct owner){.number = number, .name_at = census->names.size, .name_size = size};
-    scratch_append(&census->names, name, size);
+    array_append(&census->names, name, size);
     return number;
 }
 
@@ -141,7 +140,7 @@ static void claim_garbage(struct walk *walk)
     uint64_t cursor = 0, largest = 0;
     for (eh_ref object; walk->census.total.objects != walk->objects_in_all &&
                         more(eh_next_object(walk->txn, &cursor, &object));) {
-        if (marks_have(&walk->claimed, object))
+        if (object_set_has(&walk->claimed, object))
             continue;
         eh_object_info info = describe(walk->txn, object);
         claim(walk, OWNER_GARBAGE, object, &info);
@@ -189,16 +188,16 @@ struct census census_take(eh_txn *txn, bool with_cells)
     claim_garbage(&walk);
 
     qsort((struct owner *)census->owners.data + FIRST_NAME,
-          SCRATCH_COUNT(&census->owners, struct owner) - FIRST_NAME, sizeof(struct owner),
+          ARRAY_COUNT(&census->owners, struct owner) - FIRST_NAME, sizeof(struct owner),
           compare_owners);
     if (census->types.size)
-        qsort(census->types.data, SCRATCH_COUNT(&census->types, struct type_use),
+        qsort(census->types.data, ARRAY_COUNT(&census->types, struct type_use),
               sizeof(struct type_use), compare_types);
-    marks_free(&walk.claimed);
-    marks_free(&walk.moved);
-    table_free(&walk.owner_of);
-    table_free(&walk.type_numbers);
-    scratch_free(&walk.stack);
+    object_set_free(&walk.claimed);
+    object_set_free(&walk.moved);
+    hash_table_free(&walk.owner_of);
+    hash_table_free(&walk.type_numbers);
+    array_free(&walk.stack);
     progress_clear();
     return *census;
 }
@@ -206,13 +205,13 @@ struct census census_take(eh_txn *txn, bool with_cells)
 uint64_t census_cell(const struct census *census, const struct owner *owner,
                      const struct type_use *type)
 {
-    return table_get(&census->cells, cell_key(owner->number, type->number));
+    return hash_table_get(&census->cells, cell_key(owner->number, type->number));
 }
 
 void census_free(struct census *census)
 {
-    scratch_free(&census->owners);
-    scratch_free(&census->types);
-    scratch_free(&census->names);
-    table_free(&census->cells);
+    array_free(&census->owners);
+    array_free(&census->types);
+    array_free(&census->names);
+    hash_table_free(&census->cells);
 }

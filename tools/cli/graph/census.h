@@ -46,11 +46,11 @@ struct type_use {
 
 struct census {
     struct tally total;
-    struct scratch owners; /* struct owner; the names are sorted, most bytes first */
-    struct scratch types;  /* struct type_use, sorted likewise */
-    struct scratch names;  /* their text */
+    struct array owners; /* struct owner; the names are sorted, most bytes first */
+    struct array types;  /* struct type_use, sorted likewise */
+    struct array names;  /* their text */
     bool with_cells;
-    struct table cells; /* bytes by owner and type */
+    struct hash_table cells; /* bytes by owner and type */
 };
 
 /* `with_cells` is needed for census_cell. */
@@ -62,7 +62,7 @@ uint64_t census_cell(const struct census *census, const struct owner *owner,
 
 static inline const char *census_name(const struct census *census, const struct owner *owner)
 {
-    return &SCRATCH_AT(&census->names, char, owner->name_at);
+    return &ARRAY_AT(&census->names, char, owner->name_at);
 }
 
 #endif

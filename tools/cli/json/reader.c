@@ -17,14 +17,14 @@ struct level {
 struct reader {
     struct scanner scanner;
     struct level level;
-    struct scratch outer;   /* struct level */
-    struct scratch waiting; /* eh_ref: items, or keys and values, of all open containers */
+    struct array outer;   /* struct level */
+    struct array waiting; /* eh_ref: items, or keys and values, of all open containers */
 };
 
 static void open_level(struct reader *reader, bool is_dict)
 {
-    SCRATCH_PUSH(&reader->outer, struct level) = reader->level;
-    reader->level = (struct level){SCRATCH_COUNT(&reader->waiting, eh_ref), 0, is_dict};
+    ARRAY_PUSH(&reader->outer, struct level) = reader->level;
+    reader->level = (struct level){ARRAY_COUNT(&reader->waiting, eh_ref), 0, is_dict};
 }
 
 static bool extend(eh_txn *txn, const struct level *level, const eh_ref *items, size_t count)
@@ -44,8 +44,8 @@ static eh_ref flush(struct reader *reader)
 {
     struct level *level = &reader->level;
     eh_txn *txn = reader->scanner.txn;
-    size_t count = SCRATCH_COUNT(&reader->waiting, eh_ref) - level->first;
-    const eh_ref *items = count ? &SCRATCH_AT(&reader->waiting, eh_ref, level->first) : NULL;
+    size_t count = ARRAY_COUNT(&reader->waiting, eh_ref) - level->first;
+    const eh_ref *items = count ? &ARRAY_AT(&reader->waiting, eh_ref, level->first) : NULL;
     reader->waiting.size = level->first * sizeof(eh_ref);
     if (!level->container)
         level->container =
@@ -58,8 +58,8 @@ static eh_ref flush(struct reader *reader)
 static eh_ref close_level(struct reader *reader)
 {
     eh_ref container = flush(reader);
-    reader->level = SCRATCH_TOP(&reader->outer, struct level);
-    SCRATCH_DROP(&reader->outer, struct level);
+    reader->level = ARRAY_TOP(&reader->outer, struct level);
+    ARRAY_DROP(&reader->outer, struct level);
     return container;
 }
 
@@ -67,9 +67,9 @@ static inline bool add(struct reader *reader, eh_ref value)
 {
     if (!value)
         return false;
-    SCRATCH_PUSH(&reader->waiting, eh_ref) = value;
+    ARRAY_PUSH(&reader->waiting, eh_ref) = value;
     size_t batch = reader->level.container ? LATER_BATCH : FIRST_BATCH;
-    return SCRATCH_COUNT(&reader->waiting, eh_ref) - reader->level.first < batch || flush(reader);
+    return ARRAY_COUNT(&reader->waiting, eh_ref) - reader->level.first < batch || flush(reader);
 }
 
 static bool read_key(struct reader *reader)
@@ -160,7 +160,7 @@ eh_ref json_read(eh_txn *txn, struct input *input, enum json_form form)
     if (value && !scanner_finish(&reader.scanner))
         value = 0;
     scanner_free(&reader.scanner);
-    scratch_free(&reader.outer);
-    scratch_free(&reader.waiting);
+    array_free(&reader.outer);
+    array_free(&reader.waiting);
     return value;
 }

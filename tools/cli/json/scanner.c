@@ -28,7 +28,7 @@ static void slide(struct scanner *scanner)
     size_t wanted = kept < LONGEST_TOKEN / 2 ? 2 * kept : LONGEST_TOKEN + 2 * LOOKAHEAD;
     size_t size = kept, capacity = wanted + SCANNER_BLOCK;
     scanner->window.size = kept;
-    scratch_extend(&scanner->window, capacity + LOOKAHEAD - kept);
+    array_extend(&scanner->window, capacity + LOOKAHEAD - kept);
     char *window = scanner->window.data;
     while (size <= wanted && !scanner->exhausted) {
         size_t got = input_read(scanner->input, window + size, capacity - size);
@@ -56,13 +56,13 @@ void scanner_begin(struct scanner *scanner, struct input *input, eh_txn *txn)
 {
     *scanner = (struct scanner){.input = input, .txn = txn, .line = 1};
     scanner->at = scanner->end = scanner->line_start =
-        memset(scratch_extend(&scanner->window, LOOKAHEAD), 0, LOOKAHEAD);
+        memset(array_extend(&scanner->window, LOOKAHEAD), 0, LOOKAHEAD);
 }
 
 void scanner_free(struct scanner *scanner)
 {
-    scratch_free(&scanner->window);
-    scratch_free(&scanner->unescaped);
+    array_free(&scanner->window);
+    array_free(&scanner->unescaped);
 }
 
 bool scanner_fail(struct scanner *scanner, const char *format, ...)
@@ -70,11 +70,11 @@ bool scanner_fail(struct scanner *scanner, const char *format, ...)
     const struct input *input = scanner->input;
     size_t in_window = utf8_count(scanner->line_start, (size_t)(scanner->at - scanner->line_start));
     message_begin();
-    text_write_plain(stderr, input->label, strlen(input->label));
+    utf8_write_plain(stderr, input->label, strlen(input->label));
     fprintf(stderr, ": line %" PRIu64 ", column %" PRIu64 ": ", scanner->line,
             scanner->columns_before + in_window + 1);
     if (scanner->at == scanner->end && *input->problem) {
-        text_write_plain(stderr, input->problem, strlen(input->problem));
+        utf8_write_plain(stderr, input->problem, strlen(input->problem));
         fputc('\n', stderr);
         return false;
     }
@@ -240,7 +240,7 @@ static bool fail_in_string(struct scanner *scanner, const char *at)
 static const char *scan_string(struct scanner *scanner)
 {
     const char *run = scanner->at + 1, *at = run;
-    struct scratch *unescaped = &scanner->unescaped;
+    struct array *unescaped = &scanner->unescaped;
     unescaped->size = 0;
     for (size_t length;; at += length) {
         uint32_t code;
@@ -255,13 +255,13 @@ static const char *scan_string(struct scanner *scanner)
         }
         if (!(length = read_escape(at, &code)))
             break;
-        scratch_append(unescaped, run, (size_t)(at - run));
-        size_t encoded = utf8_encode(code, scratch_extend(unescaped, 4));
+        array_append(unescaped, run, (size_t)(at - run));
+        size_t encoded = utf8_encode(code, array_extend(unescaped, 4));
         unescaped->size -= 4 - encoded;
         run = at + length;
     }
     if (unescaped->size)
-        scratch_append(unescaped, run, (size_t)(at - run));
+        array_append(unescaped, run, (size_t)(at - run));
     scanner->text = unescaped->size ? unescaped->data : run;
     scanner->text_size = unescaped->size ? unescaped->size : (size_t)(at - run);
     return at;

@@ -22,8 +22,8 @@ struct scanner {
     uint64_t line;
     const char *line_start;
     uint64_t columns_before; /* characters of this line that have left the window */
-    struct scratch window;
-    struct scratch unescaped;
+    struct array window;
+    struct array unescaped;
 };
 
 void scanner_begin(struct scanner *scanner, struct input *input, eh_txn *txn);

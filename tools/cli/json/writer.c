@@ -23,7 +23,7 @@ void json_write_scalar(FILE *out, eh_txn *txn, eh_ref scalar)
     if (kind == EH_KIND_STR) {
         size_t size;
         const char *text = str_of(txn, scalar, &size);
-        text_write_json(out, text, size);
+        utf8_write_json(out, text, size);
     } else if (kind == EH_KIND_INT) {
         number_write_int(out, txn, scalar);
     } else if (kind == EH_KIND_FLOAT) {
@@ -35,7 +35,7 @@ void json_write_scalar(FILE *out, eh_txn *txn, eh_ref scalar)
     }
 }
 
-static void begin_value(FILE *out, eh_txn *txn, eh_ref value, struct scratch *stack)
+static void begin_value(FILE *out, eh_txn *txn, eh_ref value, struct array *stack)
 {
     eh_kind kind = kind_of(txn, value);
     if (is_atom(kind)) {
@@ -43,23 +43,23 @@ static void begin_value(FILE *out, eh_txn *txn, eh_ref value, struct scratch *st
         return;
     }
     putc_unlocked(kind == EH_KIND_DICT ? '{' : '[', out);
-    SCRATCH_PUSH(stack, struct frame) = (struct frame){value, 0, kind == EH_KIND_DICT, false};
+    ARRAY_PUSH(stack, struct frame) = (struct frame){value, 0, kind == EH_KIND_DICT, false};
 }
 
 void json_write_value(FILE *out, eh_txn *txn, eh_ref value, bool indented)
 {
-    struct scratch stack = {0};
+    struct array stack = {0};
     begin_value(out, txn, value, &stack);
     while (stack.size && !ferror_unlocked(out)) {
-        struct frame *frame = &SCRATCH_TOP(&stack, struct frame);
-        size_t depth = SCRATCH_COUNT(&stack, struct frame);
+        struct frame *frame = &ARRAY_TOP(&stack, struct frame);
+        size_t depth = ARRAY_COUNT(&stack, struct frame);
         bool breaks = indented && depth <= DEEPEST_INDENT;
         eh_ref key;
         if (!more(eh_next(txn, frame->container, &frame->cursor, &key, &value))) {
             if (breaks && frame->started)
                 fprintf(out, "\n%*s", 2 * (int)(depth - 1), "");
             putc_unlocked(frame->is_dict ? '}' : ']', out);
-            SCRATCH_DROP(&stack, struct frame);
+            ARRAY_DROP(&stack, struct frame);
             continue;
         }
         if (frame->started)
@@ -74,7 +74,7 @@ void json_write_value(FILE *out, eh_txn *txn, eh_ref value, bool indented)
         begin_value(out, txn, value, &stack);
     }
     putc('\n', out);
-    scratch_free(&stack);
+    array_free(&stack);
 }
 
 FILE *json_field(struct json *json, const char *name)
@@ -82,7 +82,7 @@ FILE *json_field(struct json *json, const char *name)
     if (json->after_value)
         fputs_unlocked(", ", json->out);
     if (name) {
-        text_write_json(json->out, name, strlen(name));
+        utf8_write_json(json->out, name, strlen(name));
         fputs_unlocked(": ", json->out);
     }
     json->after_value = true;
@@ -125,7 +125,7 @@ void json_null(struct json *json, const char *name)
 
 void json_text(struct json *json, const char *name, const char *text, size_t size)
 {
-    text_write_json(json_field(json, name), text, size);
+    utf8_write_json(json_field(json, name), text, size);
 }
 
 void json_string(struct json *json, const char *name, const char *text)

@@ -1,4 +1,4 @@
-/* What the two forms of dump have in common. */
+/* A graph as text or for Graphviz. An object is opened once, however many starts reach it. */
 #ifndef CLI_OUTPUT_DUMP_H
 #define CLI_OUTPUT_DUMP_H
 
@@ -12,9 +12,9 @@ struct dump {
     bool words;
     uint64_t starts; /* dumped so far */
     uint64_t nodes;
-    struct marks shown;
-    struct marks open; /* on the path from the start */
-    struct scratch pending;
+    struct object_set shown;
+    struct object_set open; /* on the path from the start */
+    struct array pending;
 };
 
 /* Each dumps what `start` reaches and no earlier start did. `title` is already escaped. */

@@ -30,15 +30,15 @@ static void write_markup_text(const char *text)
     }
 }
 
-static FILE *begin_cell(struct draft *cell, const char *attributes)
+static FILE *begin_cell(struct capture *cell, const char *attributes)
 {
     printf("<td %s>", attributes);
-    return draft_begin(cell);
+    return capture_begin(cell);
 }
 
-static void end_cell(struct draft *cell)
+static void end_cell(struct capture *cell)
 {
-    draft_end(cell);
+    capture_end(cell);
     write_markup_text(cell->text);
     fputs("</td>", stdout);
     free(cell->text);
@@ -47,14 +47,14 @@ static void end_cell(struct draft *cell)
 static void write_word_rows(eh_txn *txn, eh_ref object)
 {
     static const char attributes[] = "align=\"left\" bgcolor=\"#fdf3d7\"";
-    for (struct words words = words_of(txn, object, 0); words_next(&words);) {
-        struct draft cell;
+    for (struct raw_words words = raw_words_of(txn, object, 0); raw_words_next(&words);) {
+        struct capture cell;
         fputs("<tr>", stdout);
         fprintf(begin_cell(&cell, attributes), "%+" PRId64 " %s",
                 (int64_t)(words.word.offset - object), words.word.name);
         end_cell(&cell);
         fprintf(begin_cell(&cell, attributes), "0x%" PRIx64 "  ", words.word.value);
-        show_word_meaning(cell.out, txn, &words.word);
+        raw_word_write_meaning(cell.out, txn, &words.word);
         end_cell(&cell);
         fputs("</tr>", stdout);
     }
@@ -62,13 +62,13 @@ static void write_word_rows(eh_txn *txn, eh_ref object)
 
 static void write_child_row(eh_txn *txn, const struct child *child, uint64_t row)
 {
-    struct draft cell;
+    struct capture cell;
     char attributes[64];
     snprintf(attributes, sizeof attributes, "align=\"left\" port=\"r%" PRIu64 "\"", row);
     fputs("<tr>", stdout);
-    show_link(begin_cell(&cell, "align=\"left\""), txn, child, BRIEFLY);
+    summary_write_link(begin_cell(&cell, "align=\"left\""), txn, child, BRIEFLY);
     end_cell(&cell);
-    show_object(begin_cell(&cell, attributes), txn, child->object, BRIEFLY);
+    summary_write(begin_cell(&cell, attributes), txn, child->object, BRIEFLY);
     end_cell(&cell);
     fputs("</tr>", stdout);
 }
@@ -76,12 +76,12 @@ static void write_child_row(eh_txn *txn, const struct child *child, uint64_t row
 static void write_node(const struct dump *dump, eh_ref object, uint64_t limit)
 {
     eh_txn *txn = dump->txn;
-    struct draft cell;
+    struct capture cell;
     printf("  o%" PRIu64 " [label=<<table border=\"0\" cellborder=\"1\" cellspacing=\"0\" "
            "cellpadding=\"4\" color=\"#8494a7\"><tr>",
            object);
-    show_summary(begin_cell(&cell, "colspan=\"2\" port=\"top\" bgcolor=\"#dbe7f6\""), txn, object,
-                 BRIEFLY);
+    summary_write_sized(begin_cell(&cell, "colspan=\"2\" port=\"top\" bgcolor=\"#dbe7f6\""), txn,
+                        object, BRIEFLY);
     end_cell(&cell);
     fputs("</tr>", stdout);
     if (dump->words)
@@ -89,7 +89,7 @@ static void write_node(const struct dump *dump, eh_ref object, uint64_t limit)
     struct children children = children_of(txn, object);
     if (limit && children.kind == EH_KIND_INSTANCE && opaque_size(txn, object)) {
         fputs("<tr><td align=\"left\">(data)</td>", stdout);
-        show_opaque(begin_cell(&cell, "align=\"left\""), txn, object, BRIEFLY);
+        summary_write_opaque(begin_cell(&cell, "align=\"left\""), txn, object, BRIEFLY);
         end_cell(&cell);
         fputs("</tr>", stdout);
     }
@@ -105,8 +105,8 @@ static void write_node(const struct dump *dump, eh_ref object, uint64_t limit)
 /* An immediate int is its own reference, so it can have a node but not a mark. */
 static void enqueue(struct dump *dump, eh_ref object, uint64_t depth)
 {
-    if (describe(dump->txn, object).immediate || marks_add(&dump->shown, object))
-        SCRATCH_PUSH(&dump->pending, struct visit) = (struct visit){object, depth};
+    if (describe(dump->txn, object).immediate || object_set_add(&dump->shown, object))
+        ARRAY_PUSH(&dump->pending, struct visit) = (struct visit){object, depth};
 }
 
 static void write_arrows(struct dump *dump, struct visit visit, uint64_t limit)
@@ -131,8 +131,8 @@ void dump_dot(struct dump *dump, const char *title, eh_ref start)
     printf(">];\n  n%" PRIu64 " -> o%" PRIu64 ":top;\n", dump->starts, start);
     dump->pending.size = 0;
     enqueue(dump, start, 0);
-    for (size_t i = 0; i < SCRATCH_COUNT(&dump->pending, struct visit); i++, dump->nodes++) {
-        struct visit visit = SCRATCH_AT(&dump->pending, struct visit, i);
+    for (size_t i = 0; i < ARRAY_COUNT(&dump->pending, struct visit); i++, dump->nodes++) {
+        struct visit visit = ARRAY_AT(&dump->pending, struct visit, i);
         uint64_t limit = visit.depth < dump->depth ? dump->limit : 0;
         write_node(dump, visit.object, limit);
         write_arrows(dump, visit, limit);

@@ -14,7 +14,7 @@ enum {
 
 static size_t depth_of(const struct dump *dump)
 {
-    return SCRATCH_COUNT(&dump->pending, struct children);
+    return ARRAY_COUNT(&dump->pending, struct children);
 }
 
 static size_t longest_text(const struct dump *dump)
@@ -36,13 +36,13 @@ static void write_object(struct dump *dump, eh_ref object)
 {
     eh_txn *txn = dump->txn;
     bool has_children = !is_atom(kind_of(txn, object)) && !describe(txn, object).immortal;
-    if (has_children && marks_have(&dump->shown, object)) {
+    if (has_children && object_set_has(&dump->shown, object)) {
         fputs("-> ", stdout);
-        show_object(stdout, txn, object, longest_text(dump));
-        puts(marks_have(&dump->open, object) ? " (cycle)" : " (shared, shown above)");
+        summary_write(stdout, txn, object, longest_text(dump));
+        puts(object_set_has(&dump->open, object) ? " (cycle)" : " (shared, shown above)");
         return;
     }
-    show_summary(stdout, txn, object, longest_text(dump));
+    summary_write_sized(stdout, txn, object, longest_text(dump));
     if (!has_children) {
         putchar('\n');
         return;
@@ -57,13 +57,13 @@ static void write_object(struct dump *dump, eh_ref object)
         return;
     }
     putchar('\n');
-    marks_add(&dump->shown, object);
-    marks_add(&dump->open, object);
-    SCRATCH_PUSH(&dump->pending, struct children) = children;
+    object_set_add(&dump->shown, object);
+    object_set_add(&dump->open, object);
+    ARRAY_PUSH(&dump->pending, struct children) = children;
     if (has_data) {
         indent(dump);
         fputs("(data): ", stdout);
-        show_opaque(stdout, txn, object, longest_text(dump));
+        summary_write_opaque(stdout, txn, object, longest_text(dump));
         putchar('\n');
     }
 }
@@ -76,11 +76,11 @@ void dump_text(struct dump *dump, const char *title, eh_ref start)
     fputs(": ", stdout);
     write_object(dump, start);
     while (dump->pending.size) {
-        struct children *children = &SCRATCH_TOP(&dump->pending, struct children);
+        struct children *children = &ARRAY_TOP(&dump->pending, struct children);
         struct child child;
         if (children_next_within(dump->txn, children, dump->limit, &child)) {
             indent(dump);
-            show_link(stdout, dump->txn, &child, longest_text(dump));
+            summary_write_link(stdout, dump->txn, &child, longest_text(dump));
             fputs(": ", stdout);
             write_object(dump, child.object);
             continue;
@@ -90,7 +90,7 @@ void dump_text(struct dump *dump, const char *title, eh_ref start)
             indent(dump);
             printf("... %s more\n", grouped(left).text);
         }
-        marks_remove(&dump->open, children->parent);
-        SCRATCH_DROP(&dump->pending, struct children);
+        object_set_remove(&dump->open, children->parent);
+        ARRAY_DROP(&dump->pending, struct children);
     }
 }

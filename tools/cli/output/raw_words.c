@@ -10,20 +10,20 @@
 /* ob_refcnt and ob_type */
 enum { HEADER_BYTES = 16 };
 
-static bool is_in_header(const struct words *words)
+static bool is_in_header(const struct raw_words *words)
 {
     const eh_word *word = &words->word;
     return !word->in_storage &&
            (word->offset < words->object + HEADER_BYTES || strcmp(word->name, "ob_size") == 0);
 }
 
-struct words words_of(eh_txn *txn, eh_ref object, uint64_t limit)
+struct raw_words raw_words_of(eh_txn *txn, eh_ref object, uint64_t limit)
 {
-    return (struct words){
+    return (struct raw_words){
         .txn = txn, .object = describe(txn, object).immediate ? 0 : object, .allowance = limit};
 }
 
-bool words_next(struct words *words)
+bool raw_words_next(struct raw_words *words)
 {
     if (!words->object ||
         !more(eh_next_word(words->txn, words->object, &words->cursor, &words->word)))
@@ -32,29 +32,29 @@ bool words_next(struct words *words)
     return !words->cut;
 }
 
-const char *word_part(const struct words *words)
+const char *raw_words_part(const struct raw_words *words)
 {
     if (is_in_header(words))
         return words->word.offset < words->object ? "pre-header" : "header";
     return words->word.in_storage ? "storage" : "body";
 }
 
-int show_word_name(FILE *out, const eh_word *word)
+int raw_word_write_name(FILE *out, const eh_word *word)
 {
     return word->index < 0 ? fprintf(out, "%s", word->name)
                            : fprintf(out, "%s[%" PRId64 "]", word->name, word->index);
 }
 
-void show_word_meaning(FILE *out, eh_txn *txn, const eh_word *word)
+void raw_word_write_meaning(FILE *out, eh_txn *txn, const eh_word *word)
 {
     const char *meaning = word->meaning;
     /* A link's meaning starts with its target's offset, which is about to be shown anyway. */
     char *rest;
     if (word->target && strtoull(meaning, &rest, 10) == word->target)
         meaning = rest + strspn(rest, ", ");
-    text_write_plain(out, meaning, strlen(meaning));
+    utf8_write_plain(out, meaning, strlen(meaning));
     if (word->target) {
         fputs(*meaning ? " -> " : "-> ", out);
-        show_object(out, txn, word->target, BRIEFLY);
+        summary_write(out, txn, word->target, BRIEFLY);
     }
 }

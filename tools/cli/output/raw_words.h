@@ -5,7 +5,7 @@
 #include <everheap.h>
 #include <stdio.h>
 
-struct words {
+struct raw_words {
     eh_txn *txn;
     eh_ref object; /* 0 if it has no words */
     uint64_t cursor;
@@ -15,15 +15,15 @@ struct words {
 };
 
 /* Gives the pre-header, the header, and at most `limit` more words. */
-struct words words_of(eh_txn *txn, eh_ref object, uint64_t limit);
-bool words_next(struct words *words);
+struct raw_words raw_words_of(eh_txn *txn, eh_ref object, uint64_t limit);
+bool raw_words_next(struct raw_words *words);
 
 /* "pre-header", "header", "body" or "storage". */
-const char *word_part(const struct words *words);
+const char *raw_words_part(const struct raw_words *words);
 
 /* `item[3]`. Returns its width. */
-int show_word_name(FILE *out, const eh_word *word);
+int raw_word_write_name(FILE *out, const eh_word *word);
 /* The decoded tags, and what the word refers to. */
-void show_word_meaning(FILE *out, eh_txn *txn, const eh_word *word);
+void raw_word_write_meaning(FILE *out, eh_txn *txn, const eh_word *word);
 
 #endif

@@ -25,7 +25,7 @@ void paint(FILE *out, enum colour colour)
         fprintf(out, "\033[%dm", colour);
 }
 
-void show_heading(const char *heading)
+void paint_heading(const char *heading)
 {
     paint(stdout, BOLD);
     fputs(heading, stdout);
@@ -33,25 +33,25 @@ void show_heading(const char *heading)
     putchar('\n');
 }
 
-static void show_cut(FILE *out, size_t shown, size_t size)
+static void write_cut(FILE *out, size_t shown, size_t size)
 {
     if (shown < size)
         fprintf(out, "... (%s bytes)", grouped(size).text);
 }
 
-static void show_str(FILE *out, eh_txn *txn, eh_ref str, size_t most, bool quoted)
+static void write_str(FILE *out, eh_txn *txn, eh_ref str, size_t most, bool quoted)
 {
     size_t size;
     const char *text = str_of(txn, str, &size);
     size_t shown = utf8_cut(text, size, most);
     if (quoted)
-        text_write_json(out, text, shown);
+        utf8_write_json(out, text, shown);
     else
-        text_write_plain(out, text, shown);
-    show_cut(out, shown, size);
+        utf8_write_plain(out, text, shown);
+    write_cut(out, shown, size);
 }
 
-static void show_bytes(FILE *out, eh_txn *txn, eh_ref bytes, size_t most)
+static void write_bytes(FILE *out, eh_txn *txn, eh_ref bytes, size_t most)
 {
     size_t size;
     const unsigned char *data = eh_as_bytes(txn, bytes, &size);
@@ -63,10 +63,10 @@ static void show_bytes(FILE *out, eh_txn *txn, eh_ref bytes, size_t most)
         fprintf(out, printable ? "%c" : "\\x%02x", data[i]);
     }
     putc('"', out);
-    show_cut(out, most, size);
+    write_cut(out, most, size);
 }
 
-static void show_int(FILE *out, eh_txn *txn, eh_ref integer, size_t most)
+static void write_int(FILE *out, eh_txn *txn, eh_ref integer, size_t most)
 {
     uint64_t bytes = describe(txn, integer).bytes;
     if (bytes > most)
@@ -75,12 +75,12 @@ static void show_int(FILE *out, eh_txn *txn, eh_ref integer, size_t most)
         number_write_int(out, txn, integer);
 }
 
-static void show_atom(FILE *out, eh_txn *txn, eh_ref atom, eh_kind kind, size_t most)
+static void write_atom(FILE *out, eh_txn *txn, eh_ref atom, eh_kind kind, size_t most)
 {
     double real, imaginary;
     switch (kind) {
     case EH_KIND_INT:
-        show_int(out, txn, atom, most);
+        write_int(out, txn, atom, most);
         break;
     case EH_KIND_FLOAT:
         need(eh_as_float(txn, atom, &real));
@@ -94,10 +94,10 @@ static void show_atom(FILE *out, eh_txn *txn, eh_ref atom, eh_kind kind, size_t 
         putc('j', out);
         break;
     case EH_KIND_STR:
-        show_str(out, txn, atom, most, true);
+        write_str(out, txn, atom, most, true);
         break;
     case EH_KIND_BYTES:
-        show_bytes(out, txn, atom, most);
+        write_bytes(out, txn, atom, most);
         break;
     case EH_KIND_BOOL:
         fputs(atom == EH_TRUE ? "True" : "False", out);
@@ -107,25 +107,25 @@ static void show_atom(FILE *out, eh_txn *txn, eh_ref atom, eh_kind kind, size_t 
     }
 }
 
-static void show_type_name(FILE *out, const char *name, size_t most)
+static void write_type_name(FILE *out, const char *name, size_t most)
 {
     size_t size = strlen(name), shown = utf8_cut(name, size, most < 200 ? 200 : most);
-    text_write_plain(out, name, shown);
-    show_cut(out, shown, size);
+    utf8_write_plain(out, name, shown);
+    write_cut(out, shown, size);
 }
 
-void show_object(FILE *out, eh_txn *txn, eh_ref object, size_t most)
+void summary_write(FILE *out, eh_txn *txn, eh_ref object, size_t most)
 {
     eh_kind kind = kind_of(txn, object);
     if (is_atom(kind)) {
         paint(out, kind == EH_KIND_STR || kind == EH_KIND_BYTES ? GREEN : YELLOW);
-        show_atom(out, txn, object, kind, most);
+        write_atom(out, txn, object, kind, most);
     } else {
         paint(out, CYAN);
-        show_type_name(out, type_name_of(txn, object), most);
+        write_type_name(out, type_name_of(txn, object), most);
         if (kind == EH_KIND_TYPE) {
             putc(' ', out);
-            show_type_name(out, describe_type(txn, object).name, most);
+            write_type_name(out, describe_type(txn, object).name, most);
         }
         paint(out, PLAIN);
         paint(out, FAINT);
@@ -134,15 +134,15 @@ void show_object(FILE *out, eh_txn *txn, eh_ref object, size_t most)
     paint(out, PLAIN);
 }
 
-void show_summary(FILE *out, eh_txn *txn, eh_ref object, size_t most)
+void summary_write_sized(FILE *out, eh_txn *txn, eh_ref object, size_t most)
 {
     size_t length;
-    show_object(out, txn, object, most);
+    summary_write(out, txn, object, most);
     if (!is_atom(kind_of(txn, object)) && length_of(txn, object, &length))
         fprintf(out, ", %s item%s", grouped(length).text, plural(length));
 }
 
-void show_link(FILE *out, eh_txn *txn, const struct child *child, size_t most)
+void summary_write_link(FILE *out, eh_txn *txn, const struct child *child, size_t most)
 {
     static const char *const names[] = {
         [LINK_KEY] = "(key)",   [LINK_MEMBER] = "(member)", [LINK_WEAK] = "(weak)",
@@ -154,14 +154,14 @@ void show_link(FILE *out, eh_txn *txn, const struct child *child, size_t most)
         number_write_int(out, txn, child->label);
         putc(']', out);
     } else if (kind_of(txn, child->label) != EH_KIND_STR) {
-        show_object(out, txn, child->label, most);
+        summary_write(out, txn, child->label, most);
     } else {
         fputs(child->link == LINK_ATTRIBUTE ? "." : "", out);
-        show_str(out, txn, child->label, most, child->link != LINK_ATTRIBUTE);
+        write_str(out, txn, child->label, most, child->link != LINK_ATTRIBUTE);
     }
 }
 
-void show_opaque(FILE *out, eh_txn *txn, eh_ref instance, size_t most)
+void summary_write_opaque(FILE *out, eh_txn *txn, eh_ref instance, size_t most)
 {
     size_t size = opaque_size(txn, instance), shown = size < most / 2 ? size : most / 2;
     for (size_t at = 0; at < shown; at += 8) {
@@ -169,7 +169,7 @@ void show_opaque(FILE *out, eh_txn *txn, eh_ref instance, size_t most)
         size_t part = shown - at < sizeof word ? shown - at : sizeof word;
         need(eh_data_read(txn, instance, at, word, part));
         fputs(at ? " " : "", out);
-        text_write_hex(out, word, part);
+        number_write_hex(out, word, part);
     }
-    show_cut(out, shown, size);
+    write_cut(out, shown, size);
 }

@@ -9,18 +9,18 @@
 enum colour { PLAIN = 0, BOLD = 1, FAINT = 2, GREEN = 32, YELLOW = 33, CYAN = 36 };
 
 void paint(FILE *out, enum colour colour);
-void show_heading(const char *heading);
+void paint_heading(const char *heading);
 
 /* Bytes of text that fit in a message or a label. */
 enum { BRIEFLY = 60 };
 
 /* An atom's value, cut to about `most` bytes; for any other object, `list @20480`. */
-void show_object(FILE *out, eh_txn *txn, eh_ref object, size_t most);
+void summary_write(FILE *out, eh_txn *txn, eh_ref object, size_t most);
 /* The same, and then a container's size: `list @20480, 3 items`. */
-void show_summary(FILE *out, eh_txn *txn, eh_ref object, size_t most);
+void summary_write_sized(FILE *out, eh_txn *txn, eh_ref object, size_t most);
 /* How a child hangs from its parent: `[3]`, `"key"`, `.attribute`, `(member)`. */
-void show_link(FILE *out, eh_txn *txn, const struct child *child, size_t most);
+void summary_write_link(FILE *out, eh_txn *txn, const struct child *child, size_t most);
 /* An instance's opaque bytes, in hexadecimal. */
-void show_opaque(FILE *out, eh_txn *txn, eh_ref instance, size_t most);
+void summary_write_opaque(FILE *out, eh_txn *txn, eh_ref instance, size_t most);
 
 #endif

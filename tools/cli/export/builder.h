@@ -1,0 +1,12 @@
+/* Makes the objects and names of an export, in a write transaction on an empty store. */
+#ifndef CLI_EXPORT_BUILDER_H
+#define CLI_EXPORT_BUILDER_H
+
+#include <everheap.h>
+
+#include "tools/cli/json/input.h"
+
+/* Prints why it fails. The caller must then abort. */
+bool export_restore(eh_txn *txn, struct input *input);
+
+#endif

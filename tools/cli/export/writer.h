@@ -1,0 +1,11 @@
+/* Writes a store as an export. Objects are numbered as a breadth-first walk from the roots meets
+ * them, and written in that order, so equal stores give equal exports. */
+#ifndef CLI_EXPORT_WRITER_H
+#define CLI_EXPORT_WRITER_H
+
+#include <everheap.h>
+
+/* To stdout, where a failure shows as the stream's error. */
+void export_write(eh_txn *txn);
+
+#endif
