@@ -4,8 +4,9 @@ if(NOT Python_FOUND)
                       "On Debian or Ubuntu: apt-get install python3-dev")
 endif()
 
-file(GLOB sources CONFIGURE_DEPENDS core/*.c)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS core/*.c)
 Python_add_library(_core MODULE WITH_SOABI ${sources})
+target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(_core PRIVATE everheap_objects)
 
 # Export the module's entry point alone. Calls into the library can then be inlined, and cannot

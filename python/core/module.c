@@ -1,17 +1,17 @@
-#include "module.h"
+#include "python/core/basics/package.h"
 
 #include <errno.h>
 
-#include "buffer.h"
-#include "detach.h"
-#include "iterator.h"
-#include "list.h"
-#include "object.h"
-#include "store.h"
-#include "table.h"
-#include "ties.h"
-#include "transaction.h"
-#include "view.h"
+#include "python/core/conversion/detach.h"
+#include "python/core/conversion/method_ties.h"
+#include "python/core/types/dict_and_set.h"
+#include "python/core/types/iterator.h"
+#include "python/core/types/list.h"
+#include "python/core/types/object.h"
+#include "python/core/types/store.h"
+#include "python/core/types/transaction.h"
+#include "python/core/views/pinned_bytes.h"
+#include "python/core/views/view.h"
 
 Package package;
 PyObject *tags[TAG_COUNT];

@@ -1,0 +1,211 @@
+#include "python/core/conversion/encode_stack.h"
+
+#include "python/core/conversion/detach.h"
+#include "python/core/conversion/method_ties.h"
+#include "python/core/conversion/scalar.h"
+
+enum { CUSTOM_DEPTH_MAX = 100 };
+
+/* ---- Opening --------------------------------------------------------------------------------- */
+
+static int push_tag(Encoder *encoder, Tag tag)
+{
+    eh_txn *txn = encoder->operation->txn;
+    eh_ref *type = &encoder->tag_types[tag];
+    if (*type)
+        return push(encoder, *type);
+    if (encoder->looking_up) {
+        eh_ref existing = eh_type_find(txn, tag_names[tag]);
+        return found(existing != 0) == 0 ? push_absent(encoder) : push(encoder, existing);
+    }
+    unsigned flags = EH_TYPE_NO_DICT | (tag == TAG_ALIAS ? EH_TYPE_ALIAS : 0);
+    *type = checked(eh_type_define(txn, &(eh_type_spec){.name = tag_names[tag], .flags = flags}));
+    return push(encoder, *type);
+}
+
+static int stand_in(Frame *frame, PyObject *object)
+{
+    frame->shape = SHAPE_STAND_IN;
+    Py_XSETREF(frame->source, object ? PyTuple_Pack(1, object) : NULL);
+    return frame->source ? 0 : -1;
+}
+
+static Tag tag_of(PyObject *substitute)
+{
+    Tag tag = 0;
+    if (!PyTuple_CheckExact(substitute) || PyTuple_GET_SIZE(substitute) < 3)
+        return TAG_COUNT;
+    while (tag < TAG_COUNT && PyTuple_GET_ITEM(substitute, 0) != tags[tag])
+        tag++;
+    return tag;
+}
+
+static int open_value(Encoder *encoder, Frame *frame)
+{
+    PyObject *plan = plan_for(encoder, frame->object, frame->inner.as_key);
+    if (!plan || !(frame->source = PyObject_CallOneArg(plan, frame->object)))
+        return -1;
+    Tag tag = tag_of(frame->source);
+    if (tag == TAG_COUNT)
+        return stand_in(frame, frame->source);
+    PyObject *payload = PyTuple_GET_ITEM(frame->source, 1);
+    if (tag == TAG_ALIAS && encoder->looking_up)
+        return stand_in(frame, payload);
+    frame->tag = tag;
+    if (tag == TAG_CUSTOM && ++encoder->custom_depth > CUSTOM_DEPTH_MAX) {
+        PyErr_Format(PyExc_TypeError, "values with encode= nest more than %d deep",
+                     CUSTOM_DEPTH_MAX);
+        return -1;
+    }
+    if (push_tag(encoder, tag) < 0)
+        return -1;
+    frame->position = tag == TAG_BUFFER ? 2 : 1;
+    if (tag != TAG_BUFFER)
+        return 0;
+    return push(encoder, atom_store_buffer(encoder->operation->txn, payload));
+}
+
+static int open_weakref(Frame *frame)
+{
+    if (((PyWeakReference *)frame->object)->wr_callback) {
+        PyErr_SetString(PyExc_TypeError, "cannot store a weak reference that has a callback");
+        return -1;
+    }
+    PyObject *target = PyObject_CallNoArgs(frame->object);
+    frame->source = target ? PyTuple_Pack(1, target) : NULL;
+    frame->inner.as_key = false;
+    Py_XDECREF(target);
+    return frame->source ? 0 : -1;
+}
+
+static int open_foreign_view(Encoder *encoder, Frame *frame)
+{
+    if (!encoder->foreign && !(encoder->foreign = PyDict_New()))
+        return -1;
+    PyObject *plain = detach_view((View *)frame->object, encoder->foreign);
+    int status = stand_in(frame, plain);
+    Py_XDECREF(plain);
+    return status;
+}
+
+static int open_instance(Encoder *encoder, Frame *frame)
+{
+    frame->source = state_of(encoder, frame->object);
+    MemoEntry *entry = frame->source ? memo_entry(encoder, frame->object, false) : NULL;
+    if (!entry)
+        return -1;
+    /* More than the instance and this frame hold the dict, so it may be walked again. */
+    frame->inner.shared = Py_REFCNT(frame->source) > 2;
+    frame->instance = entry->ref ? entry->ref : new_instance(encoder, frame->object, frame->source);
+    if (!frame->instance || !(entry = memo_entry(encoder, frame->object, false)))
+        return -1;
+    entry->ref = frame->instance;
+    return 0;
+}
+
+int frame_open(Encoder *encoder, PyObject *object, Shape shape, Context context)
+{
+    if (encoder->depth == encoder->frame_capacity) {
+        Frame *frames = grow_array(encoder->frames, &encoder->frame_capacity, sizeof(Frame));
+        if (!frames)
+            return -1;
+        encoder->frames = frames;
+    }
+    bool immutable = shape < SHAPE_LIST;
+    Frame *frame = &encoder->frames[encoder->depth++];
+    *frame = (Frame){
+        .object = Py_NewRef(object),
+        .base = encoder->results.count,
+        .shape = shape,
+        .tag = TAG_COUNT,
+        .inner = immutable ? context : (Context){0},
+        .remembered = context.shared,
+        .as_key = immutable && context.as_key,
+    };
+    switch (shape) {
+    case SHAPE_SET:
+    case SHAPE_FROZENSET:
+        frame->inner.as_key = true;
+        frame->source = PySequence_Tuple(object);
+        return frame->source ? 0 : -1;
+    case SHAPE_WEAKREF:
+        return open_weakref(frame);
+    case SHAPE_VALUE:
+        return open_value(encoder, frame);
+    case SHAPE_STAND_IN:
+        return open_foreign_view(encoder, frame);
+    case SHAPE_INSTANCE:
+        return open_instance(encoder, frame);
+    default:
+        frame->source = Py_NewRef(object);
+        return 0;
+    }
+}
+
+/* ---- Closing --------------------------------------------------------------------------------- */
+
+static eh_ref make(eh_txn *txn, const Frame *frame, const eh_ref *items, size_t count)
+{
+    switch (frame->shape) {
+    case SHAPE_LIST:
+        return eh_list(txn, items, count);
+    case SHAPE_DICT:
+        return eh_dict(txn, items, count / 2);
+    case SHAPE_SET:
+        return eh_set(txn, items, count);
+    case SHAPE_FROZENSET:
+        return eh_frozenset(txn, items, count);
+    case SHAPE_WEAKREF:
+        return eh_weakref(txn, items[0]);
+    case SHAPE_STAND_IN:
+        return items[0];
+    default:
+        return eh_tuple(txn, items, count);
+    }
+}
+
+static eh_status fill(eh_txn *txn, Shape shape, eh_ref container, const eh_ref *items, size_t count)
+{
+    eh_status status = EH_OK;
+    if (shape == SHAPE_LIST)
+        return eh_splice(txn, container, 0, 0, items, count);
+    for (size_t i = 0; shape == SHAPE_SET && status == EH_OK && i < count; i++)
+        status = eh_add(txn, container, items[i]);
+    for (size_t i = 0; shape == SHAPE_DICT && status == EH_OK && i < count; i += 2)
+        status = eh_put(txn, container, items[i], items[i + 1]);
+    return status;
+}
+
+void frame_drop(Encoder *encoder)
+{
+    Frame *frame = &encoder->frames[--encoder->depth];
+    encoder->results.count = frame->base;
+    encoder->custom_depth -= frame->tag == TAG_CUSTOM;
+    Py_XDECREF(frame->source);
+    Py_XDECREF(frame->key);
+    Py_XDECREF(frame->value);
+    Py_DECREF(frame->object);
+}
+
+int frame_close(Encoder *encoder, Frame *frame)
+{
+    eh_txn *txn = encoder->operation->txn;
+    size_t count = encoder->results.count - frame->base;
+    const eh_ref *items = count ? encoder->results.items + frame->base : &frame->instance;
+    eh_ref fresh = 0, *ref = &fresh;
+    if (frame->remembered) {
+        MemoEntry *entry = memo_entry(encoder, frame->object, frame->as_key);
+        if (!entry)
+            return -1;
+        ref = &entry->ref;
+    }
+    if (*ref ? check(fill(txn, frame->shape, *ref, items, count)) < 0
+             : !(*ref = checked(make(txn, frame, items, count))))
+        return -1;
+    eh_ref result = *ref;
+    if (frame->shape >= SHAPE_LIST && method_is_running() &&
+        tie_later(encoder, frame->object, result) < 0)
+        return -1;
+    frame_drop(encoder);
+    return push(encoder, result);
+}

@@ -1,0 +1,281 @@
+#include "python/core/transactions/with_block.h"
+
+#include <math.h>
+
+#include "python/core/transactions/open_store.h"
+
+/* The blocks that hold a writer lock, of all stores. */
+static Transaction *writers;
+
+PyObject *running_task(PyThreadState *thread)
+{
+    static PyObject *task;
+    static uint64_t thread_id, context_version;
+    if (!task || thread_id != thread->id || context_version != thread->context_ver) {
+        PyObject *answer = PyObject_CallNoArgs(package.current_task);
+        if (!answer)
+            return NULL;
+        Py_XSETREF(task, answer);
+        thread_id = thread->id;
+        context_version = thread->context_ver;
+    }
+    return task;
+}
+
+static Transaction *first_of_thread(Transaction *block, uint64_t thread)
+{
+    while (block && block->thread != thread)
+        block = block->next;
+    return block;
+}
+
+static Transaction *first_joinable(Transaction *block, uint64_t thread)
+{
+    while (block && (block->thread != thread || block->outdated))
+        block = block->next;
+    return block;
+}
+
+int block_find(Store *store, Transaction **current)
+{
+    PyThreadState *thread = PyThreadState_Get();
+    Transaction *block = first_joinable(store->transactions, thread->id);
+    if (block && block->task) {
+        PyObject *task = running_task(thread);
+        if (!task)
+            return -1;
+        /* That may have run Python code, and the list may have changed. */
+        block = first_joinable(store->transactions, thread->id);
+        while (block && block->task && block->task != task)
+            block = first_joinable(block->next, thread->id);
+    }
+    if (block && block->monopolist) {
+        PyErr_Format(package.busy_error, "the store cannot be used during %s", block->monopolist);
+        return -1;
+    }
+    *current = block;
+    return 0;
+}
+
+int block_find_writable(Store *store, Transaction **current)
+{
+    if (block_find(store, current) < 0)
+        return -1;
+    if (!*current || (*current)->writable)
+        return 0;
+    if ((*current)->within_users) {
+        PyErr_SetString(package.read_only_error, "cannot change the store inside read()");
+        return -1;
+    }
+    for (Transaction *block = store->transactions; block; block = block->next)
+        block->outdated |= block->txn == (*current)->txn;
+    *current = NULL;
+    return 0;
+}
+
+static eh_status attempt_write(eh_store *handle, double seconds, void *txn)
+{
+    return eh_write_within(handle, seconds, txn);
+}
+
+static int refuse_to_wait_for_itself(Store *store)
+{
+    uint64_t thread = PyThreadState_Get()->id;
+    for (Transaction *writer = writers; writer; writer = writer->next_writer) {
+        int same = writer->thread == thread ? same_files(writer->store, store) : 0;
+        if (same > 0)
+            PyErr_SetString(package.busy_error,
+                            "this thread is already writing, in another asyncio task or through "
+                            "another Store, and would wait for itself; tasks can use "
+                            "'async with store.write()'");
+        if (same != 0)
+            return -1;
+    }
+    return 0;
+}
+
+static int take_writer_lock(Store *store, double timeout, eh_txn **txn)
+{
+    eh_status status = eh_write_within(store->handle, 0, txn);
+    if (status == EH_BUSY && timeout > 0) {
+        if (refuse_to_wait_for_itself(store) < 0)
+            return -1;
+        status = wait_for(attempt_write, store, timeout, txn);
+    }
+    if (status == EH_OK)
+        return 0;
+    if (status == EH_BUSY)
+        PyErr_SetString(package.busy_error, "timed out waiting for another writer");
+    else if (!PyErr_Occurred())
+        raise_last_error();
+    return -1;
+}
+
+static int enter_alone(Transaction *self)
+{
+    Store *store = self->store;
+    self->hold = HOLD_OWNER;
+    self->snapshot = 0;
+    if (!store->open)
+        return raise_closed(store);
+    if (self->writable)
+        return take_writer_lock(store, self->timeout, &self->txn);
+    if (check(eh_read(store->handle, &self->txn)) < 0)
+        return -1;
+    self->snapshot = eh_commit_number(self->txn) + 1;
+    return 0;
+}
+
+static int enter_within(Transaction *self, Transaction *outer)
+{
+    self->hold = self->writable && self->by_user ? HOLD_SAVEPOINT : HOLD_GUEST;
+    self->txn = outer->txn;
+    self->snapshot = outer->snapshot;
+    self->within_users = outer->within_users;
+    /* The package reads through a writer's block, and leaves it as writable as it was. */
+    self->writable |= outer->writable && !self->by_user;
+    return self->hold == HOLD_SAVEPOINT ? check(eh_savepoint(self->txn)) : 0;
+}
+
+static bool holds_writer_lock(const Transaction *self)
+{
+    return self->writable && self->hold == HOLD_OWNER;
+}
+
+void block_enlist(Transaction *self)
+{
+    self->thread = PyThreadState_Get()->id;
+    self->stage = STAGE_OPEN;
+    self->next = self->store->transactions;
+    self->store->transactions = self;
+    if (holds_writer_lock(self)) {
+        self->next_writer = writers;
+        writers = self;
+    }
+}
+
+static void unlist(Transaction *self, Stage stage)
+{
+    Transaction **link = &self->store->transactions;
+    while (*link != self)
+        link = &(*link)->next;
+    *link = self->next;
+    if (holds_writer_lock(self)) {
+        for (link = &writers; *link != self;)
+            link = &(*link)->next_writer;
+        *link = self->next_writer;
+    }
+    self->stage = stage;
+}
+
+int block_enter(Transaction *self, Transaction *outer)
+{
+    if ((outer ? enter_within(self, outer) : enter_alone(self)) < 0)
+        return -1;
+    self->within_users |= self->by_user;
+    block_enlist(self);
+    return 0;
+}
+
+static Transaction *newest_sharing(Transaction *self)
+{
+    Transaction *block = self->store->transactions;
+    while (block && block->txn != self->txn)
+        block = block->next;
+    return block;
+}
+
+static int commit(eh_txn *txn)
+{
+    /* The sweep asks which objects have views, so it needs the GIL. The flush must not hold it. */
+    if (check(eh_sweep(txn)) < 0) {
+        eh_abort(txn);
+        return -1;
+    }
+    PyThreadState *thread = PyEval_SaveThread();
+    eh_status status = eh_commit(txn);
+    PyEval_RestoreThread(thread);
+    return check(status);
+}
+
+/* Blocks in generators need not end in the order they began. */
+static int finish(Transaction *self, bool keep)
+{
+    if (self->hold == HOLD_GUEST) {
+        unlist(self, STAGE_OVER);
+        return 0;
+    }
+    if (!self->writable) {
+        unlist(self, STAGE_OVER);
+        Transaction *heir = newest_sharing(self);
+        if (heir)
+            heir->hold = HOLD_OWNER;
+        else
+            eh_abort(self->txn);
+        return 0;
+    }
+    for (Transaction *inner; (inner = newest_sharing(self)) != self;) {
+        if (inner->hold == HOLD_SAVEPOINT)
+            eh_rollback(self->txn);
+        unlist(inner, STAGE_CUT_SHORT);
+    }
+    unlist(self, STAGE_OVER);
+    if (self->hold == HOLD_OWNER) {
+        if (keep)
+            return commit(self->txn);
+        eh_abort(self->txn);
+        return 0;
+    }
+    int status = keep ? check(eh_merge(self->txn)) : 0;
+    if (!keep || status < 0)
+        eh_rollback(self->txn);
+    return status;
+}
+
+int block_leave(Transaction *self, bool keep)
+{
+    if (self->stage == STAGE_OPEN)
+        return finish(self, keep);
+    bool lost = self->stage == STAGE_CUT_SHORT && self->writable && keep;
+    self->stage = STAGE_OVER;
+    if (lost)
+        PyErr_SetString(package.closed_error,
+                        self->store->open
+                            ? "an outer write() ended first, so this one's changes were undone"
+                            : "the store was closed inside write(), so the changes were undone");
+    return lost ? -1 : 0;
+}
+
+void blocks_cut_short(Store *store)
+{
+    uint64_t thread = PyThreadState_Get()->id;
+    /* eh_close aborts the transactions themselves. */
+    for (Transaction *block; (block = first_of_thread(store->transactions, thread));)
+        unlist(block, STAGE_CUT_SHORT);
+}
+
+Transaction *block_new(PyTypeObject *type, Store *store, bool writable)
+{
+    Transaction *self = (Transaction *)type->tp_alloc(type, 0);
+    if (self) {
+        self->store = (Store *)Py_NewRef(store);
+        self->writable = writable;
+        self->timeout = INFINITY;
+    }
+    return self;
+}
+
+int block_operations(Transaction *self)
+{
+    int count = 0;
+    for (Transaction *block = self->store->transactions; block; block = block->next)
+        if (block->txn == self->txn)
+            count += block->operations;
+    return count;
+}
+
+void blocks_forget(Store *store)
+{
+    while (store->transactions)
+        unlist(store->transactions, STAGE_OVER);
+}

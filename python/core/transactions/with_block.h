@@ -1,0 +1,77 @@
+/*
+ * Who is in which transaction.
+ *
+ * A Transaction is one `with` block, the user's or the package's own. Nested blocks share the
+ * library's transaction. A store lists those that are open.
+ */
+#ifndef PYTHON_TRANSACTIONS_WITH_BLOCK_H
+#define PYTHON_TRANSACTIONS_WITH_BLOCK_H
+
+#include "python/core/types/store.h"
+
+typedef struct Transaction Transaction;
+
+typedef enum Stage {
+    STAGE_NEW,
+    STAGE_OPEN,
+    STAGE_CUT_SHORT, /* undone, because the store was closed or an outer block ended */
+    STAGE_OVER
+} Stage;
+
+typedef enum Hold {
+    HOLD_OWNER, /* ends the library's transaction */
+    HOLD_SAVEPOINT,
+    HOLD_GUEST
+} Hold;
+
+struct Transaction {
+    PyObject ob_base;
+    Store *store;
+    Transaction *next;
+    Transaction *next_writer;
+    eh_txn *txn;
+    uint64_t snapshot; /* as in Operation */
+    uint64_t thread;
+    PyObject *task; /* NULL in the package's own blocks, which never await and need no savepoint */
+    double timeout;
+    Stage stage;
+    Hold hold;
+    int operations; /* in progress */
+    bool writable;
+    bool by_user;
+    bool within_users; /* it, or a block around it, is the user's */
+    bool outdated;
+    const char *monopolist; /* the operation that allows no other, or NULL */
+};
+
+Transaction *block_new(PyTypeObject *type, Store *store, bool writable);
+
+/* A task can start or stop only when the thread's context changes, so the answer is cached. It is
+ * the canonical weak reference to the task, or None, and so compares by address. Borrowed. */
+PyObject *running_task(PyThreadState *thread);
+
+/* Finds the innermost block of this thread and task, which may be NULL. */
+int block_find(Store *store, Transaction **current);
+
+/* The same for a writer, which gets a block that is writable or none. */
+int block_find_writable(Store *store, Transaction **current);
+
+/* Opens a block within `outer`, or with a transaction of its own if that is NULL. */
+int block_enter(Transaction *self, Transaction *outer);
+
+/* Opens a block that has its transaction already. */
+void block_enlist(Transaction *self);
+
+/* Never fails unless `keep` is set. */
+int block_leave(Transaction *self, bool keep);
+
+/* How many operations are in progress in the block's transaction. */
+int block_operations(Transaction *self);
+
+/* Ends the blocks of this thread, as closing the store does. */
+void blocks_cut_short(Store *store);
+
+/* In a forked child, whose copies of its parent's blocks must neither commit nor abort. */
+void blocks_forget(Store *store);
+
+#endif

@@ -1,0 +1,155 @@
+#include "python/core/types/iterator.h"
+
+#include "python/core/conversion/decode.h"
+#include "python/core/types/dict_and_set.h"
+#include "python/core/types/list.h"
+
+typedef struct Iterator {
+    PyObject ob_base;
+    View *view; /* NULL once exhausted */
+    uint64_t cursor;
+    Py_ssize_t length; /* at the start */
+    Py_ssize_t taken;
+    Part part;
+    bool backwards;
+    bool by_index; /* a list may change along the way, as Python's may */
+} Iterator;
+
+static PyObject *decode_part(Operation *operation, Part part, eh_ref key_ref, eh_ref value_ref)
+{
+    if (part != PART_ITEMS)
+        return decode(operation, part == PART_KEYS ? key_ref : value_ref);
+    PyObject *key = decode(operation, key_ref);
+    PyObject *value = key ? decode(operation, value_ref) : NULL;
+    PyObject *item = value ? PyTuple_Pack(2, key, value) : NULL;
+    Py_XDECREF(key);
+    Py_XDECREF(value);
+    return item;
+}
+
+PyObject *iterator_new(View *view, Part part, bool backwards)
+{
+    Py_ssize_t length = view_length(view);
+    Iterator *self = length < 0 ? NULL : PyObject_New(Iterator, &IteratorType);
+    if (!self)
+        return NULL;
+    self->view = (View *)Py_NewRef(view);
+    self->cursor = 0;
+    self->length = length;
+    self->taken = 0;
+    self->part = part;
+    self->backwards = backwards;
+    self->by_index = !view->wrapped && PyObject_TypeCheck(view, &ListViewType);
+    return (PyObject *)self;
+}
+
+static const char *name_of(View *view)
+{
+    if (PyObject_TypeCheck(view, &ListViewType))
+        return "deque";
+    return PyObject_TypeCheck(view, &SetViewType) ? "Set" : "dictionary";
+}
+
+static int step(Iterator *self, View *view, eh_txn *txn, eh_ref body, eh_ref *key, eh_ref *value)
+{
+    size_t length;
+    if (check(eh_length(txn, body, &length)) < 0)
+        return -1;
+    if (self->by_index) {
+        Py_ssize_t index = self->backwards ? self->length - 1 - self->taken : self->taken;
+        if ((size_t)index >= length)
+            return 0;
+        return (*value = checked(eh_at(txn, body, index))) ? 1 : -1;
+    }
+    if ((Py_ssize_t)length != self->length) {
+        self->length = -1; /* the error lasts, as it does for a dict */
+        PyErr_Format(PyExc_RuntimeError, "%s changed size during iteration", name_of(view));
+        return -1;
+    }
+    int status =
+        stepped((self->backwards ? eh_previous : eh_next)(txn, body, &self->cursor, key, value));
+    if (status >= 0 && (status > 0) != (self->taken < self->length)) {
+        PyErr_Format(PyExc_RuntimeError, "%s keys changed during iteration", name_of(view));
+        return -1;
+    }
+    return status;
+}
+
+static PyObject *iterator_next(Iterator *self)
+{
+    /* Another thread may exhaust the iterator while this step runs Python code. */
+    View *view = (View *)Py_XNewRef(self->view);
+    Operation operation;
+    eh_ref body = view ? view_read(view, &operation) : 0, key = 0, value = 0;
+    PyObject *item = NULL;
+    if (body) {
+        int status = step(self, view, operation.txn, body, &key, &value);
+        if (status > 0) {
+            self->taken++;
+            item = decode_part(&operation, self->part, key, value);
+        }
+        end_read(&operation);
+        if (status == 0)
+            Py_CLEAR(self->view);
+    }
+    Py_XDECREF(view);
+    return item;
+}
+
+static PyObject *iterator_length_hint(Iterator *self, PyObject *Py_UNUSED(ignored))
+{
+    return PyLong_FromSsize_t(self->view ? Py_MAX(self->length - self->taken, 0) : 0);
+}
+
+static void iterator_dealloc(Iterator *self)
+{
+    Py_XDECREF(self->view);
+    PyObject_Free(self);
+}
+
+static PyMethodDef methods[] = {
+    {"__length_hint__", METHOD(iterator_length_hint), METH_NOARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+PyTypeObject IteratorType = {
+    TYPE_HEAD,
+    .tp_name = "everheap._core.Iterator",
+    .tp_basicsize = sizeof(Iterator),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_dealloc = (destructor)iterator_dealloc,
+    .tp_iter = PyObject_SelfIter,
+    .tp_iternext = (iternextfunc)iterator_next,
+    .tp_methods = methods,
+};
+
+PyObject *view_iterate(View *view, PyObject *args)
+{
+    int part, backwards;
+    if (!PyArg_ParseTuple(args, "ip:_iterate", &part, &backwards))
+        return NULL;
+    return iterator_new(view, (Part)part, backwards);
+}
+
+PyObject *view_snapshot(View *view, PyObject *args)
+{
+    int part;
+    Operation operation;
+    if (!PyArg_ParseTuple(args, "i:_snapshot", &part))
+        return NULL;
+    eh_ref body = view_read(view, &operation), key, value;
+    if (!body)
+        return NULL;
+    PyObject *list = PyList_New(0);
+    for (uint64_t cursor = 0; list;) {
+        int status = stepped(eh_next(operation.txn, body, &cursor, &key, &value));
+        if (status == 0)
+            break;
+        PyObject *item = status > 0 ? decode_part(&operation, (Part)part, key, value) : NULL;
+        if (!item || PyList_Append(list, item) < 0)
+            Py_CLEAR(list);
+        Py_XDECREF(item);
+    }
+    end_read(&operation);
+    return list;
+}

@@ -1,0 +1,220 @@
+#include "python/core/types/store.h"
+
+#include <errno.h>
+#include <structmember.h>
+
+#include "python/core/transactions/open_store.h"
+#include "python/core/types/store_names.h"
+#include "python/core/views/view.h"
+
+/* ---- Opening and closing --------------------------------------------------------------------- */
+
+int raise_closed(Store *store)
+{
+    if (store->failure)
+        PyErr_SetObject(package.closed_error, store->failure);
+    else
+        PyErr_SetString(package.closed_error, "the store is closed");
+    return -1;
+}
+
+int same_files(const Store *left, const Store *right)
+{
+    if (left == right)
+        return 1;
+    if (!left->identity || !right->identity)
+        return 0;
+    return PyObject_RichCompareBool(left->identity, right->identity, Py_EQ);
+}
+
+static PyObject *store_open(Store *self, PyObject *args)
+{
+    PyObject *path;
+    int create, read_only, sync;
+    if (self->handle)
+        return PyErr_Format(PyExc_ValueError, "a Store is opened only once");
+    if (!PyArg_ParseTuple(args, "O&ppp:open", PyUnicode_FSConverter, &path, &create, &read_only,
+                          &sync))
+        return NULL;
+    unsigned flags =
+        (create ? EH_CREATE : 0) | (read_only ? EH_OPEN_READ_ONLY : 0) | (sync ? 0 : EH_NO_SYNC);
+    eh_store *handle = NULL;
+    PyThreadState *thread = PyEval_SaveThread();
+    eh_status status = eh_open(PyBytes_AS_STRING(path), flags, &handle);
+    PyEval_RestoreThread(thread);
+    if (status == EH_NOT_FOUND) {
+        PyObject *message = PyUnicode_DecodeFSDefault(eh_last_message());
+        PyObject *error = PyObject_CallFunction(PyExc_OSError, "iN", ENOENT, message);
+        if (error)
+            PyErr_SetObject(PyExc_FileNotFoundError, error);
+        Py_XDECREF(error);
+    } else if (check(status) == 0) {
+        self->handle = handle;
+        self->open = true;
+        status = eh_keep_if(handle, view_wanted, self);
+        check(status);
+    }
+    Py_DECREF(path);
+    return status == EH_OK ? Py_NewRef(Py_None) : NULL;
+}
+
+static int close_files(Store *self)
+{
+    if (!self->open)
+        return 0;
+    self->open = false;
+    blocks_cut_short(self);
+    PyThreadState *thread = PyEval_SaveThread();
+    eh_status status = eh_close(self->handle);
+    PyEval_RestoreThread(thread);
+    return check(status);
+}
+
+static PyObject *store_close(Store *self, PyObject *Py_UNUSED(ignored))
+{
+    return none_unless_failed(close_files(self));
+}
+
+static void store_dealloc(Store *self)
+{
+    PyObject *type, *value, *traceback;
+    PyErr_Fetch(&type, &value, &traceback);
+    if (close_files(self) < 0)
+        PyErr_WriteUnraisable((PyObject *)Py_TYPE(self));
+    PyErr_Restore(type, value, traceback);
+    for (size_t i = 0; i < CLASS_CACHE_SIZE; i++)
+        Py_XDECREF(self->classes[i].view_class);
+    Py_XDECREF(self->identity);
+    Py_XDECREF(self->failure);
+    PyMem_Free(self->views);
+    Py_TYPE(self)->tp_free(self);
+}
+
+/* ---- The store as a whole -------------------------------------------------------------------- */
+
+static eh_status attempt_wait(eh_store *handle, double seconds, void *seen)
+{
+    return eh_wait(handle, *(unsigned long long *)seen, seconds);
+}
+
+static PyObject *store_wait(Store *self, PyObject *args)
+{
+    unsigned long long seen;
+    double timeout;
+    if (!PyArg_ParseTuple(args, "KO&:wait", &seen, convert_timeout, &timeout))
+        return NULL;
+    if (!self->open)
+        return none_unless_failed(raise_closed(self));
+    eh_status status = wait_for(attempt_wait, self, timeout, &seen);
+    if (status == EH_OK || status == EH_BUSY)
+        return PyBool_FromLong(status == EH_OK);
+    return PyErr_Occurred() ? NULL : raise_last_error();
+}
+
+static PyObject *store_version(Store *self, void *Py_UNUSED(closure))
+{
+    Operation operation;
+    if (begin_read(self, &operation) < 0)
+        return NULL;
+    uint64_t number = eh_commit_number(operation.txn);
+    end_read(&operation);
+    return PyLong_FromUnsignedLongLong(number);
+}
+
+/* Hashes are keyed by a secret of the store, so any one of them tells it from other stores. */
+static PyObject *store_fingerprint(Store *self, PyObject *Py_UNUSED(ignored))
+{
+    Operation operation;
+    uint64_t hash;
+    if (begin_read(self, &operation) < 0)
+        return NULL;
+    int status = check(eh_hash(operation.txn, eh_str(operation.txn, "fingerprint"), &hash));
+    end_read(&operation);
+    return status < 0 ? NULL : PyLong_FromUnsignedLongLong(hash);
+}
+
+/* Lets Ctrl-C stop long work, whether or not that holds the GIL. */
+static bool heed_signals(void *Py_UNUSED(context), const char *Py_UNUSED(stage),
+                         uint64_t Py_UNUSED(done), uint64_t Py_UNUSED(total))
+{
+    PyGILState_STATE state = PyGILState_Ensure();
+    bool go_on = !PyErr_Occurred() && PyErr_CheckSignals() == 0;
+    PyGILState_Release(state);
+    return go_on;
+}
+
+static const eh_progress interruptible = {heed_signals, NULL};
+
+static PyObject *store_collect(Store *self, PyObject *args)
+{
+    int generation;
+    Operation operation;
+    eh_collection result = {0};
+    if (!PyArg_ParseTuple(args, "i:collect", &generation) || begin_write(self, &operation) < 0)
+        return NULL;
+    int status = operation_monopolize(&operation, "collect()");
+    if (status == 0)
+        status = check(eh_collect(operation.txn, generation, 0, &interruptible, &result));
+    if (end_write(&operation, status) < 0 || status < 0)
+        return NULL;
+    return PyLong_FromUnsignedLongLong(result.collected);
+}
+
+static PyObject *store_copy_to(Store *self, PyObject *destination)
+{
+    PyObject *path;
+    Operation operation;
+    if (!PyUnicode_FSConverter(destination, &path))
+        return NULL;
+    int status = begin_read(self, &operation);
+    if (status == 0) {
+        status = operation_monopolize(&operation, "copy_to()");
+        if (status == 0) {
+            PyThreadState *thread = PyEval_SaveThread();
+            eh_status copied = eh_copy(operation.txn, PyBytes_AS_STRING(path), &interruptible);
+            PyEval_RestoreThread(thread);
+            status = check(copied);
+        }
+        end_read(&operation);
+    }
+    Py_DECREF(path);
+    return none_unless_failed(status);
+}
+
+static PyMethodDef methods[] = {
+    {"_open", METHOD(store_open), METH_VARARGS, NULL},
+    {"_close", METHOD(store_close), METH_NOARGS, NULL},
+    {"_wait", METHOD(store_wait), METH_VARARGS, NULL},
+    {"_put_all", METHOD(mapping_put_all), METH_O, NULL},
+    {"_next", METHOD(mapping_next), METH_VARARGS, NULL},
+    {"_fingerprint", METHOD(store_fingerprint), METH_NOARGS, NULL},
+    {"_collect", METHOD(store_collect), METH_VARARGS, NULL},
+    {"_copy_to", METHOD(store_copy_to), METH_O, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static PyMemberDef members[] = {
+    {"_is_open", T_BOOL, offsetof(Store, open), READONLY, NULL},
+    {"_identity", T_OBJECT, offsetof(Store, identity), 0, NULL},
+    {"_failure", T_OBJECT, offsetof(Store, failure), 0, NULL},
+    {NULL, 0, 0, 0, NULL},
+};
+
+static PyGetSetDef properties[] = {
+    {"version", (getter)store_version, NULL, "The number of commits so far.", NULL},
+    {NULL, NULL, NULL, NULL, NULL},
+};
+
+PyTypeObject StoreType = {
+    TYPE_HEAD,
+    .tp_name = "everheap._core.Store",
+    .tp_basicsize = sizeof(Store),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE,
+    .tp_new = PyType_GenericNew,
+    .tp_dealloc = (destructor)store_dealloc,
+    .tp_as_mapping = &mapping_methods,
+    .tp_as_sequence = &mapping_membership,
+    .tp_methods = methods,
+    .tp_members = members,
+    .tp_getset = properties,
+};

@@ -1,0 +1,67 @@
+/*
+ * A view is a store and a handle. A stored object has at most one view in each open store, and
+ * while it has one, this process's commits do not free it.
+ *
+ * Views are instances of Python classes derived from the types here. Those add no fields.
+ */
+#ifndef PYTHON_VIEWS_VIEW_H
+#define PYTHON_VIEWS_VIEW_H
+
+#include "python/core/transactions/operation.h"
+
+typedef struct View {
+    PyObject ob_base;
+    Store *store;
+    eh_handle handle;
+    eh_ref body;       /* what operations act on, as of `snapshot` */
+    uint64_t snapshot; /* the one in which the handle was last found good, or 0 */
+    struct View *next; /* in the store's table */
+    PyObject *weak_references;
+    bool wrapped; /* an instance whose body is its attribute WRAPPED_BODY, as a deque's is */
+    bool kept;    /* the library keeps the object alive for this view */
+} View;
+
+#define WRAPPED_BODY "items"
+
+extern PyTypeObject ViewType;
+extern PyMethodDef view_functions[];
+
+/* Makes a Python class fit for views. */
+int view_adopt_class(PyObject *view_class);
+
+/* Whether the class has been adopted. */
+bool is_view(PyObject *object);
+
+/* The store of a view, or a store itself. Borrowed. */
+Store *store_of(PyObject *subject);
+
+/* The one view of a dict, list, set or weak reference. */
+PyObject *view_of_container(Operation *operation, eh_ref ref, PyObject *view_class);
+
+/* The one view of an instance or a type. */
+PyObject *view_of_instance(Operation *operation, eh_ref ref);
+
+/* The predicate for eh_keep_if. */
+bool view_wanted(void *store, eh_handle handle);
+
+eh_ref view_resolve(View *view, Operation *operation);
+
+/* These begin an operation and return the view's body. On failure no operation is left open. */
+static inline eh_ref view_read(View *view, Operation *operation)
+{
+    if (begin_read(view->store, operation) < 0)
+        return 0;
+    if (operation->snapshot && operation->snapshot == view->snapshot)
+        return view->body;
+    eh_ref body = view_resolve(view, operation);
+    if (!body)
+        end_read(operation);
+    return body;
+}
+
+eh_ref view_write(View *view, Operation *operation);
+
+Py_ssize_t view_length(View *view);
+PyObject *view_clear(View *view, PyObject *ignored);
+
+#endif
