@@ -73,6 +73,7 @@ _core.bind(
     list_class=List,
     set_class=Set,
     weakref_class=_object.Weakref,
+    wrapper_class=_collections.Wrapper,
     view_class=_plans.view_class,
     plan=_plans.plan,
     revive=_values.revive,

@@ -12,34 +12,9 @@
 /* Given the reference 0, raises the library's last error. */
 PyObject *decode(Operation *operation, eh_ref ref);
 
-/* The rest is for frozen.c and detach.c, which are parts of the walk. */
+/* Calls that are given one dict as `memos`, and see one snapshot, keep what they share. */
+PyObject *detach_view(View *view, PyObject *memos);
 
-enum { STRINGS_CACHED = 256 };
-
-typedef struct CachedString {
-    eh_ref ref;
-    PyObject *str;
-} CachedString;
-
-typedef struct Decoder {
-    Operation *operation;
-    PyObject *memo; /* by reference; made when first needed */
-    /* The rest is for detaching. */
-    bool detaching;
-    PyObject *unfilled;   /* a list of reference, empty object, reference... */
-    PyObject *late;       /* a list of (dict or set, key, value), to be inserted last */
-    PyObject *frozensets; /* a list of those made of instances that may have been unfinished */
-    bool hashes_may_change;
-    int early_depth;
-    CachedString *strings; /* so that records share their keys, as the originals did */
-} Decoder;
-
-PyObject *convert(Decoder *decoder, eh_ref ref);
-
-/* What was made for `ref` before. Borrowed, or NULL with or without an exception. */
-PyObject *recall(Decoder *decoder, eh_ref ref);
-int remember(Decoder *decoder, eh_ref ref, PyObject *object, bool unfilled);
-
-PyObject *raise_corrupt(eh_ref ref, const char *problem);
+extern PyMethodDef decode_functions[];
 
 #endif

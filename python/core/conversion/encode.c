@@ -9,17 +9,16 @@
 
 #include "python/core/conversion/encode_stack.h"
 #include "python/core/conversion/instance.h"
-#include "python/core/conversion/locate.h"
 #include "python/core/conversion/method_ties.h"
 #include "python/core/conversion/scalar.h"
-#include "python/core/types/object.h"
+#include "python/core/views/view.h"
 
 enum {
     SIGNAL_CHECK_INTERVAL = 1 << 14,
     SHARED_KEYS_MAX = 32,
     KNOWN_KEYS = 128,
     KNOWN_KEYS_AFTER = 64, /* visits */
-    LARGE_ATOM = 64        /* bytes and str of this length are worth a place in the memo */
+    LARGE_SCALAR = 64      /* bytes and str of this length are worth a place in the memo */
 };
 
 /* ---- Visiting -------------------------------------------------------------------------------- */
@@ -33,7 +32,7 @@ static eh_ref new_unfilled_dict(eh_txn *txn, PyObject *dict)
     for (Py_ssize_t position = 0; PyDict_Next(dict, &position, &key, NULL); count++) {
         if (count == SHARED_KEYS_MAX || !PyUnicode_CheckExact(key))
             return checked(eh_dict(txn, NULL, 0));
-        if (atom_store(txn, key, &pairs[2 * count]) < 0)
+        if (scalar_store(txn, key, &pairs[2 * count]) < 0)
             return 0;
         pairs[2 * count + 1] = EH_NONE;
     }
@@ -45,8 +44,8 @@ static int push_unfilled(Encoder *encoder, PyObject *object, Shape shape)
     eh_txn *txn = encoder->operation->txn;
     eh_ref ref;
     if (shape == SHAPE_INSTANCE) {
-        PyObject *state = state_of(encoder, object);
-        ref = new_instance(encoder, object, state);
+        PyObject *state = encoder_attributes(encoder, object);
+        ref = encoder_new_instance(encoder, object, state);
         Py_XDECREF(state);
     } else if (shape == SHAPE_DICT) {
         ref = new_unfilled_dict(txn, object);
@@ -67,10 +66,10 @@ static int visit_shared(Encoder *encoder, PyObject *object, Shape shape, Context
         return push(encoder, entry->ref);
     if (immutable) {
         context.hurried |= !added;
-        return frame_open(encoder, object, shape, context);
+        return stack_open(encoder, object, shape, context);
     }
     if (added && !context.hurried)
-        return frame_open(encoder, object, shape, context);
+        return stack_open(encoder, object, shape, context);
     if (added && !encoder->unfilled && !(encoder->unfilled = PyList_New(0)))
         return -1;
     if (added && PyList_Append(encoder->unfilled, object) < 0)
@@ -81,7 +80,7 @@ static int visit_shared(Encoder *encoder, PyObject *object, Shape shape, Context
 /* Without its class, there is no telling what an instance was filed under. */
 static bool may_have_alias(Encoder *encoder, PyObject *object)
 {
-    return is_view(object) && !object_class((View *)object) &&
+    return is_view(object) && !view_registered_class((View *)object) &&
            eh_type_find(encoder->operation->txn, tag_names[TAG_ALIAS]) != 0;
 }
 
@@ -91,7 +90,7 @@ static int visit_compound(Encoder *encoder, PyObject *object, Context context)
     if (context.as_key && !PyTuple_CheckExact(object) && !PyFrozenSet_CheckExact(object) &&
         PyObject_Hash(object) == -1)
         return -1;
-    Shape shape = classify(encoder, object, context.as_key);
+    Shape shape = encoder_classify(encoder, object, context.as_key);
     if (shape == SHAPE_ERROR) {
         if (!encoder->looking_up || !PyErr_ExceptionMatches(PyExc_TypeError))
             return -1;
@@ -110,7 +109,7 @@ static int visit_compound(Encoder *encoder, PyObject *object, Context context)
     }
     if (encoder->looking_up) {
         if (shape == SHAPE_TUPLE || shape == SHAPE_FROZENSET || shape == SHAPE_VALUE)
-            return frame_open(encoder, object, shape, (Context){.as_key = true});
+            return stack_open(encoder, object, shape, (Context){.as_key = true});
         return push_absent(encoder);
     }
     if (shape >= SHAPE_LIST) {
@@ -123,14 +122,14 @@ static int visit_compound(Encoder *encoder, PyObject *object, Context context)
     context.shared |= shape == SHAPE_INSTANCE;
     if (context.shared)
         return visit_shared(encoder, object, shape, context);
-    return frame_open(encoder, object, shape, context);
+    return stack_open(encoder, object, shape, context);
 }
 
-static bool is_large_atom(PyObject *object)
+static bool is_large_scalar(PyObject *object)
 {
     if (PyUnicode_CheckExact(object))
-        return PyUnicode_GET_LENGTH(object) >= LARGE_ATOM * 16;
-    return PyBytes_CheckExact(object) && PyBytes_GET_SIZE(object) >= LARGE_ATOM;
+        return PyUnicode_GET_LENGTH(object) >= LARGE_SCALAR * 16;
+    return PyBytes_CheckExact(object) && PyBytes_GET_SIZE(object) >= LARGE_SCALAR;
 }
 
 /* Pushes the object's reference, or opens a frame that will. `object` may be borrowed from a
@@ -140,13 +139,13 @@ static int visit(Encoder *encoder, PyObject *object, Context context)
 {
     context.shared |= Py_REFCNT(object) > 1;
     eh_ref fresh = 0, *ref = &fresh;
-    if (context.shared && is_large_atom(object)) {
+    if (context.shared && is_large_scalar(object)) {
         MemoEntry *entry = memo_entry(encoder, object, false);
         if (!entry)
             return -1;
         ref = &entry->ref;
     }
-    int status = *ref ? 1 : atom_store(encoder->operation->txn, object, ref);
+    int status = *ref ? 1 : scalar_store(encoder->operation->txn, object, ref);
     if (status != 0)
         return status < 0 ? -1 : push(encoder, *ref);
     Py_INCREF(object);
@@ -174,16 +173,16 @@ typedef struct KnownKey {
     eh_ref ref;
 } KnownKey;
 
-/* As atom_store. */
-static int store_atom_key(Encoder *encoder, PyObject *key, eh_ref *ref)
+/* As scalar_store. */
+static int store_scalar_key(Encoder *encoder, PyObject *key, eh_ref *ref)
 {
     if (!encoder->keys && encoder->visits > KNOWN_KEYS_AFTER)
         encoder->keys = PyMem_Calloc(KNOWN_KEYS, sizeof(KnownKey));
     if (!encoder->keys || !PyUnicode_CheckExact(key))
-        return atom_store(encoder->operation->txn, key, ref);
+        return scalar_store(encoder->operation->txn, key, ref);
     KnownKey *known = &encoder->keys[(uintptr_t)key / 16 % KNOWN_KEYS];
     if (known->str != key) {
-        if (atom_store(encoder->operation->txn, key, ref) < 0)
+        if (scalar_store(encoder->operation->txn, key, ref) < 0)
             return -1;
         known->ref = *ref;
         Py_XSETREF(known->str, Py_NewRef(key));
@@ -205,10 +204,10 @@ static int step_dict(Encoder *encoder, Frame *frame)
         return 0;
     Py_XSETREF(frame->key, Py_NewRef(key));
     eh_ref ref;
-    int atom = store_atom_key(encoder, key, &ref);
-    if (atom != 0)
-        return atom < 0 || push(encoder, ref) < 0 || visit(encoder, value, frame->inner) < 0 ? -1
-                                                                                             : 1;
+    int scalar = store_scalar_key(encoder, key, &ref);
+    if (scalar != 0)
+        return scalar < 0 || push(encoder, ref) < 0 || visit(encoder, value, frame->inner) < 0 ? -1
+                                                                                               : 1;
     frame->value = Py_NewRef(value);
     return visit(encoder, key, (Context){.as_key = true}) < 0 ? -1 : 1;
 }
@@ -246,7 +245,7 @@ static int run(Encoder *encoder)
         int status = frame->shape == SHAPE_DICT       ? step_dict(encoder, frame)
                      : frame->shape == SHAPE_INSTANCE ? step_instance(encoder, frame)
                                                       : step_sequence(encoder, frame);
-        if (status < 0 || (status == 0 && frame_close(encoder, frame) < 0))
+        if (status < 0 || (status == 0 && stack_close(encoder, frame) < 0))
             return -1;
     }
     return 0;
@@ -257,9 +256,9 @@ static int fill_the_rest(Encoder *encoder)
     size_t count = encoder->results.count;
     for (Py_ssize_t i = 0; encoder->unfilled && i < PyList_GET_SIZE(encoder->unfilled); i++) {
         PyObject *object = PyList_GET_ITEM(encoder->unfilled, i);
-        Shape shape = classify(encoder, object, false);
+        Shape shape = encoder_classify(encoder, object, false);
         if (shape == SHAPE_ERROR ||
-            frame_open(encoder, object, shape, (Context){.shared = true}) < 0 || run(encoder) < 0)
+            stack_open(encoder, object, shape, (Context){.shared = true}) < 0 || run(encoder) < 0)
             return -1;
         encoder->results.count = count;
     }
@@ -272,7 +271,7 @@ static int fill_the_rest(Encoder *encoder)
 static eh_ref walk(Encoder *encoder, PyObject *object, bool as_key)
 {
     eh_ref ref = 0;
-    if (!is_large_atom(object) && atom_store(encoder->operation->txn, object, &ref) != 0)
+    if (!is_large_scalar(object) && scalar_store(encoder->operation->txn, object, &ref) != 0)
         return ref;
     if (visit(encoder, object, (Context){.as_key = as_key}) < 0 || run(encoder) < 0 ||
         fill_the_rest(encoder) < 0 || tie_copies(encoder) < 0)
@@ -285,7 +284,7 @@ eh_ref encode(Encoder *encoder, PyObject *value, const char *step_format, PyObje
     encoder->looking_up = false;
     eh_ref ref = walk(encoder, value, false);
     if (!ref)
-        locate_error(encoder, step_format, step);
+        stack_locate_error(encoder, step_format, step);
     return ref;
 }
 
@@ -302,7 +301,7 @@ void encoder_clear(Encoder *encoder)
         !encoder->plans[0] && !encoder->plans[1] && !encoder->settled)
         return;
     while (encoder->depth > 0)
-        frame_drop(encoder);
+        stack_drop(encoder);
     PyMem_Free(encoder->results.items);
     PyMem_Free(encoder->frames);
     memo_clear(&encoder->memo);

@@ -1,6 +1,6 @@
 #include "python/core/conversion/encode_stack.h"
 
-#include "python/core/conversion/detach.h"
+#include "python/core/conversion/decode.h"
 #include "python/core/conversion/method_ties.h"
 #include "python/core/conversion/scalar.h"
 
@@ -42,7 +42,7 @@ static Tag tag_of(PyObject *substitute)
 
 static int open_value(Encoder *encoder, Frame *frame)
 {
-    PyObject *plan = plan_for(encoder, frame->object, frame->inner.as_key);
+    PyObject *plan = encoder_plan(encoder, frame->object, frame->inner.as_key);
     if (!plan || !(frame->source = PyObject_CallOneArg(plan, frame->object)))
         return -1;
     Tag tag = tag_of(frame->source);
@@ -62,7 +62,7 @@ static int open_value(Encoder *encoder, Frame *frame)
     frame->position = tag == TAG_BUFFER ? 2 : 1;
     if (tag != TAG_BUFFER)
         return 0;
-    return push(encoder, atom_store_buffer(encoder->operation->txn, payload));
+    return push(encoder, scalar_store_buffer(encoder->operation->txn, payload));
 }
 
 static int open_weakref(Frame *frame)
@@ -90,20 +90,21 @@ static int open_foreign_view(Encoder *encoder, Frame *frame)
 
 static int open_instance(Encoder *encoder, Frame *frame)
 {
-    frame->source = state_of(encoder, frame->object);
+    frame->source = encoder_attributes(encoder, frame->object);
     MemoEntry *entry = frame->source ? memo_entry(encoder, frame->object, false) : NULL;
     if (!entry)
         return -1;
     /* More than the instance and this frame hold the dict, so it may be walked again. */
     frame->inner.shared = Py_REFCNT(frame->source) > 2;
-    frame->instance = entry->ref ? entry->ref : new_instance(encoder, frame->object, frame->source);
+    frame->instance =
+        entry->ref ? entry->ref : encoder_new_instance(encoder, frame->object, frame->source);
     if (!frame->instance || !(entry = memo_entry(encoder, frame->object, false)))
         return -1;
     entry->ref = frame->instance;
     return 0;
 }
 
-int frame_open(Encoder *encoder, PyObject *object, Shape shape, Context context)
+int stack_open(Encoder *encoder, PyObject *object, Shape shape, Context context)
 {
     if (encoder->depth == encoder->frame_capacity) {
         Frame *frames = grow_array(encoder->frames, &encoder->frame_capacity, sizeof(Frame));
@@ -176,7 +177,7 @@ static eh_status fill(eh_txn *txn, Shape shape, eh_ref container, const eh_ref *
     return status;
 }
 
-void frame_drop(Encoder *encoder)
+void stack_drop(Encoder *encoder)
 {
     Frame *frame = &encoder->frames[--encoder->depth];
     encoder->results.count = frame->base;
@@ -187,7 +188,7 @@ void frame_drop(Encoder *encoder)
     Py_DECREF(frame->object);
 }
 
-int frame_close(Encoder *encoder, Frame *frame)
+int stack_close(Encoder *encoder, Frame *frame)
 {
     eh_txn *txn = encoder->operation->txn;
     size_t count = encoder->results.count - frame->base;
@@ -206,6 +207,59 @@ int frame_close(Encoder *encoder, Frame *frame)
     if (frame->shape >= SHAPE_LIST && method_is_running() &&
         tie_later(encoder, frame->object, result) < 0)
         return -1;
-    frame_drop(encoder);
+    stack_drop(encoder);
     return push(encoder, result);
+}
+
+/* ---- Saying where an error arose ------------------------------------------------------------- */
+
+enum { PATH_STEPS_MAX = 40 };
+
+static PyObject *describe_step(const Frame *frame)
+{
+    if (frame->shape == SHAPE_INSTANCE && frame->key)
+        return PyUnicode_FromFormat(".%S", frame->key);
+    if (frame->shape == SHAPE_DICT && frame->key)
+        return frame->value ? PyUnicode_FromString("<key>")
+                            : PyUnicode_FromFormat("[%.80R]", frame->key);
+    if ((frame->shape == SHAPE_LIST || frame->shape == SHAPE_TUPLE) && frame->position > 0)
+        return PyUnicode_FromFormat("[%zd]", frame->position - 1);
+    if (frame->shape == SHAPE_SET || frame->shape == SHAPE_FROZENSET)
+        return PyUnicode_FromString("<member>");
+    return PyUnicode_FromString("");
+}
+
+static PyObject *describe_path(const Encoder *encoder, const char *step_format, PyObject *step)
+{
+    PyObject *path = PyUnicode_FromFormat(step_format ? step_format : "", step);
+    for (size_t i = 0; path && i < encoder->depth; i++) {
+        if (i == PATH_STEPS_MAX / 2 && encoder->depth > PATH_STEPS_MAX) {
+            PyUnicode_AppendAndDel(&path, PyUnicode_FromString("..."));
+            i = encoder->depth - PATH_STEPS_MAX / 2;
+        }
+        if (path)
+            PyUnicode_AppendAndDel(&path, describe_step(&encoder->frames[i]));
+    }
+    return path;
+}
+
+void stack_locate_error(const Encoder *encoder, const char *step_format, PyObject *step)
+{
+    PyObject *type, *error, *traceback;
+    PyErr_Fetch(&type, &error, &traceback);
+    PyErr_NormalizeException(&type, &error, &traceback);
+    PyObject *path = describe_path(encoder, step_format, step), *result = NULL;
+    if (path && PyUnicode_GET_LENGTH(path) > 0) {
+        if (type == PyExc_TypeError) {
+            result = Py_BuildValue("(N)", PyUnicode_FromFormat("at %U: %S", path, error));
+            if (result)
+                PyObject_SetAttrString(error, "args", result);
+        } else {
+            result = PyObject_CallMethod(error, "add_note", "N",
+                                         PyUnicode_FromFormat("while storing %U", path));
+        }
+    }
+    Py_XDECREF(result);
+    Py_XDECREF(path);
+    PyErr_Restore(type, error, traceback);
 }

@@ -45,10 +45,14 @@ static inline MemoEntry *memo_entry(Encoder *encoder, PyObject *object, bool as_
     return memo_enter(&encoder->memo, object, as_key, &added);
 }
 
-int frame_open(Encoder *encoder, PyObject *object, Shape shape, Context context);
+int stack_open(Encoder *encoder, PyObject *object, Shape shape, Context context);
 
 /* These take the innermost frame off the stack. Dropping it makes nothing. */
-int frame_close(Encoder *encoder, Frame *frame);
-void frame_drop(Encoder *encoder);
+int stack_close(Encoder *encoder, Frame *frame);
+void stack_drop(Encoder *encoder);
+
+/* Says where in a value the encoder was when an exception arose: in the message of a TypeError, and
+ * in a note on any other. */
+void stack_locate_error(const Encoder *encoder, const char *step_format, PyObject *step);
 
 #endif

@@ -3,7 +3,58 @@
 #include "python/core/conversion/instance.h"
 #include "python/core/views/view.h"
 
-PyObject *plan_for(Encoder *encoder, PyObject *object, bool as_key)
+/* ---- What has been stored -------------------------------------------------------------------- */
+
+static MemoEntry *probe(const Memo *memo, PyObject *object, bool as_key)
+{
+    size_t index = (size_t)((uintptr_t)object * UINT64_C(0x9E3779B97F4A7C15) >> 24);
+    for (;; index++) {
+        MemoEntry *entry = &memo->entries[index & (memo->capacity - 1)];
+        if (!entry->object || (entry->object == object && entry->as_key == as_key))
+            return entry;
+    }
+}
+
+static int grow(Memo *memo)
+{
+    Memo grown = {.count = memo->count, .capacity = memo->capacity ? memo->capacity * 2 : 16};
+    grown.entries = PyMem_Calloc(grown.capacity, sizeof(MemoEntry));
+    if (!grown.entries) {
+        PyErr_NoMemory();
+        return -1;
+    }
+    for (size_t i = 0; i < memo->capacity; i++)
+        if (memo->entries[i].object)
+            *probe(&grown, memo->entries[i].object, memo->entries[i].as_key) = memo->entries[i];
+    PyMem_Free(memo->entries);
+    *memo = grown;
+    return 0;
+}
+
+MemoEntry *memo_enter(Memo *memo, PyObject *object, bool as_key, bool *added)
+{
+    if (memo->count * 3 >= memo->capacity * 2 && grow(memo) < 0)
+        return NULL;
+    MemoEntry *entry = probe(memo, object, as_key);
+    *added = !entry->object;
+    if (*added) {
+        *entry = (MemoEntry){.object = Py_NewRef(object), .as_key = as_key};
+        memo->count++;
+    }
+    return entry;
+}
+
+void memo_clear(Memo *memo)
+{
+    for (size_t i = 0; i < memo->capacity; i++)
+        Py_XDECREF(memo->entries[i].object);
+    PyMem_Free(memo->entries);
+    *memo = (Memo){0};
+}
+
+/* ---- How each class is stored ---------------------------------------------------------------- */
+
+PyObject *encoder_plan(Encoder *encoder, PyObject *object, bool as_key)
 {
     PyObject *type = (PyObject *)Py_TYPE(object);
     PyObject **plans = &encoder->plans[as_key];
@@ -18,7 +69,7 @@ PyObject *plan_for(Encoder *encoder, PyObject *object, bool as_key)
     return status < 0 ? NULL : plan;
 }
 
-Shape classify(Encoder *encoder, PyObject *object, bool as_key)
+Shape encoder_classify(Encoder *encoder, PyObject *object, bool as_key)
 {
     PyTypeObject *type = Py_TYPE(object);
     if (type == &PyList_Type)
@@ -35,24 +86,24 @@ Shape classify(Encoder *encoder, PyObject *object, bool as_key)
         return SHAPE_WEAKREF;
     if (is_view(object) && !(as_key && hashes_by_value(object)))
         return SHAPE_STAND_IN;
-    PyObject *plan = plan_for(encoder, object, as_key);
+    PyObject *plan = encoder_plan(encoder, object, as_key);
     if (!plan)
         return SHAPE_ERROR;
     return plan == Py_None ? SHAPE_STAND_IN : PyTuple_Check(plan) ? SHAPE_INSTANCE : SHAPE_VALUE;
 }
 
-PyObject *state_of(Encoder *encoder, PyObject *object)
+PyObject *encoder_attributes(Encoder *encoder, PyObject *object)
 {
-    PyObject *plan = plan_for(encoder, object, false);
+    PyObject *plan = encoder_plan(encoder, object, false);
     return plan ? instance_state(object, PyTuple_GET_ITEM(plan, 1)) : NULL;
 }
 
 /* The type's reference takes the place of the plan's in the memo. */
-eh_ref new_instance(Encoder *encoder, PyObject *object, PyObject *state)
+eh_ref encoder_new_instance(Encoder *encoder, PyObject *object, PyObject *state)
 {
     eh_txn *txn = encoder->operation->txn;
     bool added;
-    PyObject *plan = state ? plan_for(encoder, object, false) : NULL;
+    PyObject *plan = state ? encoder_plan(encoder, object, false) : NULL;
     MemoEntry *entry = plan ? memo_enter(&encoder->memo, plan, true, &added) : NULL;
     if (entry && !entry->ref)
         entry->ref = instance_type(txn, PyTuple_GET_ITEM(plan, 0), state);

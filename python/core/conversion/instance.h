@@ -2,7 +2,7 @@
 #ifndef PYTHON_CONVERSION_INSTANCE_H
 #define PYTHON_CONVERSION_INSTANCE_H
 
-#include "python/core/basics/package.h"
+#include "python/core/basics/errors.h"
 
 /* A dict of the attributes of `object`. `source` is a tuple of its class's slot descriptors, or a
  * function that makes the dict. */

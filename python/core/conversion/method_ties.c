@@ -76,7 +76,7 @@ static PyObject *forget_methods(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED
     Py_RETURN_NONE;
 }
 
-PyMethodDef ties_functions[] = {
+PyMethodDef method_ties_functions[] = {
     {"forget_methods", forget_methods, METH_NOARGS, NULL},
     {"call_method", METHOD(call_method), METH_FASTCALL | METH_KEYWORDS, NULL},
     {NULL, NULL, 0, NULL},

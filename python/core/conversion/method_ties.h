@@ -3,9 +3,9 @@
 #ifndef PYTHON_CONVERSION_METHOD_TIES_H
 #define PYTHON_CONVERSION_METHOD_TIES_H
 
-#include "python/core/conversion/encode.h"
+#include "python/core/conversion/encode_state.h"
 
-extern PyMethodDef ties_functions[];
+extern PyMethodDef method_ties_functions[];
 
 /* These go around a call of a class's code. Ending takes the call's result, which may be NULL, and
  * gives the one to return. */

@@ -33,7 +33,7 @@ static eh_ref store_str(eh_txn *txn, PyObject *object)
     return ref;
 }
 
-eh_ref atom_store_buffer(eh_txn *txn, PyObject *object)
+eh_ref scalar_store_buffer(eh_txn *txn, PyObject *object)
 {
     Py_buffer buffer;
     if (PyObject_GetBuffer(object, &buffer, PyBUF_ANY_CONTIGUOUS) < 0)
@@ -43,7 +43,7 @@ eh_ref atom_store_buffer(eh_txn *txn, PyObject *object)
     return ref;
 }
 
-int atom_store(eh_txn *txn, PyObject *object, eh_ref *ref)
+int scalar_store(eh_txn *txn, PyObject *object, eh_ref *ref)
 {
     PyTypeObject *type = Py_TYPE(object);
     if (type == &PyUnicode_Type)
@@ -57,7 +57,7 @@ int atom_store(eh_txn *txn, PyObject *object, eh_ref *ref)
     else if (object == Py_None)
         *ref = EH_NONE;
     else if (type == &PyBytes_Type)
-        *ref = atom_store_buffer(txn, object);
+        *ref = scalar_store_buffer(txn, object);
     else if (type == &PyComplex_Type)
         *ref = checked(
             eh_complex(txn, PyComplex_RealAsDouble(object), PyComplex_ImagAsDouble(object)));
@@ -117,7 +117,7 @@ static PyObject *load_bytes(eh_txn *txn, eh_ref ref)
     return data ? PyBytes_FromStringAndSize(data, (Py_ssize_t)size) : raise_last_error();
 }
 
-PyObject *atom_load(eh_txn *txn, eh_ref ref, eh_kind kind)
+PyObject *scalar_load(eh_txn *txn, eh_ref ref, eh_kind kind)
 {
     double real = 0, imaginary = 0;
     switch (kind) {

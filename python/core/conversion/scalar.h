@@ -2,20 +2,20 @@
 #ifndef PYTHON_CONVERSION_SCALAR_H
 #define PYTHON_CONVERSION_SCALAR_H
 
-#include "python/core/basics/package.h"
+#include "python/core/basics/errors.h"
 
-/* Returns 1 and sets `*ref` if `object` is an atom, 0 if it is something else, or -1. */
-int atom_store(eh_txn *txn, PyObject *object, eh_ref *ref);
+/* Returns 1 and sets `*ref` if `object` is a scalar, 0 if it is something else, or -1. */
+int scalar_store(eh_txn *txn, PyObject *object, eh_ref *ref);
 
 /* The contents of any contiguous buffer, as bytes. */
-eh_ref atom_store_buffer(eh_txn *txn, PyObject *object);
+eh_ref scalar_store_buffer(eh_txn *txn, PyObject *object);
 
-static inline bool is_atom_kind(eh_kind kind)
+static inline bool is_scalar_kind(eh_kind kind)
 {
     return kind <= EH_KIND_BYTES;
 }
 
 /* Given EH_KIND_ERROR, raises the library's last error. */
-PyObject *atom_load(eh_txn *txn, eh_ref ref, eh_kind kind);
+PyObject *scalar_load(eh_txn *txn, eh_ref ref, eh_kind kind);
 
 #endif

@@ -7,6 +7,24 @@
  * the wait begins. */
 #define WAIT_SLICE 0.1
 
+int raise_closed(Store *store)
+{
+    if (store->failure)
+        PyErr_SetObject(package.closed_error, store->failure);
+    else
+        PyErr_SetString(package.closed_error, "the store is closed");
+    return -1;
+}
+
+int same_files(const Store *left, const Store *right)
+{
+    if (left == right)
+        return 1;
+    if (!left->identity || !right->identity)
+        return 0;
+    return PyObject_RichCompareBool(left->identity, right->identity, Py_EQ);
+}
+
 int convert_timeout(PyObject *object, void *seconds)
 {
     double value = object == Py_None ? INFINITY : PyFloat_AsDouble(object);

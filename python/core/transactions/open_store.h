@@ -1,8 +1,35 @@
-/* Waits that release the GIL, time out, and heed Ctrl-C. */
+/* An open store, and waits on it that release the GIL, time out, and heed Ctrl-C. Views and blocks
+ * hold a reference to it. Each part of it is changed only by the module that it names. */
 #ifndef PYTHON_TRANSACTIONS_OPEN_STORE_H
 #define PYTHON_TRANSACTIONS_OPEN_STORE_H
 
-#include "python/core/types/store.h"
+#include "python/core/basics/errors.h"
+
+enum { CLASS_CACHE_SIZE = 64 };
+
+typedef struct Store {
+    PyObject ob_base;
+    /* types/store.c */
+    eh_store *handle;
+    bool open;
+    PyObject *identity; /* equal for two openings of the same files */
+    PyObject *failure;  /* why it could not be opened, or NULL */
+    /* transactions/with_block.c */
+    struct WithBlock *blocks; /* those that are open, of all threads, the newest first */
+    /* views/view.c */
+    struct View **views; /* every view that exists, in chains by handle */
+    size_t view_count;
+    size_t view_mask;
+    struct {
+        eh_handle type;
+        PyObject *view_class;
+    } classes[CLASS_CACHE_SIZE];
+} Store;
+
+int raise_closed(Store *store);
+
+/* Whether two openings are of one store: 1, 0 or -1. */
+int same_files(const Store *left, const Store *right);
 
 /* A PyArg converter from None or a number of seconds to a double, which is infinite for None. */
 int convert_timeout(PyObject *object, void *seconds);

@@ -1,8 +1,6 @@
 #include "python/core/transactions/operation.h"
 
-#include "python/core/types/transaction.h"
-
-static void attach(Operation *operation, Transaction *block, bool owns_block)
+static void attach(Operation *operation, WithBlock *block, bool owns_block)
 {
     operation->txn = block->txn;
     operation->snapshot = block->snapshot;
@@ -13,11 +11,11 @@ static void attach(Operation *operation, Transaction *block, bool owns_block)
 
 int operation_join(Operation *operation)
 {
-    Transaction *block;
-    if (block_find(operation->store, &block) < 0)
+    WithBlock *block;
+    if (with_block_find(operation->store, &block) < 0)
         return -1;
     if (block)
-        attach(operation, (Transaction *)Py_NewRef(block), false);
+        attach(operation, (WithBlock *)Py_NewRef(block), false);
     return block != NULL;
 }
 
@@ -25,13 +23,9 @@ int operation_share(Operation *operation)
 {
     if (operation->block)
         return 0;
-    Transaction *block = block_new(&TransactionType, operation->store, false);
+    WithBlock *block = with_block_adopt(operation->store, operation->txn, operation->snapshot);
     if (!block)
         return -1;
-    block->hold = HOLD_OWNER;
-    block->txn = operation->txn;
-    block->snapshot = operation->snapshot;
-    block_enlist(block);
     attach(operation, block, true);
     return 0;
 }
@@ -52,15 +46,15 @@ void operation_leave(Operation *operation)
 int begin_write(Store *store, Operation *operation)
 {
     operation->store = store;
-    Transaction *block;
-    if (block_find_writable(store, &block) < 0)
+    WithBlock *block;
+    if (with_block_find_writable(store, &block) < 0)
         return -1;
     if (block) {
-        attach(operation, (Transaction *)Py_NewRef(block), false);
+        attach(operation, (WithBlock *)Py_NewRef(block), false);
         return 0;
     }
-    block = block_new(&TransactionType, store, true);
-    if (!block || block_enter(block, NULL) < 0) {
+    block = with_block_new(&WithBlockType, store, true);
+    if (!block || with_block_enter(block, NULL) < 0) {
         Py_XDECREF(block);
         return -1;
     }
@@ -70,7 +64,7 @@ int begin_write(Store *store, Operation *operation)
 
 int end_write(Operation *operation, int status)
 {
-    if (operation->owns_block && block_leave(operation->block, status >= 0) < 0)
+    if (operation->owns_block && with_block_leave(operation->block, status >= 0) < 0)
         status = -1;
     operation_leave(operation);
     return status;
@@ -80,7 +74,7 @@ int operation_monopolize(Operation *operation, const char *name)
 {
     if (!operation->block)
         return 0;
-    if (block_operations(operation->block) > 1) {
+    if (with_block_operations(operation->block) > 1) {
         PyErr_Format(package.busy_error, "%s cannot run in the middle of another operation", name);
         return -1;
     }

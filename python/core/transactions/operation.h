@@ -16,7 +16,7 @@
 typedef struct Operation {
     Store *store;
     eh_txn *txn;
-    Transaction *block; /* NULL for a read on its own */
+    WithBlock *block; /* NULL for a read on its own */
     bool owns_block;
     /* One more than the snapshot's commit number. 0 in a write transaction, where objects come and
      * go without that number changing. */
@@ -37,7 +37,7 @@ static inline int begin_read(Store *store, Operation *operation)
 {
     operation->store = store;
     operation->block = NULL;
-    if (store->transactions) {
+    if (store->blocks) {
         int joined = operation_join(operation);
         if (joined != 0)
             return joined < 0 ? -1 : 0;

@@ -2,10 +2,8 @@
 
 #include <math.h>
 
-#include "python/core/transactions/open_store.h"
-
 /* The blocks that hold a writer lock, of all stores. */
-static Transaction *writers;
+static WithBlock *writers;
 
 PyObject *running_task(PyThreadState *thread)
 {
@@ -22,30 +20,30 @@ PyObject *running_task(PyThreadState *thread)
     return task;
 }
 
-static Transaction *first_of_thread(Transaction *block, uint64_t thread)
+static WithBlock *first_of_thread(WithBlock *block, uint64_t thread)
 {
     while (block && block->thread != thread)
         block = block->next;
     return block;
 }
 
-static Transaction *first_joinable(Transaction *block, uint64_t thread)
+static WithBlock *first_joinable(WithBlock *block, uint64_t thread)
 {
     while (block && (block->thread != thread || block->outdated))
         block = block->next;
     return block;
 }
 
-int block_find(Store *store, Transaction **current)
+int with_block_find(Store *store, WithBlock **current)
 {
     PyThreadState *thread = PyThreadState_Get();
-    Transaction *block = first_joinable(store->transactions, thread->id);
+    WithBlock *block = first_joinable(store->blocks, thread->id);
     if (block && block->task) {
         PyObject *task = running_task(thread);
         if (!task)
             return -1;
         /* That may have run Python code, and the list may have changed. */
-        block = first_joinable(store->transactions, thread->id);
+        block = first_joinable(store->blocks, thread->id);
         while (block && block->task && block->task != task)
             block = first_joinable(block->next, thread->id);
     }
@@ -57,9 +55,9 @@ int block_find(Store *store, Transaction **current)
     return 0;
 }
 
-int block_find_writable(Store *store, Transaction **current)
+int with_block_find_writable(Store *store, WithBlock **current)
 {
-    if (block_find(store, current) < 0)
+    if (with_block_find(store, current) < 0)
         return -1;
     if (!*current || (*current)->writable)
         return 0;
@@ -67,7 +65,7 @@ int block_find_writable(Store *store, Transaction **current)
         PyErr_SetString(package.read_only_error, "cannot change the store inside read()");
         return -1;
     }
-    for (Transaction *block = store->transactions; block; block = block->next)
+    for (WithBlock *block = store->blocks; block; block = block->next)
         block->outdated |= block->txn == (*current)->txn;
     *current = NULL;
     return 0;
@@ -81,7 +79,7 @@ static eh_status attempt_write(eh_store *handle, double seconds, void *txn)
 static int refuse_to_wait_for_itself(Store *store)
 {
     uint64_t thread = PyThreadState_Get()->id;
-    for (Transaction *writer = writers; writer; writer = writer->next_writer) {
+    for (WithBlock *writer = writers; writer; writer = writer->next_writer) {
         int same = writer->thread == thread ? same_files(writer->store, store) : 0;
         if (same > 0)
             PyErr_SetString(package.busy_error,
@@ -111,7 +109,7 @@ static int take_writer_lock(Store *store, double timeout, eh_txn **txn)
     return -1;
 }
 
-static int enter_alone(Transaction *self)
+static int enter_alone(WithBlock *self)
 {
     Store *store = self->store;
     self->hold = HOLD_OWNER;
@@ -126,7 +124,7 @@ static int enter_alone(Transaction *self)
     return 0;
 }
 
-static int enter_within(Transaction *self, Transaction *outer)
+static int enter_within(WithBlock *self, WithBlock *outer)
 {
     self->hold = self->writable && self->by_user ? HOLD_SAVEPOINT : HOLD_GUEST;
     self->txn = outer->txn;
@@ -137,26 +135,26 @@ static int enter_within(Transaction *self, Transaction *outer)
     return self->hold == HOLD_SAVEPOINT ? check(eh_savepoint(self->txn)) : 0;
 }
 
-static bool holds_writer_lock(const Transaction *self)
+static bool holds_writer_lock(const WithBlock *self)
 {
     return self->writable && self->hold == HOLD_OWNER;
 }
 
-void block_enlist(Transaction *self)
+static void enlist(WithBlock *self)
 {
     self->thread = PyThreadState_Get()->id;
     self->stage = STAGE_OPEN;
-    self->next = self->store->transactions;
-    self->store->transactions = self;
+    self->next = self->store->blocks;
+    self->store->blocks = self;
     if (holds_writer_lock(self)) {
         self->next_writer = writers;
         writers = self;
     }
 }
 
-static void unlist(Transaction *self, Stage stage)
+static void unlist(WithBlock *self, Stage stage)
 {
-    Transaction **link = &self->store->transactions;
+    WithBlock **link = &self->store->blocks;
     while (*link != self)
         link = &(*link)->next;
     *link = self->next;
@@ -168,18 +166,18 @@ static void unlist(Transaction *self, Stage stage)
     self->stage = stage;
 }
 
-int block_enter(Transaction *self, Transaction *outer)
+int with_block_enter(WithBlock *self, WithBlock *outer)
 {
     if ((outer ? enter_within(self, outer) : enter_alone(self)) < 0)
         return -1;
     self->within_users |= self->by_user;
-    block_enlist(self);
+    enlist(self);
     return 0;
 }
 
-static Transaction *newest_sharing(Transaction *self)
+static WithBlock *newest_sharing(WithBlock *self)
 {
-    Transaction *block = self->store->transactions;
+    WithBlock *block = self->store->blocks;
     while (block && block->txn != self->txn)
         block = block->next;
     return block;
@@ -199,7 +197,7 @@ static int commit(eh_txn *txn)
 }
 
 /* Blocks in generators need not end in the order they began. */
-static int finish(Transaction *self, bool keep)
+static int finish(WithBlock *self, bool keep)
 {
     if (self->hold == HOLD_GUEST) {
         unlist(self, STAGE_OVER);
@@ -207,14 +205,14 @@ static int finish(Transaction *self, bool keep)
     }
     if (!self->writable) {
         unlist(self, STAGE_OVER);
-        Transaction *heir = newest_sharing(self);
+        WithBlock *heir = newest_sharing(self);
         if (heir)
             heir->hold = HOLD_OWNER;
         else
             eh_abort(self->txn);
         return 0;
     }
-    for (Transaction *inner; (inner = newest_sharing(self)) != self;) {
+    for (WithBlock *inner; (inner = newest_sharing(self)) != self;) {
         if (inner->hold == HOLD_SAVEPOINT)
             eh_rollback(self->txn);
         unlist(inner, STAGE_CUT_SHORT);
@@ -232,7 +230,7 @@ static int finish(Transaction *self, bool keep)
     return status;
 }
 
-int block_leave(Transaction *self, bool keep)
+int with_block_leave(WithBlock *self, bool keep)
 {
     if (self->stage == STAGE_OPEN)
         return finish(self, keep);
@@ -246,17 +244,17 @@ int block_leave(Transaction *self, bool keep)
     return lost ? -1 : 0;
 }
 
-void blocks_cut_short(Store *store)
+void with_blocks_cut_short(Store *store)
 {
     uint64_t thread = PyThreadState_Get()->id;
     /* eh_close aborts the transactions themselves. */
-    for (Transaction *block; (block = first_of_thread(store->transactions, thread));)
+    for (WithBlock *block; (block = first_of_thread(store->blocks, thread));)
         unlist(block, STAGE_CUT_SHORT);
 }
 
-Transaction *block_new(PyTypeObject *type, Store *store, bool writable)
+WithBlock *with_block_new(PyTypeObject *type, Store *store, bool writable)
 {
-    Transaction *self = (Transaction *)type->tp_alloc(type, 0);
+    WithBlock *self = (WithBlock *)type->tp_alloc(type, 0);
     if (self) {
         self->store = (Store *)Py_NewRef(store);
         self->writable = writable;
@@ -265,17 +263,45 @@ Transaction *block_new(PyTypeObject *type, Store *store, bool writable)
     return self;
 }
 
-int block_operations(Transaction *self)
+WithBlock *with_block_adopt(Store *store, eh_txn *txn, uint64_t snapshot)
+{
+    WithBlock *self = with_block_new(&WithBlockType, store, false);
+    if (self) {
+        self->hold = HOLD_OWNER;
+        self->txn = txn;
+        self->snapshot = snapshot;
+        enlist(self);
+    }
+    return self;
+}
+
+void with_block_dealloc(WithBlock *self)
+{
+    with_block_leave(self, false);
+    Py_XDECREF(self->task);
+    Py_DECREF(self->store);
+    Py_TYPE(self)->tp_free(self);
+}
+
+PyTypeObject WithBlockType = {
+    TYPE_HEAD,
+    .tp_name = "everheap._core.WithBlock",
+    .tp_basicsize = sizeof(WithBlock),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_dealloc = (destructor)with_block_dealloc,
+};
+
+int with_block_operations(WithBlock *self)
 {
     int count = 0;
-    for (Transaction *block = self->store->transactions; block; block = block->next)
+    for (WithBlock *block = self->store->blocks; block; block = block->next)
         if (block->txn == self->txn)
             count += block->operations;
     return count;
 }
 
-void blocks_forget(Store *store)
+void with_blocks_forget(Store *store)
 {
-    while (store->transactions)
-        unlist(store->transactions, STAGE_OVER);
+    while (store->blocks)
+        unlist(store->blocks, STAGE_OVER);
 }

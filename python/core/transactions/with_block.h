@@ -1,15 +1,15 @@
 /*
  * Who is in which transaction.
  *
- * A Transaction is one `with` block, the user's or the package's own. Nested blocks share the
+ * A WithBlock is one `with` block, the user's or the package's own. Nested blocks share the
  * library's transaction. A store lists those that are open.
  */
 #ifndef PYTHON_TRANSACTIONS_WITH_BLOCK_H
 #define PYTHON_TRANSACTIONS_WITH_BLOCK_H
 
-#include "python/core/types/store.h"
+#include "python/core/transactions/open_store.h"
 
-typedef struct Transaction Transaction;
+typedef struct WithBlock WithBlock;
 
 typedef enum Stage {
     STAGE_NEW,
@@ -24,11 +24,11 @@ typedef enum Hold {
     HOLD_GUEST
 } Hold;
 
-struct Transaction {
+struct WithBlock {
     PyObject ob_base;
     Store *store;
-    Transaction *next;
-    Transaction *next_writer;
+    WithBlock *next;
+    WithBlock *next_writer;
     eh_txn *txn;
     uint64_t snapshot; /* as in Operation */
     uint64_t thread;
@@ -36,42 +36,47 @@ struct Transaction {
     double timeout;
     Stage stage;
     Hold hold;
-    int operations; /* in progress */
     bool writable;
     bool by_user;
     bool within_users; /* it, or a block around it, is the user's */
     bool outdated;
+    /* Only operation.c changes these. */
+    int operations;         /* in progress */
     const char *monopolist; /* the operation that allows no other, or NULL */
 };
 
-Transaction *block_new(PyTypeObject *type, Store *store, bool writable);
+/* The type of the blocks that operations make for themselves, which Python code never sees. */
+extern PyTypeObject WithBlockType;
+
+WithBlock *with_block_new(PyTypeObject *type, Store *store, bool writable);
+void with_block_dealloc(WithBlock *self);
 
 /* A task can start or stop only when the thread's context changes, so the answer is cached. It is
  * the canonical weak reference to the task, or None, and so compares by address. Borrowed. */
 PyObject *running_task(PyThreadState *thread);
 
 /* Finds the innermost block of this thread and task, which may be NULL. */
-int block_find(Store *store, Transaction **current);
+int with_block_find(Store *store, WithBlock **current);
 
 /* The same for a writer, which gets a block that is writable or none. */
-int block_find_writable(Store *store, Transaction **current);
+int with_block_find_writable(Store *store, WithBlock **current);
 
 /* Opens a block within `outer`, or with a transaction of its own if that is NULL. */
-int block_enter(Transaction *self, Transaction *outer);
+int with_block_enter(WithBlock *self, WithBlock *outer);
 
-/* Opens a block that has its transaction already. */
-void block_enlist(Transaction *self);
+/* An open block that takes over a read transaction. */
+WithBlock *with_block_adopt(Store *store, eh_txn *txn, uint64_t snapshot);
 
 /* Never fails unless `keep` is set. */
-int block_leave(Transaction *self, bool keep);
+int with_block_leave(WithBlock *self, bool keep);
 
 /* How many operations are in progress in the block's transaction. */
-int block_operations(Transaction *self);
+int with_block_operations(WithBlock *self);
 
 /* Ends the blocks of this thread, as closing the store does. */
-void blocks_cut_short(Store *store);
+void with_blocks_cut_short(Store *store);
 
 /* In a forked child, whose copies of its parent's blocks must neither commit nor abort. */
-void blocks_forget(Store *store);
+void with_blocks_forget(Store *store);
 
 #endif

@@ -174,9 +174,19 @@ static PyObject *table_put_all(View *self, PyObject *entries)
     return none_unless_failed(end_write(&operation, status));
 }
 
+static const char *noun_of(View *self)
+{
+    return PyObject_TypeCheck(self, &SetViewType) ? "Set" : "dictionary";
+}
+
 static PyObject *table_iter(View *self)
 {
-    return iterator_new(self, PART_KEYS, false);
+    return iterator_new(self, PART_KEYS, false, noun_of(self));
+}
+
+static PyObject *table_iterate(View *self, PyObject *args)
+{
+    return view_iterate(self, args, noun_of(self));
 }
 
 static PyMethodDef table_methods[] = {
@@ -185,7 +195,7 @@ static PyMethodDef table_methods[] = {
     {"_discard", METHOD(table_discard), METH_O, NULL},
     {"_pop_end", METHOD(table_pop_end), METH_O, NULL},
     {"_put_all", METHOD(table_put_all), METH_O, NULL},
-    {"_iterate", METHOD(view_iterate), METH_VARARGS, NULL},
+    {"_iterate", METHOD(table_iterate), METH_VARARGS, NULL},
     {"_snapshot", METHOD(view_snapshot), METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };

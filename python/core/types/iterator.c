@@ -1,8 +1,6 @@
 #include "python/core/types/iterator.h"
 
 #include "python/core/conversion/decode.h"
-#include "python/core/types/dict_and_set.h"
-#include "python/core/types/list.h"
 
 typedef struct Iterator {
     PyObject ob_base;
@@ -12,7 +10,7 @@ typedef struct Iterator {
     Py_ssize_t taken;
     Part part;
     bool backwards;
-    bool by_index; /* a list may change along the way, as Python's may */
+    const char *noun;
 } Iterator;
 
 static PyObject *decode_part(Operation *operation, Part part, eh_ref key_ref, eh_ref value_ref)
@@ -27,7 +25,7 @@ static PyObject *decode_part(Operation *operation, Part part, eh_ref key_ref, eh
     return item;
 }
 
-PyObject *iterator_new(View *view, Part part, bool backwards)
+PyObject *iterator_new(View *view, Part part, bool backwards, const char *noun)
 {
     Py_ssize_t length = view_length(view);
     Iterator *self = length < 0 ? NULL : PyObject_New(Iterator, &IteratorType);
@@ -39,23 +37,16 @@ PyObject *iterator_new(View *view, Part part, bool backwards)
     self->taken = 0;
     self->part = part;
     self->backwards = backwards;
-    self->by_index = !view->wrapped && PyObject_TypeCheck(view, &ListViewType);
+    self->noun = noun;
     return (PyObject *)self;
 }
 
-static const char *name_of(View *view)
-{
-    if (PyObject_TypeCheck(view, &ListViewType))
-        return "deque";
-    return PyObject_TypeCheck(view, &SetViewType) ? "Set" : "dictionary";
-}
-
-static int step(Iterator *self, View *view, eh_txn *txn, eh_ref body, eh_ref *key, eh_ref *value)
+static int step(Iterator *self, eh_txn *txn, eh_ref body, eh_ref *key, eh_ref *value)
 {
     size_t length;
     if (check(eh_length(txn, body, &length)) < 0)
         return -1;
-    if (self->by_index) {
+    if (!self->noun) {
         Py_ssize_t index = self->backwards ? self->length - 1 - self->taken : self->taken;
         if ((size_t)index >= length)
             return 0;
@@ -63,13 +54,13 @@ static int step(Iterator *self, View *view, eh_txn *txn, eh_ref body, eh_ref *ke
     }
     if ((Py_ssize_t)length != self->length) {
         self->length = -1; /* the error lasts, as it does for a dict */
-        PyErr_Format(PyExc_RuntimeError, "%s changed size during iteration", name_of(view));
+        PyErr_Format(PyExc_RuntimeError, "%s changed size during iteration", self->noun);
         return -1;
     }
     int status =
         stepped((self->backwards ? eh_previous : eh_next)(txn, body, &self->cursor, key, value));
     if (status >= 0 && (status > 0) != (self->taken < self->length)) {
-        PyErr_Format(PyExc_RuntimeError, "%s keys changed during iteration", name_of(view));
+        PyErr_Format(PyExc_RuntimeError, "%s keys changed during iteration", self->noun);
         return -1;
     }
     return status;
@@ -83,7 +74,7 @@ static PyObject *iterator_next(Iterator *self)
     eh_ref body = view ? view_read(view, &operation) : 0, key = 0, value = 0;
     PyObject *item = NULL;
     if (body) {
-        int status = step(self, view, operation.txn, body, &key, &value);
+        int status = step(self, operation.txn, body, &key, &value);
         if (status > 0) {
             self->taken++;
             item = decode_part(&operation, self->part, key, value);
@@ -123,12 +114,12 @@ PyTypeObject IteratorType = {
     .tp_methods = methods,
 };
 
-PyObject *view_iterate(View *view, PyObject *args)
+PyObject *view_iterate(View *view, PyObject *args, const char *noun)
 {
     int part, backwards;
     if (!PyArg_ParseTuple(args, "ip:_iterate", &part, &backwards))
         return NULL;
-    return iterator_new(view, (Part)part, backwards);
+    return iterator_new(view, (Part)part, backwards, noun);
 }
 
 PyObject *view_snapshot(View *view, PyObject *args)

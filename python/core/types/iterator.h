@@ -9,10 +9,12 @@ typedef enum Part { PART_KEYS, PART_VALUES, PART_ITEMS } Part;
 
 extern PyTypeObject IteratorType;
 
-PyObject *iterator_new(View *view, Part part, bool backwards);
+/* `noun` names the container in the error for a change along the way. It is NULL for a list, which
+ * may change, as Python's may, and is read by index. */
+PyObject *iterator_new(View *view, Part part, bool backwards, const char *noun);
 
 /* The methods _iterate(part, backwards) and _snapshot(part), which gives a list. */
-PyObject *view_iterate(View *view, PyObject *args);
+PyObject *view_iterate(View *view, PyObject *args, const char *noun);
 PyObject *view_snapshot(View *view, PyObject *args);
 
 #endif

@@ -244,9 +244,19 @@ static PyObject *list_find(View *self, PyObject *args)
     return status < 0 ? NULL : PyLong_FromSsize_t(status ? index : -1);
 }
 
+static const char *noun_of(View *self)
+{
+    return self->wrapped ? "deque" : NULL;
+}
+
 static PyObject *list_iter(View *self)
 {
-    return iterator_new(self, PART_VALUES, false);
+    return iterator_new(self, PART_VALUES, false, noun_of(self));
+}
+
+static PyObject *list_iterate(View *self, PyObject *args)
+{
+    return view_iterate(self, args, noun_of(self));
 }
 
 static PyMethodDef methods[] = {
@@ -258,7 +268,7 @@ static PyMethodDef methods[] = {
     {"_replace", METHOD(list_replace), METH_VARARGS, NULL},
     {"_rearrange", METHOD(list_rearrange), METH_VARARGS, NULL},
     {"_find", METHOD(list_find), METH_VARARGS, NULL},
-    {"_iterate", METHOD(view_iterate), METH_VARARGS, NULL},
+    {"_iterate", METHOD(list_iterate), METH_VARARGS, NULL},
     {"_snapshot", METHOD(view_snapshot), METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };

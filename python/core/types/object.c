@@ -5,24 +5,6 @@
 #include "python/core/conversion/instance.h"
 #include "python/core/conversion/method_ties.h"
 
-/* Attributes of a view's class: the registered class or None, and the set of names that the view
- * answers for itself. */
-static PyObject *class_name, *reserved_name, *getattr_name;
-
-int object_prepare(void)
-{
-    class_name = PyUnicode_InternFromString("__everheap_class__");
-    reserved_name = PyUnicode_InternFromString("__everheap_reserved__");
-    getattr_name = PyUnicode_InternFromString("__getattr__");
-    return class_name && reserved_name && getattr_name ? 0 : -1;
-}
-
-PyObject *object_class(View *view)
-{
-    PyObject *class = _PyType_Lookup(Py_TYPE(view), class_name);
-    return class && PyType_Check(class) ? class : NULL;
-}
-
 /* Returns 1 with the value, or 0 if the object has no such attribute. */
 static int fetch(View *view, PyObject *name, PyObject **value)
 {
@@ -82,7 +64,7 @@ static int is_reserved(View *view, PyObject *name)
 {
     if (PyUnicode_GET_LENGTH(name) < 5 || PyUnicode_READ_CHAR(name, 1) != '_')
         return 0;
-    PyObject *reserved = _PyType_Lookup(Py_TYPE(view), reserved_name);
+    PyObject *reserved = _PyType_Lookup(Py_TYPE(view), package.reserved_name);
     return reserved ? PySequence_Contains(reserved, name) : 0;
 }
 
@@ -108,12 +90,12 @@ static PyObject *object_getattr(View *self, PyObject *name)
     if (reserved != 0)
         return reserved < 0 ? NULL : PyObject_GenericGetAttr((PyObject *)self, name);
 
-    PyObject *class = Py_XNewRef(object_class(self));
+    PyObject *class = Py_XNewRef(view_registered_class(self));
     PyObject *value = look_up(self, class, name), *fallback = NULL;
     if (!value && (!PyErr_Occurred() || PyErr_ExceptionMatches(PyExc_AttributeError))) {
         PyObject *type, *error, *traceback;
         PyErr_Fetch(&type, &error, &traceback);
-        fallback = class_attribute(class, getattr_name);
+        fallback = class_attribute(class, package.getattr_name);
         PyErr_Restore(type, error, traceback);
     }
     if (fallback) {

@@ -14,9 +14,4 @@ extern PyTypeObject ObjectViewType;
 extern PyTypeObject WeakrefViewType;
 extern PyMethodDef object_functions[];
 
-int object_prepare(void);
-
-/* The registered class of a view, or NULL. Borrowed. */
-PyObject *object_class(View *view);
-
 #endif

@@ -1,7 +1,6 @@
 #include "python/core/types/transaction.h"
 
-#include "python/core/transactions/open_store.h"
-#include "python/core/views/view.h"
+#include "python/core/types/store.h"
 
 static PyObject *transaction_construct(PyTypeObject *type, PyObject *args,
                                        PyObject *Py_UNUSED(keywords))
@@ -12,7 +11,7 @@ static PyObject *transaction_construct(PyTypeObject *type, PyObject *args,
     if (!PyArg_ParseTuple(args, "O!pO&:Transaction", &StoreType, &store, &writable, convert_timeout,
                           &timeout))
         return NULL;
-    Transaction *self = block_new(type, store, writable);
+    WithBlock *self = with_block_new(type, store, writable);
     if (self) {
         self->timeout = timeout;
         self->by_user = true;
@@ -20,7 +19,7 @@ static PyObject *transaction_construct(PyTypeObject *type, PyObject *args,
     return (PyObject *)self;
 }
 
-static PyObject *transaction_enter(Transaction *self, PyObject *Py_UNUSED(ignored))
+static PyObject *transaction_enter(WithBlock *self, PyObject *Py_UNUSED(ignored))
 {
     if (self->stage != STAGE_NEW)
         return PyErr_Format(PyExc_RuntimeError, "each read() or write() serves one 'with' block");
@@ -29,35 +28,27 @@ static PyObject *transaction_enter(Transaction *self, PyObject *Py_UNUSED(ignore
         if (!self->task)
             return NULL;
     }
-    Transaction *outer;
-    if ((self->writable ? block_find_writable : block_find)(self->store, &outer) < 0 ||
-        block_enter(self, outer) < 0)
+    WithBlock *outer;
+    if ((self->writable ? with_block_find_writable : with_block_find)(self->store, &outer) < 0 ||
+        with_block_enter(self, outer) < 0)
         return NULL;
     return Py_NewRef(self->store);
 }
 
-static PyObject *transaction_try_enter(Transaction *self, PyObject *ignored)
+static PyObject *transaction_try_enter(WithBlock *self, PyObject *ignored)
 {
     self->timeout = 0;
     return transaction_enter(self, ignored);
 }
 
-static PyObject *transaction_exit(Transaction *self, PyObject *const *args, Py_ssize_t count)
+static PyObject *transaction_exit(WithBlock *self, PyObject *const *args, Py_ssize_t count)
 {
     if (count != 3)
         return PyErr_Format(PyExc_TypeError, "__exit__ takes 3 arguments");
     if (self->stage == STAGE_OPEN && self->thread != PyThreadState_Get()->id &&
-        block_operations(self) > 0)
+        with_block_operations(self) > 0)
         return PyErr_Format(package.busy_error, "another thread is using this transaction");
-    return none_unless_failed(block_leave(self, args[0] == Py_None));
-}
-
-static void transaction_dealloc(Transaction *self)
-{
-    block_leave(self, false);
-    Py_XDECREF(self->task);
-    Py_DECREF(self->store);
-    Py_TYPE(self)->tp_free(self);
+    return none_unless_failed(with_block_leave(self, args[0] == Py_None));
 }
 
 static PyMethodDef methods[] = {
@@ -70,17 +61,17 @@ static PyMethodDef methods[] = {
 PyTypeObject TransactionType = {
     TYPE_HEAD,
     .tp_name = "everheap._core.Transaction",
-    .tp_basicsize = sizeof(Transaction),
+    .tp_basicsize = sizeof(WithBlock),
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE,
     .tp_new = transaction_construct,
-    .tp_dealloc = (destructor)transaction_dealloc,
+    .tp_dealloc = (destructor)with_block_dealloc,
     .tp_methods = methods,
 };
 
 static PyObject *block_for(PyObject *subject, bool writable)
 {
     Store *store = store_of(subject);
-    return store ? (PyObject *)block_new(&TransactionType, store, writable) : NULL;
+    return store ? (PyObject *)with_block_new(&TransactionType, store, writable) : NULL;
 }
 
 static PyObject *reading(PyObject *Py_UNUSED(module), PyObject *subject)
@@ -97,7 +88,7 @@ static PyObject *forget_transactions(PyObject *Py_UNUSED(module), PyObject *subj
 {
     Store *store = store_of(subject);
     if (store)
-        blocks_forget(store);
+        with_blocks_forget(store);
     return store ? Py_NewRef(Py_None) : NULL;
 }
 

@@ -1,4 +1,4 @@
-/* Blocks as Python's context managers. */
+/* Blocks as Python's context managers: what read() and write() return, and the package's own. */
 #ifndef PYTHON_TYPES_TRANSACTION_H
 #define PYTHON_TYPES_TRANSACTION_H
 

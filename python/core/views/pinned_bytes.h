@@ -3,7 +3,7 @@
 #ifndef PYTHON_VIEWS_PINNED_BYTES_H
 #define PYTHON_VIEWS_PINNED_BYTES_H
 
-#include "python/core/basics/package.h"
+#include "python/core/basics/errors.h"
 
 extern PyTypeObject PinnedType;
 

@@ -1,7 +1,5 @@
 #include "python/core/views/view.h"
 
-#include "python/core/types/object.h"
-
 /* A nested read makes and drops a view at each step, so the memory of a few is kept at hand. */
 enum { SPARES_MAX = 32 };
 static View *spares[SPARES_MAX];
@@ -105,6 +103,12 @@ bool is_view(PyObject *object)
     return Py_TYPE(object)->tp_dealloc == (destructor)view_dealloc;
 }
 
+PyObject *view_registered_class(View *view)
+{
+    PyObject *class = _PyType_Lookup(Py_TYPE(view), package.class_name);
+    return class && PyType_Check(class) ? class : NULL;
+}
+
 /* `snapshot` is one in which the handle is known to be good, or 0. */
 static PyObject *view_for(Store *store, eh_handle handle, PyObject *view_class, bool wrapped,
                           uint64_t snapshot)
@@ -142,9 +146,7 @@ PyObject *view_of_container(Operation *operation, eh_ref ref, PyObject *view_cla
 
 static bool is_wrapper(PyObject *view_class)
 {
-    return view_class != package.dict_class && view_class != package.list_class &&
-           view_class != package.set_class && view_class != package.weakref_class &&
-           !PyType_IsSubtype((PyTypeObject *)view_class, &ObjectViewType);
+    return PyType_IsSubtype((PyTypeObject *)view_class, (PyTypeObject *)package.wrapper_class);
 }
 
 static PyObject *class_of_type(Operation *operation, eh_ref type)
@@ -185,6 +187,20 @@ PyObject *view_of_instance(Operation *operation, eh_ref ref)
         view_for(operation->store, handle, view_class, is_wrapper(view_class), operation->snapshot);
     Py_DECREF(view_class);
     return view;
+}
+
+PyObject *view_of_handle(Store *store, eh_handle handle, PyObject *view_class)
+{
+    if (view_adopt_class(view_class) < 0)
+        return NULL;
+    return view_for(store, handle, view_class, is_wrapper(view_class), 0);
+}
+
+void view_table_free(Store *store)
+{
+    for (size_t i = 0; i < CLASS_CACHE_SIZE; i++)
+        Py_XDECREF(store->classes[i].view_class);
+    PyMem_Free(store->views);
 }
 
 bool view_wanted(void *store, eh_handle handle)
@@ -244,71 +260,4 @@ PyTypeObject ViewType = {
     .tp_basicsize = sizeof(View),
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE,
     .tp_weaklistoffset = offsetof(View, weak_references),
-};
-
-/* These are functions, since any name on a view could hide a stored attribute. */
-
-Store *store_of(PyObject *subject)
-{
-    if (is_view(subject))
-        return ((View *)subject)->store;
-    if (PyObject_TypeCheck(subject, &StoreType))
-        return (Store *)subject;
-    PyErr_Format(PyExc_TypeError, "expected a store or a view, not %s", Py_TYPE(subject)->tp_name);
-    return NULL;
-}
-
-static PyObject *get_store(PyObject *Py_UNUSED(module), PyObject *subject)
-{
-    return Py_XNewRef(store_of(subject));
-}
-
-static PyObject *get_handle(PyObject *Py_UNUSED(module), PyObject *args)
-{
-    View *view;
-    if (!PyArg_ParseTuple(args, "O!:handle_of", &ViewType, &view))
-        return NULL;
-    return Py_BuildValue("(KK)", (unsigned long long)view->handle.ref,
-                         (unsigned long long)view->handle.stamp);
-}
-
-/* Nothing is checked until the view is used. */
-static PyObject *view_from_handle(PyObject *Py_UNUSED(module), PyObject *args)
-{
-    Store *store;
-    PyObject *view_class;
-    unsigned long long ref, stamp;
-    if (!PyArg_ParseTuple(args, "O!(KK)O:view_from_handle", &StoreType, &store, &ref, &stamp,
-                          &view_class) ||
-        view_adopt_class(view_class) < 0)
-        return NULL;
-    return view_for(store, (eh_handle){ref, stamp}, view_class, is_wrapper(view_class), 0);
-}
-
-/* Whether the library finds two views equal. It compares instances by identity, so Python may yet
- * find them equal when it does not. */
-static PyObject *surely_equal(PyObject *Py_UNUSED(module), PyObject *args)
-{
-    View *left, *right;
-    Operation operation;
-    if (!PyArg_ParseTuple(args, "O!O!:surely_equal", &ViewType, &left, &ViewType, &right))
-        return NULL;
-    if (left->store != right->store)
-        Py_RETURN_FALSE;
-    if (!view_read(left, &operation))
-        return NULL;
-    bool equal = false;
-    int status = -1;
-    if (view_resolve(right, &operation))
-        status = check(eh_equal(operation.txn, left->handle.ref, right->handle.ref, &equal));
-    end_read(&operation);
-    return status < 0 ? NULL : PyBool_FromLong(equal);
-}
-
-PyMethodDef view_functions[] = {
-    {"store_of", get_store, METH_O, NULL},
-    {"handle_of", get_handle, METH_VARARGS, NULL},
-    {"view_from_handle", view_from_handle, METH_VARARGS, NULL},
-    {"surely_equal", surely_equal, METH_VARARGS, NULL},
-    {NULL, NULL, 0, NULL},
 };

@@ -24,7 +24,6 @@ typedef struct View {
 #define WRAPPED_BODY "items"
 
 extern PyTypeObject ViewType;
-extern PyMethodDef view_functions[];
 
 /* Makes a Python class fit for views. */
 int view_adopt_class(PyObject *view_class);
@@ -32,14 +31,20 @@ int view_adopt_class(PyObject *view_class);
 /* Whether the class has been adopted. */
 bool is_view(PyObject *object);
 
-/* The store of a view, or a store itself. Borrowed. */
-Store *store_of(PyObject *subject);
+/* The registered class of a view, or NULL. Borrowed. */
+PyObject *view_registered_class(View *view);
 
 /* The one view of a dict, list, set or weak reference. */
 PyObject *view_of_container(Operation *operation, eh_ref ref, PyObject *view_class);
 
 /* The one view of an instance or a type. */
 PyObject *view_of_instance(Operation *operation, eh_ref ref);
+
+/* Nothing is checked until the view is used. */
+PyObject *view_of_handle(Store *store, eh_handle handle, PyObject *view_class);
+
+/* For a store that is being freed, and so has no views left. */
+void view_table_free(Store *store);
 
 /* The predicate for eh_keep_if. */
 bool view_wanted(void *store, eh_handle handle);

@@ -1,0 +1,30 @@
+#include "python/core/basics/cpython.h"
+
+void raise_key_error(PyObject *key)
+{
+    /* A bare tuple would be taken for the list of arguments. */
+    PyObject *arguments = PyTuple_Pack(1, key);
+    if (arguments)
+        PyErr_SetObject(PyExc_KeyError, arguments);
+    Py_XDECREF(arguments);
+}
+
+void *grow_array(void *array, size_t *capacity, size_t item_size)
+{
+    size_t wanted = *capacity ? *capacity * 2 : 256 / item_size + 1;
+    void *grown = PyMem_Realloc(array, wanted * item_size);
+    if (!grown)
+        return PyErr_NoMemory();
+    *capacity = wanted;
+    return grown;
+}
+
+int text_encode(PyObject *str, Text *text)
+{
+    /* PyUnicode_AsUTF8 would leave a second copy on each of the caller's strings. */
+    PyObject *bytes = PyUnicode_AsEncodedString(str, "utf-8", "surrogatepass");
+    if (!bytes)
+        return -1;
+    *text = (Text){PyBytes_AS_STRING(bytes), (size_t)PyBytes_GET_SIZE(bytes), bytes};
+    return 0;
+}

@@ -1,0 +1,52 @@
+/*
+ * Python's header, and small helpers for its interface.
+ *
+ * Throughout the extension, functions report failure as CPython's do: they set an exception and
+ * return NULL, -1, or the reference 0. All state is guarded by the GIL.
+ */
+#ifndef PYTHON_BASICS_CPYTHON_H
+#define PYTHON_BASICS_CPYTHON_H
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include <everheap.h>
+
+static inline PyObject *none_unless_failed(int status)
+{
+    return status < 0 ? NULL : Py_NewRef(Py_None);
+}
+
+void raise_key_error(PyObject *key);
+
+/* Returns `array` with room for more than `*capacity` items, or NULL with `array` untouched. */
+void *grow_array(void *array, size_t *capacity, size_t item_size);
+
+/* A str as UTF-8, lone surrogates included. */
+typedef struct Text {
+    const char *data;
+    size_t size;
+    PyObject *owner; /* of the bytes, if they had to be made */
+} Text;
+
+int text_encode(PyObject *str, Text *text);
+
+static inline int text_open(PyObject *str, Text *text)
+{
+    if (!PyUnicode_IS_COMPACT_ASCII(str))
+        return text_encode(str, text);
+    *text = (Text){PyUnicode_DATA(str), (size_t)PyUnicode_GET_LENGTH(str), NULL};
+    return 0;
+}
+
+static inline void text_close(Text *text)
+{
+    Py_XDECREF(text->owner);
+}
+
+#define METHOD(function) ((PyCFunction)(void (*)(void))(function))
+
+/* The head of a static type, in a form that can be followed by a comma. */
+#define TYPE_HEAD .ob_base = {.ob_base = {.ob_refcnt = 1}}
+
+#endif
