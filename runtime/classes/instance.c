@@ -148,8 +148,7 @@ eh_ref eh_new_var(eh_txn *handle, eh_ref type, size_t count)
     struct txn *txn = enter_to_build(handle);
     if (!txn || accept_type(txn, type, count) != EH_OK)
         return 0;
-    eh_ref object = word_read(txn, type + TYPE_ITEMSIZE) ? object_new_var(txn, type, count)
-                                                         : object_new(txn, type);
+    eh_ref object = object_new(txn, type, count);
     if (!object)
         return leave_with(txn, 0);
 

@@ -262,7 +262,7 @@ static eh_ref find(struct txn *txn, const struct probe *name)
 static eh_ref create(struct txn *txn, const struct definition *definition, const struct probe *name,
                      const word_array *keys)
 {
-    eh_ref type = object_new(txn, BUILTIN_TYPE(EH_KIND_TYPE));
+    eh_ref type = object_new(txn, BUILTIN_TYPE(EH_KIND_TYPE), 0);
     if (!type)
         return 0;
     word_write(txn, type + TYPE_FLAGS, definition->flags | TYPE_HAS_GC | TYPE_HAS_PREFIX);
@@ -384,10 +384,8 @@ eh_status eh_is_instance(eh_txn *handle, eh_ref object, eh_ref type, bool *resul
 {
     struct txn *txn = enter(handle);
     if (!txn || !expect(txn, object, ANY_KIND, "an object") ||
-        !expect(txn, type, KIND(TYPE), "a type"))
+        !expect(txn, type, KIND(TYPE), "a type") || !accept_place(result))
         return failed();
-    if (!result)
-        return refuse_null("the place for the result");
     eh_ref own = type_of(txn, object);
     *result = derives_from(txn, own, type) ||
               (own == BUILTIN_TYPE(EH_KIND_BOOL) && type == BUILTIN_TYPE(EH_KIND_INT));
@@ -397,10 +395,8 @@ eh_status eh_is_instance(eh_txn *handle, eh_ref object, eh_ref type, bool *resul
 eh_status eh_type_describe(eh_txn *handle, eh_ref type, eh_type_info *info)
 {
     struct txn *txn = enter(handle);
-    if (!txn || !expect(txn, type, KIND(TYPE), "a type"))
+    if (!txn || !expect(txn, type, KIND(TYPE), "a type") || !accept_place(info))
         return failed();
-    if (!info)
-        return refuse_null("the place for the result");
     struct definition definition = definition_of(txn, type);
     if (definition.name.bytes[definition.name.size] || definition.data_size > DATA_MAX ||
         definition.item_size > DATA_MAX || !definition.bases || !definition.slots)

@@ -79,7 +79,7 @@ eh_ref eh_weakref(eh_txn *handle, eh_ref instance)
     eh_ref weakref = instance == EH_NONE ? 0 : word_read(txn, instance + WEAKREFLIST);
     if (weakref || !enter_to_build(handle))
         return leave_with(txn, weakref);
-    weakref = object_new(txn, BUILTIN_TYPE(EH_KIND_WEAKREF));
+    weakref = object_new(txn, BUILTIN_TYPE(EH_KIND_WEAKREF), 0);
     if (weakref && instance != EH_NONE)
         weak_list_link(txn, instance, weakref);
     return leave_with(txn, weakref);

@@ -21,10 +21,8 @@ static bool handle_is_live(struct txn *txn, eh_handle handle)
 eh_status eh_handle_of(eh_txn *txn_handle, eh_ref object, eh_handle *handle)
 {
     struct txn *txn = enter(txn_handle);
-    if (!txn || !expect(txn, object, ANY_KIND, "an object"))
+    if (!txn || !expect(txn, object, ANY_KIND, "an object") || !accept_place(handle))
         return failed();
-    if (!handle)
-        return refuse_null("the place for the result");
     if (is_counted(object) && object >= SCRATCH_AT)
         return fail(EH_INVALID, "a value made in a read transaction is not in the store");
     *handle = handle_of(txn, object);

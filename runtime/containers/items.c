@@ -163,10 +163,8 @@ GENERAL eh_status general_length(eh_txn *handle, eh_ref object, size_t *length)
     const char *wanted = "an object with a length";
     eh_kind kind = txn ? expect(txn, object, SEQUENCES | TABLES | KIND(STR) | KIND(BYTES), wanted)
                        : EH_KIND_ERROR;
-    if (!kind)
+    if (!kind || !accept_place(length))
         return failed();
-    if (!length)
-        return refuse_null("the place for the result");
     if (kind == EH_KIND_INSTANCE && !word_read(txn, type_of(txn, object) + TYPE_ITEMSIZE)) {
         refuse_kind(txn, object, wanted);
         return failed();

@@ -103,6 +103,14 @@ static inline bool accept_bytes(const void *data, size_t size)
     return false;
 }
 
+/* Takes the pointer that a result is to go through. */
+static inline bool accept_place(bool given)
+{
+    if (unlikely(!given))
+        refuse_null("the place for the result");
+    return given;
+}
+
 bool accept_length(size_t length);
 
 /* ---- Telling the caller how far long work has got ---- */

@@ -42,19 +42,6 @@ static uint64_t first_refcnt(struct txn *txn, eh_ref object)
     return refcnt_word(txn_take_stamp(txn), 1);
 }
 
-void object_init(struct txn *txn, eh_ref object, eh_ref type)
-{
-    word_write(txn, object + OB_REFCNT, first_refcnt(txn, object));
-    word_write(txn, object + OB_TYPE, type);
-    incref(txn, type);
-}
-
-void object_init_var(struct txn *txn, eh_ref object, eh_ref type, uint64_t count)
-{
-    object_init(txn, object, type);
-    word_write(txn, object + OB_SIZE, count);
-}
-
 eh_ref object_make(struct txn *txn, eh_kind kind, uint64_t size, uint64_t **words)
 {
     uint64_t preheader = kind_rows[kind]->gc ? CONTAINER_PREHEADER : 0;
@@ -74,7 +61,7 @@ eh_ref object_make(struct txn *txn, eh_kind kind, uint64_t size, uint64_t **word
     return object;
 }
 
-static eh_ref allocate_zeroed(struct txn *txn, eh_ref type, uint64_t count)
+eh_ref object_new(struct txn *txn, eh_ref type, uint64_t count)
 {
     uint64_t preheader = preheader_for(word_read(txn, type + TYPE_FLAGS));
     uint64_t basicsize = word_read(txn, type + TYPE_BASICSIZE);
@@ -90,32 +77,16 @@ static eh_ref allocate_zeroed(struct txn *txn, eh_ref type, uint64_t count)
     if (!bytes)
         return 0;
     memset(bytes, 0, size);
-    return block + preheader;
-}
 
-static eh_ref track_if_collected(struct txn *txn, eh_ref object, eh_ref type)
-{
+    eh_ref object = block + preheader;
+    word_write(txn, object + OB_REFCNT, first_refcnt(txn, object));
+    word_write(txn, object + OB_TYPE, type);
+    incref(txn, type);
+    if (itemsize)
+        word_write(txn, object + OB_SIZE, count);
     if (word_read(txn, type + TYPE_FLAGS) & TYPE_HAS_GC)
         object_track(txn, object, 0);
     return object;
-}
-
-eh_ref object_new(struct txn *txn, eh_ref type)
-{
-    eh_ref object = allocate_zeroed(txn, type, 0);
-    if (!object)
-        return 0;
-    object_init(txn, object, type);
-    return track_if_collected(txn, object, type);
-}
-
-eh_ref object_new_var(struct txn *txn, eh_ref type, uint64_t count)
-{
-    eh_ref object = allocate_zeroed(txn, type, count);
-    if (!object)
-        return 0;
-    object_init_var(txn, object, type, count);
-    return track_if_collected(txn, object, type);
 }
 
 void object_del(struct txn *txn, eh_ref object, const struct shape *shape)

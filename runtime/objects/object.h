@@ -15,11 +15,7 @@
 
 /* An object of `basicsize + count * itemsize` bytes with a count of one, tracked if its type is
  * collected. The body is zeroed, but for ob_size. */
-eh_ref object_new(struct txn *txn, eh_ref type);
-eh_ref object_new_var(struct txn *txn, eh_ref type, uint64_t count);
-/* Gives an allocated block its header, and its first count to the transaction. */
-void object_init(struct txn *txn, eh_ref object, eh_ref type);
-void object_init_var(struct txn *txn, eh_ref object, eh_ref type, uint64_t count);
+eh_ref object_new(struct txn *txn, eh_ref type, uint64_t count);
 /* Frees the blocks of an object that is untracked and has released its references. */
 void object_del(struct txn *txn, eh_ref object, const struct shape *shape);
 

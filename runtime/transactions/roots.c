@@ -52,10 +52,8 @@ eh_status eh_name_remove_n(eh_txn *handle, const char *name, size_t size)
 eh_status eh_name_count(eh_txn *handle, size_t *count)
 {
     struct txn *txn = enter(handle);
-    if (!txn)
+    if (!txn || !accept_place(count))
         return failed();
-    if (!count)
-        return refuse_null("the place for the result");
     *count = counter_get(txn, COUNTER_NAMES);
     if (*count > HEAP_MAX)
         txn_damaged(txn, "the count of names is absurd", COUNTERS_AT);

@@ -11,10 +11,8 @@
 eh_status eh_describe(eh_txn *handle, eh_ref object, eh_object_info *info)
 {
     struct txn *txn = enter(handle);
-    if (!txn)
+    if (!txn || !accept_place(info))
         return failed();
-    if (!info)
-        return refuse_null("the place for the result");
     if (!is_object(txn, object))
         return leave(txn, fail(EH_INVALID, "no object is at offset %" PRIu64, object));
 
@@ -171,10 +169,8 @@ static void describe_generations(struct txn *txn, eh_generation *generations)
 eh_status eh_stat(eh_txn *handle, eh_stats *stats)
 {
     struct txn *txn = enter(handle);
-    if (!txn)
+    if (!txn || !accept_place(stats))
         return failed();
-    if (!stats)
-        return refuse_null("the place for the result");
     eh_ref types = word_read(txn, ROOT(EH_ROOT_TYPES));
     *stats = (eh_stats){.types = types ? size_of(txn, types) : 0,
                         .objects = counter_get(txn, COUNTER_OBJECTS),

@@ -146,10 +146,8 @@ eh_status eh_equal(eh_txn *handle, eh_ref left, eh_ref right, bool *equal)
 {
     struct txn *txn = enter(handle);
     if (!txn || !expect(txn, left, ANY_KIND, "an object") ||
-        !expect(txn, right, ANY_KIND, "an object"))
+        !expect(txn, right, ANY_KIND, "an object") || !accept_place(equal))
         return failed();
-    if (!equal)
-        return refuse_null("the place for the result");
     *equal = objects_equal(txn, left, right);
     return leave(txn, EH_OK);
 }
@@ -157,10 +155,8 @@ eh_status eh_equal(eh_txn *handle, eh_ref left, eh_ref right, bool *equal)
 eh_status eh_hash(eh_txn *handle, eh_ref object, uint64_t *hash)
 {
     struct txn *txn = enter(handle);
-    if (!txn || !expect(txn, object, ANY_KIND, "an object"))
+    if (!txn || !expect(txn, object, ANY_KIND, "an object") || !accept_place(hash))
         return failed();
-    if (!hash)
-        return refuse_null("the place for the result");
     *hash = object_hash(txn, object);
     return *hash ? leave(txn, EH_OK) : refuse_unhashable(txn, object);
 }

@@ -250,10 +250,8 @@ eh_ref eh_complex(eh_txn *txn, double real, double imaginary)
 GENERAL eh_status general_as_int(eh_txn *handle, eh_ref object, int64_t *value)
 {
     struct txn *txn = enter(handle);
-    if (!txn || !expect(txn, object, INTEGERS, "an int"))
+    if (!txn || !expect(txn, object, INTEGERS, "an int") || !accept_place(value))
         return failed();
-    if (!value)
-        return refuse_null("the place for the result");
     struct number number;
     from_integer(txn, object, &number);
     return leave(txn, to_int64(&number, value) ? EH_OK
@@ -280,10 +278,9 @@ eh_status eh_as_bigint(eh_txn *handle, eh_ref object, bool *negative, void *magn
                        size_t capacity, size_t *size)
 {
     struct txn *txn = enter(handle);
-    if (!txn || !expect(txn, object, INTEGERS, "an int") || !accept_bytes(magnitude, capacity))
+    if (!txn || !expect(txn, object, INTEGERS, "an int") || !accept_bytes(magnitude, capacity) ||
+        !accept_place(negative && size))
         return failed();
-    if (!negative || !size)
-        return refuse_null("the place for the result");
     struct number number;
     from_integer(txn, object, &number);
     *negative = number.negative;
@@ -301,10 +298,8 @@ eh_status eh_as_float(eh_txn *handle, eh_ref object, double *value)
 {
     struct txn *txn = enter(handle);
     eh_kind kind = txn ? expect(txn, object, INTEGERS | KIND(FLOAT), "a float") : EH_KIND_ERROR;
-    if (!kind)
+    if (!kind || !accept_place(value))
         return failed();
-    if (!value)
-        return refuse_null("the place for the result");
     if (kind == EH_KIND_FLOAT) {
         *value = double_at(txn, object + FLOAT_REAL);
         return leave(txn, EH_OK);
@@ -318,10 +313,9 @@ eh_status eh_as_float(eh_txn *handle, eh_ref object, double *value)
 eh_status eh_as_complex(eh_txn *handle, eh_ref object, double *real, double *imaginary)
 {
     struct txn *txn = enter(handle);
-    if (!txn || !expect(txn, object, KIND(COMPLEX), "a complex"))
+    if (!txn || !expect(txn, object, KIND(COMPLEX), "a complex") ||
+        !accept_place(real && imaginary))
         return failed();
-    if (!real || !imaginary)
-        return refuse_null("the place for the result");
     *real = double_at(txn, object + FLOAT_REAL);
     *imaginary = double_at(txn, object + COMPLEX_IMAGINARY);
     return leave(txn, EH_OK);

@@ -206,10 +206,9 @@ const void *eh_as_bytes(eh_txn *txn, eh_ref object, size_t *size)
 eh_status eh_pin(eh_txn *handle, eh_ref object, eh_pinned *pinned)
 {
     size_t size;
-    if (!contents(handle, object, KIND(STR) | KIND(BYTES), "bytes or a str", &size))
+    if (!contents(handle, object, KIND(STR) | KIND(BYTES), "bytes or a str", &size) ||
+        !accept_place(pinned))
         return failed();
-    if (!pinned)
-        return refuse_null("the place for the result");
     return block_pin(txn_of(handle), object + OB_CONTENTS, size, pinned);
 }
 

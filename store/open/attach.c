@@ -10,6 +10,8 @@
 /* The span's first byte stands for no file: see find_members. */
 #define RANGE_JOINING RANGE_LOCK_FILE
 
+/* ---- Making a store ---- */
+
 static eh_status write_heap(struct file *heap, uint64_t identity, const struct seed *seed)
 {
     uint64_t random[2];
@@ -52,6 +54,8 @@ static eh_status make_store_if_none(const struct directory *self, const struct s
     file_close(&file);
     return status == EH_OK ? directory_adopt(self) : status;
 }
+
+/* ---- Attaching ---- */
 
 static eh_status open_part(struct attachment *self, struct file *file, const char *name, int flags)
 {
@@ -259,12 +263,12 @@ static eh_status join(struct attachment *self, const struct seed *seed)
                          "another version of Everheap is using it; close it everywhere first");
 }
 
-eh_status attachment_open_locks(struct attachment *self, bool member)
+static eh_status open_locks(struct attachment *self, bool member)
 {
     return locks_open(&self->locks, &self->log, directory_fd(&self->directory), member);
 }
 
-eh_status attachment_announce(struct attachment *self)
+static eh_status announce(struct attachment *self)
 {
     TRY(process_random(&self->token, sizeof self->token));
     self->token = self->token >> 2 | UINT64_C(1) << 32;
@@ -275,7 +279,8 @@ eh_status attachment_announce(struct attachment *self)
                              : status;
 }
 
-eh_status attachment_join(struct attachment *self, bool member, const struct seed *seed)
+/* A reader that was to be a member may end up a guest. */
+static eh_status join_or_visit(struct attachment *self, bool member, const struct seed *seed)
 {
     return member ? join(self, seed) : open_contents(self);
 }
@@ -290,9 +295,9 @@ static eh_status attach(struct attachment *self, const char *path, bool create,
     bool member = self->writable || (directory_may_write(&self->directory, "lock") &&
                                      directory_may_write(&self->directory, "log"));
     TRY(open_log(self, exists, member));
-    TRY(attachment_open_locks(self, member));
-    TRY(attachment_announce(self));
-    return attachment_join(self, member, create ? seed : NULL);
+    TRY(open_locks(self, member));
+    TRY(announce(self));
+    return join_or_visit(self, member, create ? seed : NULL);
 }
 
 eh_status attachment_open(const char *path, unsigned flags, const struct seed *seed,
@@ -338,4 +343,99 @@ eh_status attachment_open_environment(struct attachment *self)
         return EH_OK;
     TRY(index_read_meta(&self->index, &meta));
     return lmdb_environment_open(&self->environment, &self->directory, &self->index);
+}
+
+/* ---- In a forked child ---- */
+
+void attachment_inherit(struct attachment *self)
+{
+    self->inherited = true;
+    self->control = NULL;
+    self->has_unsynced = false;
+    open_locks(self, self->session);
+    if (self->environment.in_use)
+        attachment_open_environment(self);
+}
+
+/* Whoever may still read, and wants no more, can be a guest. */
+static eh_status find_locks(struct attachment *self)
+{
+    if (self->locks.file && locks_check(&self->locks) == EH_OK)
+        return EH_OK;
+    locks_close(&self->locks);
+    eh_status status = open_locks(self, self->session);
+    if (!self->session || !failed_with(status, EACCES))
+        return status;
+    if (self->writable || open_locks(self, false) != EH_OK)
+        return locks_borrow(&self->locks, &self->log);
+    self->session = 0;
+    return EH_OK;
+}
+
+/* The child has not been attached, so the store may have been compacted: `log` then serves another
+ * heap. That cannot be if these files are still the store's, or if members have held on to them. */
+static eh_status require_not_compacted(struct attachment *self)
+{
+    if (self->session && lock_file_is_live(&self->locks, &self->lock_file) &&
+        self->lock_file.region &&
+        atomic_load(&((struct control *)file_base(&self->lock_file))->session) == self->session)
+        return EH_OK;
+    return directory_holds(&self->directory,
+                           (const struct file *[]){&self->heap, &self->log, NULL});
+}
+
+static eh_status refuse_other_store(const struct attachment *self)
+{
+    return fail_system(ESTALE, "the store at '%s' was replaced while it was open",
+                       self->directory.path);
+}
+
+static eh_status rejoin(struct attachment *self)
+{
+    TRY(find_locks(self));
+    TRY(announce(self));
+    TRY(require_not_compacted(self));
+    struct header header;
+    TRY(header_read(&self->heap, self->writable, &header));
+    if (header.identity != self->header.identity)
+        return refuse_other_store(self);
+    return join_or_visit(self, self->session, NULL);
+}
+
+static bool has_descriptors(const struct attachment *self)
+{
+    return directory_fd(&self->directory) >= 0 && file_fd(&self->heap) >= 0 &&
+           file_fd(&self->log) >= 0 && file_fd(&self->index) >= 0 &&
+           (!self->lock_file.name || file_fd(&self->lock_file) >= 0);
+}
+
+/* The path is all that is left to a child that has closed its descriptors. The old heap is mapped,
+ * so no other file can have taken its number. */
+static eh_status reopen(struct attachment **attachment)
+{
+    struct attachment *old = *attachment, *fresh;
+    unsigned flags = (old->writable ? 0 : EH_OPEN_READ_ONLY) | (old->sync ? 0 : EH_NO_SYNC);
+    TRY(attachment_open(old->directory.path, flags, NULL, &fresh));
+    bool same = same_identity(fresh->heap.identity, old->heap.identity) &&
+                fresh->header.identity == old->header.identity;
+    eh_status status = same ? attachment_open_environment(fresh) : refuse_other_store(old);
+    process_lock();
+    *attachment = status == EH_OK ? fresh : old;
+    process_unlock();
+    attachment_close(status == EH_OK ? old : fresh);
+    return status;
+}
+
+eh_status attachment_resume(struct attachment **attachment)
+{
+    struct attachment *self = *attachment;
+    eh_status status = has_descriptors(self) ? rejoin(self) : reopen(attachment);
+    if (status != EH_OK) {
+        self->control = NULL;
+        if (self->locks.proof)
+            locks_close(&self->locks);
+        else if (self->locks.file)
+            locks_drop(&self->locks, 0, 0);
+    }
+    return status;
 }

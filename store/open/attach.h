@@ -25,10 +25,14 @@ void attachment_close(struct attachment *attachment);
 /* Has LMDB open its file for a writable attachment, while the process is sure to be allowed to. */
 eh_status attachment_open_environment(struct attachment *attachment);
 
-/* The steps of attaching once `log` is open, for inheritance.c: file locks, the one that keeps
- * compaction away, and the rest. A reader that was to be a member may end up a guest. */
-eh_status attachment_open_locks(struct attachment *attachment, bool member);
-eh_status attachment_announce(struct attachment *attachment);
-eh_status attachment_join(struct attachment *attachment, bool member, const struct seed *seed);
+/* A forked child keeps its parent's files and mappings, so neither the path nor its permissions
+ * matter. It holds no lock until it first uses the store, since most children never do. */
+
+/* At once, when the inherited file locks have been closed: leaves the store to the parent, but
+ * opens what the child will need, while it still has its parent's privileges. */
+void attachment_inherit(struct attachment *attachment);
+/* Later: attaches the child to the very files that its parent had. It may replace `*attachment`,
+ * and can be tried again after a failure. */
+eh_status attachment_resume(struct attachment **attachment);
 
 #endif

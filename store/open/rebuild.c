@@ -1,7 +1,6 @@
 #include "store/open/rebuild.h"
 
 #include "store/os/disk.h"
-#include "store/os/location.h"
 #include "store/os/permissions.h"
 
 /* The files in `next/` follow the umask until they are whole, so it is private; but those who
@@ -25,7 +24,7 @@ eh_status rebuild_as_new(struct rebuild *rebuild, const struct attachment *sourc
 {
     *rebuild = (struct rebuild){.source = source};
     struct directory *directory = &rebuild->own_directory;
-    bool exists = location_is_file(destination);
+    bool exists = path_is_file(destination);
     eh_status status = exists ? EH_OK : directory_open(directory, NULL, destination, true, &exists);
     if (status == EH_CORRUPT || (status == EH_OK && exists))
         return fail(EH_EXISTS, "'%s' already exists", destination);

@@ -1,6 +1,5 @@
 #include "store/open/registry.h"
 
-#include "store/open/inheritance.h"
 #include "store/os/process.h"
 
 static struct open_store *stores; /* closed ones too, which wait to be reused */
@@ -19,7 +18,7 @@ static void forget_attachment(struct open_store *store)
     if (store->attachment)
         store->inherited = store->attachment;
     store->attachment = NULL;
-    inheritance_take(store->inherited);
+    attachment_inherit(store->inherited);
     store->users = 1;
     pthread_mutex_init(&store->attaching, NULL);
     store->client->forked(store->client_state);
@@ -77,7 +76,7 @@ __attribute__((noinline)) static void retire(struct context *context)
 static eh_status resume(struct open_store *store)
 {
     pool_free_inherited(&store->pool);
-    TRY(inheritance_resume(&store->inherited));
+    TRY(attachment_resume(&store->inherited));
     process_lock();
     store->attachment = store->inherited;
     store->inherited = NULL;

@@ -1,14 +1,130 @@
 #include "store/os/directory.h"
 
 #include "store/os/disk.h"
-#include "store/os/location.h"
 #include "store/os/permissions.h"
 #include "store/os/process.h"
 
 #include <dirent.h>
+#include <libgen.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
+
+/* ---- From a path to a directory ---- */
+
+struct location {
+    char path[PATH_MAX]; /* absolute, and without links */
+    int fd;              /* the caller's to close */
+    bool made;           /* by us, where there was nothing */
+};
+
+static bool has_file(const char *directory, const char *name)
+{
+    char path[PATH_MAX + 8];
+    struct stat status;
+    snprintf(path, sizeof path, "%s/%s", directory, name);
+    return stat(path, &status) == 0 && S_ISREG(status.st_mode);
+}
+
+bool path_is_file(const char *path)
+{
+    struct stat status;
+    return stat(path, &status) == 0 && !S_ISDIR(status.st_mode);
+}
+
+static bool is_part(const char *name)
+{
+    static const char *const parts[] = {"heap", "index", "log", "lock", "next"};
+    for (size_t i = 0; i < sizeof parts / sizeof *parts; i++)
+        if (strcmp(name, parts[i]) == 0)
+            return true;
+    return false;
+}
+
+/* Fails if a store around the absolute `path` uses that name, and would delete what goes there. */
+static eh_status require_unclaimed(const char *path)
+{
+    char above[PATH_MAX];
+    snprintf(above, sizeof above, "%s", path);
+    for (char *slash; (slash = strrchr(above, '/')) && is_part(slash + 1);) {
+        *slash = '\0';
+        if (has_file(above, "heap") && has_file(above, "log"))
+            return fail(EH_INVALID, "the store at '%s' keeps the name '%s' for its own use", above,
+                        slash + 1);
+    }
+    return EH_OK;
+}
+
+/* The last part of the path need not be there. False sets errno. */
+static bool resolve(const char *path, char resolved[PATH_MAX])
+{
+    if (realpath(path, resolved))
+        return true;
+    if (errno != ENOENT || !*path)
+        return false;
+    char head[PATH_MAX], tail[PATH_MAX];
+    snprintf(head, sizeof head, "%s", path);
+    snprintf(tail, sizeof tail, "%s", path);
+    if (!realpath(dirname(head), resolved))
+        return false;
+    size_t used = strcmp(resolved, "/") == 0 ? 0 : strlen(resolved);
+    errno = ENAMETOOLONG;
+    return (size_t)snprintf(resolved + used, PATH_MAX - used, "/%s", basename(tail)) <
+           PATH_MAX - used;
+}
+
+/* The directory is as private as the file was. Others may be doing the same, but unlink takes no
+ * directory. */
+static eh_status replace_empty_file(const char *path, mode_t mode)
+{
+    mode_t entering = (mode & (S_IRGRP | S_IROTH)) >> 2;
+    if (unlink(path) != 0 && errno != ENOENT && errno != EISDIR)
+        return fail_system(errno, "cannot replace the empty file");
+    if (mkdir(path, (mode & ACCESSPERMS) | entering | S_IRWXU) != 0 && errno != EEXIST)
+        return fail_system(errno, "cannot make the directory");
+    return EH_OK;
+}
+
+static eh_status provide_directory(struct location *location, bool create)
+{
+    struct stat status;
+    bool there = stat(location->path, &status) == 0;
+    if (!there && errno != ENOENT)
+        return fail_system(errno, "cannot open the directory");
+    if (there && S_ISDIR(status.st_mode))
+        return EH_OK;
+    if (there && !(S_ISREG(status.st_mode) && status.st_size == 0))
+        return fail(EH_CORRUPT, "not an Everheap store: it is not a directory");
+
+    TRY(require_unclaimed(location->path));
+    if (!create)
+        return fail(EH_NOT_FOUND, "no such store%s", there ? ": the file is empty" : "");
+    if (there)
+        return replace_empty_file(location->path, status.st_mode);
+    location->made = mkdir(location->path, ACCESSPERMS) == 0;
+    if (!location->made && errno != EEXIST)
+        return fail_system(errno, "cannot make the directory");
+    return EH_OK;
+}
+
+/* With `create`, makes the directory if nothing is there, or only an empty file. */
+static eh_status locate(const char *path, bool create, struct location *location)
+{
+    location->made = false;
+    if (!resolve(path, location->path)) {
+        if (errno == ENOTDIR)
+            return fail(EH_CORRUPT, "not an Everheap store: it is not a directory");
+        if (errno == ENOENT && !create)
+            return fail(EH_NOT_FOUND, "no such store");
+        return fail_system(errno, "cannot %s the directory", errno == ENOENT ? "make" : "open");
+    }
+    TRY(provide_directory(location, create));
+    location->fd = descriptor_open(AT_FDCWD, location->path, O_RDONLY | O_DIRECTORY);
+    return location->fd >= 0 ? EH_OK : fail_system(errno, "cannot open the directory");
+}
+
+/* ---- What is in it ---- */
 
 /* What is not there gets made or cleared away, so a failure must never pass for absence. `next/`
  * is closed to others only while it is rubbish: see rebuild.c. */
@@ -173,11 +289,11 @@ eh_status directory_open(struct directory *self, const struct directory *within,
                          bool create, bool *exists)
 {
     struct location location;
-    TRY(within ? locate_within(within, path, &location) : location_open(path, create, &location));
+    TRY(within ? locate_within(within, path, &location) : locate(path, create, &location));
     TRY(take_location(self, &location));
     TRY(directory_has_store(self, exists));
     if (!*exists && !within)
-        TRY(location_require_unclaimed(self->path));
+        TRY(require_unclaimed(self->path));
     if (!*exists)
         TRY(require_vacant(self, exists));
     return *exists || create ? EH_OK : fail(EH_NOT_FOUND, "no such store: the directory is empty");
@@ -189,6 +305,8 @@ void directory_close(struct directory *self)
     free(self->path);
     self->path = NULL;
 }
+
+/* ---- Putting files in place ---- */
 
 static eh_status sync_directory(const struct directory *self, const char *name,
                                 enum flush_site site)

@@ -1,5 +1,6 @@
 /*
- * The store's directory: finding it, and putting a store's files in place.
+ * The store's directory: finding it, and putting a store's files in place. Once it is open, nothing
+ * goes by the path.
  *
  * A new heap and index are always built in `next/` and then moved up, the heap first. That move is
  * the moment of truth: before it `next/` is rubbish, and after it `next/index` is the index. A
@@ -19,6 +20,9 @@ struct directory {
     uint64_t device, inode;
     bool made; /* by us */
 };
+
+/* Whether something other than a directory is there. */
+bool path_is_file(const char *path);
 
 /* Without `create`, fails unless a store is there. With it, also accepts a directory that is
  * missing, empty, or left by an unfinished creation. With `within`, `path` is a directory there. */

@@ -233,7 +233,7 @@ TEST(new_tracks_and_counts_one_and_untrack_zeroes_the_links)
         txn, &(eh_type_spec){.name = "Bytes", .item_size = 3, .flags = EH_TYPE_NO_DICT}));
     struct txn *inner = txn_of(txn);
     uint64_t before = stats().live_bytes;
-    eh_ref object = object_new_var(inner, type, 10);
+    eh_ref object = object_new(inner, type, 10);
     assert_int_equal(stats().live_bytes - before, 96); /* 32 + 24 + 10 * 3, rounded up */
     assert_int_equal(count_of(inner, object), 1);
     assert_int_equal(size_of(inner, object), 10);
