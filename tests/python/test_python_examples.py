@@ -117,3 +117,10 @@ def test_the_benchmarks_contenders_give_the_same_answers(tmp_path):
             answers[line["question"]][line["contender"]] = line["value"]
     assert answers["first words"].keys() >= {"Everheap", "pickle"}
     assert all(len(set(given.values())) == 1 for given in answers.values())
+
+
+def test_the_benchmarks_loops_give_the_same_answers_over_views(tmp_path):
+    script = ROOT / "tools" / "benchmarks" / "run.py"
+    output = run(sys.executable, script, "loops", "--shrink", 10, "--directory", tmp_path)
+    assert "all contenders agree: 4 of 4" in output
+    assert output.count("native: ") == 4 and "not installed" not in output

@@ -8,6 +8,7 @@ from typing import Literal
 
 EVERHEAP = "Everheap"
 MILLION = 1_000_000
+SYNSETS = 117_659
 
 
 @dataclass(frozen=True)
@@ -16,14 +17,13 @@ class Row:
 
     work: str
     figure: str
+    peers: tuple[str, ...] = ()  # of several, the best counts
     unit: Literal["s", "B"] = "s"
     contender: str = EVERHEAP
-    peers: tuple[str, ...] = ()  # of several, the best counts
     baseline: tuple[str, str] | None = None  # another figure of Everheap's, and what to call it
     faster: float | None = None  # the other's cost is at least this many times ours
     within: float | None = None  # our cost is at most this many times the other's
     limit: float | None = None  # our cost is at most this
-    headline: str = ""  # its label, if it is in the chart
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,14 @@ class Group:
 
 LMDB = ("LMDB",)
 WRITEMAP = ("LMDB with MDB_WRITEMAP",)
+BARE_FLUSH = ("a bare msync", "a bare fdatasync")
+ONE_READER = ("one reader", "one process")
 CPYTHON = ("CPython",)
 MALLOC = ("malloc'd structs",)
+BOOST = ("Boost.Interprocess",)
 EXTENSION = "Everheap extension type"
 PICKLE = ("pickle",)
+SHARED_STORES = ("py-lmdb", "diskcache", "UltraDict", "oocmap")
 PYTHON_STORES = ("py-lmdb", "ZODB", "diskcache", "UltraDict", "oocmap")
 
 
@@ -56,16 +60,28 @@ def keys(row: str) -> tuple[Step, ...]:
     return (Step("bench-keys", row, MILLION),)
 
 
-def latency_rows(kind: str, *peers: str) -> tuple[Row, ...]:
-    return tuple(
-        Row(f"{kind.capitalize()} commit, {label}", f"{kind} {tail}", peers=(peer,))
-        for tail, label in (("99.9%", "99.9th percentile"), ("worst", "worst"))
-        for peer in peers
-    )
-
-
 def collections(row: str, rounds: int) -> tuple[Step, ...]:
     return (Step("bench-rings", row, 5 * MILLION), Step("rings.py", row, 5 * MILLION)) * rounds
+
+
+def each(work: str, figure: str, peers: tuple[str, ...], faster: float | None = None) -> list[Row]:
+    """A row beside each of the peers."""
+    unit: Literal["s", "B"] = "B" if "bytes" in figure else "s"
+    return [Row(work, figure, (peer,), unit, faster=faster) for peer in peers]
+
+
+def latency_rows(kind: str, *peers: str) -> list[Row]:
+    return [
+        *each(f"{kind.capitalize()} commit, 99.9th percentile", f"{kind} 99.9%", peers),
+        *each(f"{kind.capitalize()} commit, worst", f"{kind} worst", peers),
+    ]
+
+
+def collection_rows(work: str, state: str) -> tuple[Row, ...]:
+    return (
+        Row(work, f"rings {state}", CPYTHON, faster=2),
+        Row(work, f"rings {state}", baseline=(f"tenth {state}", "0.5M"), within=12),
+    )
 
 
 def growth_rows(label: str, size: str) -> tuple[Row, ...]:
@@ -82,19 +98,12 @@ def growth_rows(label: str, size: str) -> tuple[Row, ...]:
         Row(
             f"{size} objects: {work}",
             f"{label} {figure}",
-            unit,
+            unit=unit,
             baseline=(f"base {figure}", "1M objects"),
-            within=1.25,
+            within=1.25,  # a cost that should stay level is allowed a quarter more
         )
         for work, figure, unit in subjects
     )
-
-
-def python_rows(
-    work: str, figure: str, peers: tuple[str, ...], faster: float | None = None
-) -> tuple[Row, ...]:
-    unit: Literal["s", "B"] = "B" if "bytes" in figure else "s"
-    return tuple(Row(f"Python: {work}", figure, unit, peers=(p,), faster=faster) for p in peers)
 
 
 GROUPS = {
@@ -102,30 +111,19 @@ GROUPS = {
         "random reads of 1M string keys, alone and beside a writer",
         keys("read"),
         (
-            Row("Random read, 1M keys", "read", peers=LMDB, faster=3, headline="C: random read"),
-            Row("Random read beside a busy writer", "read busy", peers=LMDB, faster=3),
-            Row("That writer's commit", "busy writer", peers=LMDB),
-            Row("Random read, a snapshot for each", "read singly", peers=LMDB),
+            Row("Random read, 1M keys", "read", LMDB, faster=3),
+            Row("Random read beside a busy writer", "read busy", LMDB, faster=3),
+            Row("That writer's commit", "busy writer", LMDB),
+            Row("Random read, a snapshot for each", "read singly", LMDB),
         ),
     ),
     "durable": Group(
         "durable one-key commits",
         keys("durable"),
         (
-            Row(
-                "Durable one-key commit",
-                "durable",
-                peers=LMDB,
-                faster=2,
-                headline="C: durable commit",
-            ),
-            Row("Durable one-key commit", "durable", peers=("libpmemobj",), faster=3),
-            Row(
-                "Durable one-key commit",
-                "durable",
-                peers=("a bare msync", "a bare fdatasync"),
-                within=1.2,
-            ),
+            Row("Durable one-key commit", "durable", LMDB, faster=2),
+            Row("Durable one-key commit", "durable", ("libpmemobj",), faster=3),
+            Row("Durable one-key commit", "durable", BARE_FLUSH, within=1.2),
             *latency_rows("durable", "LMDB", "libpmemobj", "a bare msync"),
         ),
     ),
@@ -133,14 +131,8 @@ GROUPS = {
         "unsynced one-key commits, checkpoints included",
         keys("unsynced"),
         (
-            Row(
-                "Unsynced one-key commit",
-                "unsynced",
-                peers=LMDB,
-                faster=4,
-                headline="C: unsynced commit",
-            ),
-            Row("Unsynced one-key commit", "unsynced", peers=WRITEMAP),
+            Row("Unsynced one-key commit", "unsynced", LMDB, faster=4),
+            Row("Unsynced one-key commit", "unsynced", WRITEMAP),
             *latency_rows("unsynced", "LMDB"),
         ),
     ),
@@ -148,9 +140,8 @@ GROUPS = {
         "loading 1M keys durably",
         keys("load"),
         (
-            Row("Loading 1M keys", "load", peers=LMDB, faster=2, headline="C: loading 1M keys"),
-            Row("Loading 1M keys", "load", peers=WRITEMAP),
-            Row("Loading 1M keys", "load", peers=("LMDB with sorted keys and MDB_APPEND",)),
+            Row("Loading 1M keys", "load", LMDB, faster=2),
+            *each("Loading 1M keys", "load", (*WRITEMAP, "LMDB with sorted keys and MDB_APPEND")),
         ),
     ),
     "open": Group(
@@ -165,118 +156,63 @@ GROUPS = {
         "two reader processes against one",
         keys("readers"),
         (
-            Row(
-                "Random read, two processes",
-                "two readers",
-                baseline=("one reader", "one process"),
-                faster=1.9,
-            ),
-            Row("Random read, two processes", "two readers", peers=LMDB),
+            Row("Random read, two processes", "two readers", baseline=ONE_READER, faster=1.9),
+            Row("Random read, two processes", "two readers", LMDB),
         ),
     ),
     "walk": Group(
         "a breadth-first walk of WordNet",
         (Step("bench-walk", "walk", 21),),
         (
-            Row(
-                "WordNet walk, extension type",
-                "walk",
-                contender=EXTENSION,
-                peers=MALLOC,
-                within=1.5,
-            ),
-            Row(
-                "WordNet walk, extension type",
-                "walk",
-                contender=EXTENSION,
-                peers=("Boost.Interprocess",),
-            ),
-            Row("WordNet walk, attributes by name", "walk", peers=MALLOC, within=1.5),
+            Row("WordNet walk, extension type", "walk", MALLOC, contender=EXTENSION, within=1.5),
+            Row("WordNet walk, extension type", "walk", BOOST, contender=EXTENSION),
+            Row("WordNet walk, attributes by name", "walk", MALLOC, within=1.5),
         ),
     ),
     "python": Group(
         "WordNet as dicts and lists, from Python",
-        (Step("python/compare.py", "wordnet", 117_659),),
+        (Step("python/compare.py", "wordnet", SYNSETS),),
         (
-            Row(
-                "Python: random nested read",
-                "nested read",
-                peers=("native dict",),
-                within=1,
-                headline="Python: nested read",
-            ),
-            Row(
-                "Python: random nested read",
-                "nested read",
-                peers=("py-lmdb",),
-                faster=2,
-                headline="Python: nested read",
-            ),
-            *python_rows("random nested read", "nested read", PYTHON_STORES[1:], faster=1),
-            Row(
-                "Python: storing WordNet",
-                "store",
-                peers=PICKLE,
-                faster=1,
-                headline="Python: storing WordNet",
-            ),
-            *python_rows("storing WordNet", "store", PYTHON_STORES),
-            *python_rows("opening and first read", "open and first read", PICKLE, faster=200),
-            *python_rows("opening and first read", "open and first read", PYTHON_STORES),
-            *python_rows(
-                "one small unsynced change",
-                "small change",
-                ("py-lmdb", "diskcache", "UltraDict", "oocmap"),
-                faster=1,
-            ),
-            Row("Python: private memory after reading all", "private bytes", "B", limit=5e6),
-            *python_rows("private memory after reading all", "private bytes", (*PICKLE, "py-lmdb")),
-            Row("WordNet's live bytes", "live bytes", "B", peers=CPYTHON, within=0.6),
+            *each("Opening and first read", "open and first read", PICKLE, faster=200),
+            *each("Opening and first read", "open and first read", PYTHON_STORES),
+            Row("Random nested read", "nested read", ("native dict",), within=1),
+            Row("Random nested read", "nested read", ("py-lmdb",), faster=2),
+            *each("Random nested read", "nested read", PYTHON_STORES[1:], faster=1),
+            Row("Storing WordNet", "store", PICKLE, faster=1),
+            *each("Storing WordNet", "store", PYTHON_STORES),
+            *each("One small unsynced change", "small change", SHARED_STORES, faster=1),
+            Row("Private memory after reading WordNet", "private bytes", PICKLE, "B", limit=5e6),
+            Row("Private memory after reading WordNet", "private bytes", ("py-lmdb",), "B"),
+            Row("WordNet's live bytes", "live bytes", CPYTHON, "B", within=0.6),
+        ),
+    ),
+    "loops": Group(
+        "Python's loops over WordNet, against the same loops over native objects",
+        (Step("python/compare.py", "loops", SYNSETS),),
+        (
+            Row("Scanning records", "scan", ("native",)),
+            Row("Iterating over a dict's items", "items", ("native",)),
+            Row("Reading an attribute of each instance", "attribute", ("native",)),
+            Row("Summing a list of floats", "sum", ("native",)),
         ),
     ),
     "import": Group(
         "importing 1 GB of JSON Lines, against Python's json",
         (Step("import_json.py", "import", 1000 * MILLION),),
         (
-            Row(
-                "Importing 1 GB of JSON Lines", "import", peers=("json, keeping nothing",), faster=1
-            ),
-            Row("Importing 1 GB of JSON Lines", "import", peers=("json, keeping all",)),
-            Row("The importer's private memory", "import memory", "B", limit=256e6),
+            Row("Importing 1 GB of JSON Lines", "import", ("json, keeping nothing",), faster=1),
+            Row("Importing 1 GB of JSON Lines", "import", ("json, keeping all",)),
+            Row("The importer's private memory", "import memory", unit="B", limit=256e6),
         ),
     ),
     "collect": Group(
         "collections, against CPython's gc.collect()",
         (*collections("collect", 3), Step("bench-rings", "young", 10 * MILLION)),
         (
-            Row(
-                "Full collection of 5M, all alive",
-                "rings live",
-                peers=CPYTHON,
-                faster=2,
-                headline="Collecting, all alive",
-            ),
-            Row(
-                "Full collection of 5M, all garbage",
-                "rings dead",
-                peers=CPYTHON,
-                faster=2,
-                headline="Collecting, all garbage",
-            ),
-            Row("Scratch memory for each survivor", "rings live scratch", "B", limit=16),
-            Row("Scratch memory for each dead object", "rings dead scratch", "B"),
-            Row(
-                "Full collection of 5M, all alive",
-                "rings live",
-                baseline=("tenth live", "0.5M"),
-                within=12,
-            ),
-            Row(
-                "Full collection of 5M, all garbage",
-                "rings dead",
-                baseline=("tenth dead", "0.5M"),
-                within=12,
-            ),
+            *collection_rows("Full collection of 5M, all alive", "live"),
+            *collection_rows("Full collection of 5M, all garbage", "dead"),
+            Row("Collector's scratch for each survivor", "rings live scratch", unit="B", limit=16),
+            Row("Collector's scratch for each dead object", "rings dead scratch", unit="B"),
             Row(
                 "Collecting 1,000 young beside 10M old",
                 "young beside old",
@@ -289,21 +225,9 @@ GROUPS = {
         "collections of a graph with no locality",
         collections("tangle", 1),
         (
-            Row(
-                "Full collection of a 5M tangle, all alive", "tangle live", peers=CPYTHON, faster=2
-            ),
-            Row(
-                "Full collection of a 5M tangle, all garbage",
-                "tangle dead",
-                peers=CPYTHON,
-                faster=2,
-            ),
-            Row(
-                "Scratch memory for each survivor of the tangle",
-                "tangle live scratch",
-                "B",
-                limit=16,
-            ),
+            Row("Full collection of a 5M tangle, all alive", "tangle live", CPYTHON, faster=2),
+            Row("Full collection of a 5M tangle, all garbage", "tangle dead", CPYTHON, faster=2),
+            Row("Scratch for each survivor of a tangle", "tangle live scratch", unit="B", limit=16),
         ),
     ),
     "replace": Group(
@@ -311,7 +235,7 @@ GROUPS = {
         (Step("bench-replace", "replace", 1000 * MILLION),),
         (
             Row("Replacing a 1 GB root under four readers", "replace"),
-            Row("Most private memory that a reader gained", "reader gain", "B", limit=64e6),
+            Row("A reader's memory while 1 GB is replaced", "reader gain", unit="B", limit=64e6),
         ),
     ),
     "scale": Group(
@@ -325,4 +249,28 @@ GROUPS = {
         growth_rows("hundredfold", "100M"),
         by_default=False,
     ),
+}
+
+# The page's tables, and the groups whose times each holds. Every size in bytes goes in "memory".
+TABLES = {
+    "python": ("python",),
+    "loops": ("loops",),
+    "reading": ("read", "open", "readers", "walk"),
+    "writing": ("durable", "unsynced", "load", "replace"),
+    "upkeep": ("import", "collect", "tangle"),
+    "growth": ("scale", "huge"),
+}
+
+# The chart's labels, by figure and peer.
+HEADLINES = {
+    ("read", "LMDB"): "C: random read",
+    ("durable", "LMDB"): "C: durable commit",
+    ("unsynced", "LMDB"): "C: unsynced commit",
+    ("load", "LMDB"): "C: loading 1M keys",
+    ("nested read", "native dict"): "Python: random lookup",
+    ("nested read", "py-lmdb"): "Python: random lookup",
+    ("scan", "native"): "Python: scanning records",
+    ("store", "pickle"): "Python: storing WordNet",
+    ("rings live", "CPython"): "Collecting, all alive",
+    ("rings dead", "CPython"): "Collecting, all garbage",
 }

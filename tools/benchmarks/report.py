@@ -1,7 +1,7 @@
-"""Results as text, as a Markdown table and as a chart."""
+"""Results as text, as Markdown tables and as a chart."""
 
-import datetime
 import html
+import itertools
 import math
 import os
 import platform
@@ -9,10 +9,11 @@ import re
 import subprocess
 from pathlib import Path
 
+from groups import HEADLINES, TABLES
 from results import Result
 
 COLUMNS = ("Work", "Everheap", "Compared with", "Ratio", "Target", "Met")
-BEGIN, END = "<!-- results -->", "<!-- end of results -->"
+PAGE_COLUMNS = 4  # targets are for whoever works on Everheap, and are left out of the manual
 SCALES = {
     "s": ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")),
     "B": ((1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1, "B")),
@@ -75,24 +76,40 @@ def machine(directory: Path) -> str:
     )
 
 
-def write_markdown(path: Path, results: list[Result], command: str, directory: Path) -> None:
-    """Replaces what stands between the two markers in the file, or else adds to its end."""
-    lines = [COLUMNS, ("---",) * len(COLUMNS), *map(cells, results)]
-    table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
-    origin = f"From one run of `{command}` on {datetime.date.today()}, with {machine(directory)}."
-    before, _, rest = (path.read_text("utf-8") if path.exists() else "").partition(BEGIN)
-    after = rest.partition(END)[2] or "\n"
-    path.write_text(f"{before}{BEGIN}\n{origin}\n\n{table}\n{END}{after}", "utf-8")
+def markdown(results: list[Result]) -> str:
+    """Work that stands beside several peers is named once."""
+    rows = [cells(result)[:PAGE_COLUMNS] for result in results]
+    lines = [COLUMNS[:PAGE_COLUMNS], ("---",) * PAGE_COLUMNS]
+    for above, row in itertools.pairwise([(), *rows]):
+        lines.append(("", "", *row[2:]) if row[:2] == above[:2] else row)
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def write_markdown(path: Path, results: dict[str, list[Result]], origin: str) -> None:
+    """Puts each table that has results between its markers in the file, or else at its end."""
+    tables = {
+        name: [r for group in groups for r in results.get(group, []) if r.row.unit == "s"]
+        for name, groups in TABLES.items()
+    }
+    tables["memory"] = [r for r in itertools.chain(*results.values()) if r.row.unit == "B"]
+    page = path.read_text("utf-8") if path.exists() else ""
+    for name in filter(tables.get, tables):
+        begin, end = f"<!-- {name} -->", f"<!-- end of {name} -->"
+        before, _, rest = page.partition(begin)
+        after = rest.partition(end)[2] or "\n"
+        page = f"{before}{begin}\n{markdown(tables[name])}\n\n{origin}\n{end}{after}"
+    path.write_text(page, "utf-8")
 
 
 def chart(results: list[Result]) -> str:
     """One bar for each headline row. It brings its own background, to suit light and dark pages."""
-    bars = [(result, result.gain) for result in results if result.row.headline and result.gain]
+    gains = {(result.row.figure, result.other_name): result.gain for result in results}
+    bars = [(label, key[1], gain) for key, label in HEADLINES.items() if (gain := gains.get(key))]
     left, span, top, pitch = 210, 300, 46, 26
     bottom = top + pitch * len(bars)
     # The scale is logarithmic, so that twice as fast and half as fast are equally long.
-    low = min([0, *(math.log(gain) for _, gain in bars)])
-    high = max([1, *(math.log(gain) for _, gain in bars)])
+    low = min([0, *(math.log(gain) for *_, gain in bars)])
+    high = max([1, *(math.log(gain) for *_, gain in bars)])
 
     def place(gain: float) -> float:
         return left + span * (math.log(gain) - low) / (high - low)
@@ -106,16 +123,15 @@ def chart(results: list[Result]) -> str:
         '<text x="16" y="27" font-weight="bold">'
         "How many times as fast Everheap is (logarithmic scale)</text>",
     ]
-    for index, (result, gain) in enumerate(bars):
+    for index, (label, peer, gain) in enumerate(bars):
         y = top + pitch * index
         start, end = sorted((even, place(gain)))
         parts += [
-            f'<text x="{left - 10}" y="{y + 14}" text-anchor="end">'
-            f"{html.escape(result.row.headline)}</text>",
+            f'<text x="{left - 10}" y="{y + 14}" text-anchor="end">{html.escape(label)}</text>',
             f'<rect x="{start:.1f}" y="{y}" width="{end - start:.1f}" height="18"'
             f' fill="{"#1a7f64" if gain >= 1 else "#bc4c00"}"/>',
             f'<text x="{end + 6:.1f}" y="{y + 14}">'
-            f"{rounded(gain)}&#215; {html.escape(result.other_name)}</text>",
+            f"{rounded(gain)}&#215; {html.escape(peer)}</text>",
         ]
     parts += [
         f'<path d="M{even:.1f} {top - 4}V{bottom}" stroke="#59636e"/>',

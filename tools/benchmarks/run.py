@@ -5,6 +5,7 @@ is shown, but is not a failure.
 """
 
 import argparse
+import datetime
 import math
 import os
 import subprocess
@@ -34,7 +35,7 @@ def parse_arguments() -> argparse.Namespace:
     )
     add = parser.add_argument
     add("groups", nargs="*", metavar="GROUP", help="what to run")
-    add("--markdown", type=Path, metavar="FILE", help="put the table in this page")
+    add("--markdown", type=Path, metavar="FILE", help="put the tables in this page")
     add("--chart", type=Path, metavar="FILE", help="draw the headline ratios as SVG")
     add(
         "--directory",
@@ -57,7 +58,9 @@ def parse_arguments() -> argparse.Namespace:
     if options.shrink < 1:
         parser.error("--shrink must be at least 1")
     if options.shrink > 1 and (options.markdown or options.chart):
-        parser.error("the table and the chart name the full sizes, so they cannot go with --shrink")
+        parser.error(
+            "the tables and the chart name the full sizes, so they cannot go with --shrink"
+        )
     for path in filter(None, (options.markdown, options.chart)):
         if not path.parent.is_dir():
             parser.error(f"{path.parent} is not a directory")
@@ -88,7 +91,7 @@ def measure(group: Group, options: argparse.Namespace) -> Samples:
 
 def main() -> None:
     options = parse_arguments()
-    results: list[Result] = []
+    by_group: dict[str, list[Result]] = {}
     questions = 0
     if options.shrink > 1:
         print(f"Every size is divided by {options.shrink}, so the times mean little.\n")
@@ -100,16 +103,18 @@ def main() -> None:
         if faults := samples.disagreements():
             raise SystemExit("bench: the contenders disagree\n" + "\n".join(faults))
         questions += len(samples.answers)
-        latest = [evaluate(row, samples) for row in group.rows]
-        print(report.text(latest), end="\n\n", flush=True)
-        results += latest
+        by_group[name] = [evaluate(row, samples) for row in group.rows]
+        print(report.text(by_group[name]), end="\n\n", flush=True)
 
+    results = [result for group in by_group.values() for result in group]
     verdicts = [result.met for result in results if result.met is not None]
     print(f"Questions on which all contenders agree: {questions} of {questions}.")
     print(f"Targets met: {sum(verdicts)} of {len(verdicts)}.")
     if options.markdown:
         command = " ".join(["tools/bench", *options.groups])
-        report.write_markdown(options.markdown, results, command, options.directory)
+        machine = report.machine(options.directory)
+        origin = f"From `{command}` on {datetime.date.today()}, with {machine}."
+        report.write_markdown(options.markdown, by_group, origin)
     if options.chart:
         options.chart.write_text(report.chart(results))
 

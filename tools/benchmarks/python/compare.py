@@ -1,4 +1,4 @@
-"""Everheap's Python package and its peers on WordNet. Usage: compare.py wordnet DIRECTORY COUNT
+"""The Python package and its peers on WordNet. Usage: compare.py wordnet|loops DIRECTORY COUNT
 
 It prints each measurement as a line of JSON, for tools/bench. It needs the package, and uses
 whichever peers in requirements.txt are installed.
@@ -16,11 +16,13 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from contenders import CONTENDERS, Contender, Synsets, total_of
@@ -35,12 +37,20 @@ READS, CHANGES = 1.7, 0.085
 # A contender that takes longer than this to store or to open does it only once.
 SLOW_SECONDS = 2
 
+LOOP_ROUNDS = 21
+LOOPS: dict[str, Callable[[Any], float]] = {
+    "scan": lambda data: sum(len(s["words"]) for s in data["synsets"].values() if s["lex"] > 5),
+    "items": lambda data: sum(len(key) for key, _ in data["synsets"].items()),
+    "attribute": lambda data: sum(instance.lex for instance in data["instances"]),
+    "sum": lambda data: sum(data["floats"]),
+}
+
 
 def sample(figure: str, contender: str, value: float) -> None:
     print(json.dumps({"figure": figure, "contender": contender, "value": value}), flush=True)
 
 
-def answer(question: str, contender: str, value: int) -> None:
+def answer(question: str, contender: str, value: float) -> None:
     if CONTENDERS[contender].exact:
         entry = {"question": question, "contender": contender, "value": value}
         print(json.dumps(entry), flush=True)
@@ -155,9 +165,27 @@ def installed() -> list[str]:
     return [name for name in CONTENDERS if name not in missing]
 
 
-def run(root: Path, count: int) -> None:
+def compare_loops(root: Path, synsets: Synsets) -> None:
+    data: dict[str, Any] = {
+        "synsets": synsets,
+        "instances": [SimpleNamespace(**synset) for synset in synsets.values()],
+        "floats": [len(synset["gloss"]) / 8 for synset in synsets.values()],
+    }
+    stored = {name: CONTENDERS[name](Path(tempfile.mkdtemp(dir=root))) for name in (OURS, "pickle")}
+    for contender in stored.values():
+        contender.store(data)
+        contender.open()
+    gc.freeze()
+    for (figure, loop), _, name in itertools.product(LOOPS.items(), range(LOOP_ROUNDS), stored):
+        start = time.process_time()  # another process's turn would outlast the shortest loop
+        total = loop(stored[name].synsets)
+        seconds = time.process_time() - start
+        sample(figure, "native" if name == "pickle" else name, seconds / len(synsets))
+        answer(figure, name, total)
+
+
+def compare_stores(root: Path, synsets: Synsets) -> None:
     names = installed()
-    synsets = dict(itertools.islice(wordnet.load().items(), count))
     # No contender should pay for Python's collector to walk the benchmark's own data.
     gc.freeze()
     keys = list(synsets)
@@ -183,8 +211,9 @@ def run(root: Path, count: int) -> None:
 
 if __name__ == "__main__":
     match sys.argv[1:]:
-        case ["wordnet", directory, count] if count.isdecimal() and int(count) > 0:
-            run(Path(directory), int(count))
+        case ["wordnet" | "loops" as row, directory, count] if count.isdecimal() and int(count) > 0:
+            compare = compare_stores if row == "wordnet" else compare_loops
+            compare(Path(directory), dict(itertools.islice(wordnet.load().items(), int(count))))
         case _:
-            print("usage: compare.py wordnet DIRECTORY COUNT", file=sys.stderr)
+            print("usage: compare.py wordnet|loops DIRECTORY COUNT", file=sys.stderr)
             sys.exit(2)
