@@ -18,10 +18,12 @@
  *
  * Errors. A function returns a status, or else 0 or NULL in place of its result. eh_last_status and
  * eh_last_message then say why. A function that is given the reference 0 fails and leaves the last
- * error as it is, so calls can be nested and checked once. A call that fails changes nothing.
- * After EH_FULL, EH_NO_MEMORY, EH_CORRUPT or EH_IO a transaction is spoiled: every further call on
- * it fails in the same way, eh_commit included, until eh_rollback or eh_abort. With EH_STRICT, so
- * it is after any change that fails.
+ * error as it is, so a chain of calls can be checked once, at its end. A call that fails changes
+ * nothing. After EH_FULL, EH_NO_MEMORY, EH_CORRUPT or EH_IO a transaction is spoiled: every further
+ * call on it fails in the same way, eh_commit included, until eh_rollback or eh_abort. Other
+ * failures leave it usable, so a program that ignores one commits the rest of its work. With
+ * EH_STRICT any change that fails spoils it too, even removing what is not there, so checking
+ * eh_commit is enough. A lookup that finds nothing, or the wrong kind, spoils nothing.
  *
  * Every function that takes a transaction may fail with EH_CLOSED (it has ended), EH_TYPE (an
  * object of the wrong kind), EH_INVALID (a bad argument), EH_CORRUPT or EH_NO_MEMORY. Every one
@@ -100,9 +102,7 @@ enum {
     EH_OPEN_READ_ONLY = 1 << 1,  /* change no data; needs no write permission */
     EH_NO_SYNC = 1 << 2,         /* a power cut may lose the latest commits, but breaks nothing */
     EH_NO_AUTO_COLLECT = 1 << 3, /* eh_close does not collect */
-    /* Any change that fails spoils its transaction, so eh_commit fails too, and one check covers
-     * them all. That includes removing what is not there. Lookups that fail are no changes. */
-    EH_STRICT = 1 << 4
+    EH_STRICT = 1 << 4           /* a failed change fails the commit: see Errors, above */
 };
 
 /* Opens the store in the directory `path`, and recovers it if need be. Files are made with mode
@@ -160,7 +160,8 @@ EH_API void eh_abort(eh_txn *txn);
 EH_API uint64_t eh_commit_number(eh_txn *txn);
 
 /* Savepoints nest. eh_rollback undoes everything since the innermost one, and references to
- * objects made since then are void. eh_merge keeps the changes. Both remove the savepoint. */
+ * objects made since then are void. eh_merge keeps the changes. Both remove the savepoint.
+ * eh_commit merges any that are still open, so their changes are committed with the rest. */
 EH_API eh_status eh_savepoint(eh_txn *txn);
 EH_API eh_status eh_rollback(eh_txn *txn);
 EH_API eh_status eh_merge(eh_txn *txn);
@@ -488,14 +489,12 @@ EH_API eh_status eh_collect(eh_txn *txn, int generation, unsigned flags,
 /* The thresholds start as 700, 10 and 10, and persist. 0 means that the generation is never due. */
 EH_API eh_status eh_set_threshold(eh_txn *txn, int generation, uint64_t threshold);
 
-/* Writes the snapshot of a read transaction as a new, compact store. Objects are laid out in the
- * order they are read, and garbage is left behind. The copy appears whole or not at all, with the
- * permissions of its source. Errors: EH_EXISTS, EH_FULL, EH_IO. */
+/* Writes the snapshot of a read transaction as a new, compact store; docs/collector.md says what
+ * that keeps and needs. Errors: EH_EXISTS, EH_FULL, EH_IO. */
 EH_API eh_status eh_copy(eh_txn *txn, const char *destination, const eh_progress *progress);
 
-/* Replaces a store with such a copy. A crash leaves the old or the new. Handles go stale.
- * Errors: those of eh_open, EH_BUSY if anyone has the store open, and EH_UNSUPPORTED if its files
- * are links. */
+/* Replaces a store with such a copy, so handles go stale. Errors: those of eh_open, EH_BUSY if
+ * anyone has the store open, and EH_UNSUPPORTED if its files are links. */
 EH_API eh_status eh_compact(const char *path, const eh_progress *progress);
 
 /* ---- Looking inside -------------------------------------------------------------------------- */
