@@ -70,9 +70,9 @@ def pkg_config(run, libraries):
 
 @pytest.fixture
 def build_and_run(run, pkg_config, libraries, tmp_path):
-    def build_and_run(*compiler):
+    def build_and_run(*compiler, status=0):
         run(*compiler, *STRICT, *pkg_config("--cflags", "--libs"), "-o", "program", cwd=tmp_path)
-        return run(tmp_path / "program", cwd=tmp_path, LD_LIBRARY_PATH=libraries)
+        return run(tmp_path / "program", status=status, cwd=tmp_path, LD_LIBRARY_PATH=libraries)
 
     return build_and_run
 
@@ -80,6 +80,12 @@ def build_and_run(run, pkg_config, libraries, tmp_path):
 @pytest.fixture
 def record(repository, tmp_path):
     return shutil.copy(repository / "examples/record.c", tmp_path)
+
+
+@pytest.fixture
+def readme_example(repository):
+    [example] = re.findall(r"^```c\n(.*?)^```", (repository / "README.md").read_text(), re.S | re.M)
+    return example
 
 
 @pytest.fixture
@@ -94,10 +100,33 @@ def test_pkg_config_builds_against_the_shared_library(
     assert needs_everheap(tmp_path / "program")
 
 
-def test_the_readme_example_builds_and_runs(build_and_run, repository, tmp_path):
-    [example] = re.findall(r"^```c\n(.*?)^```", (repository / "README.md").read_text(), re.S | re.M)
-    (tmp_path / "ada.c").write_text(example)
-    assert build_and_run("cc", "ada.c") == "Ada knows engines\n"
+def test_the_readme_example_builds_and_runs(build_and_run, readme_example, tmp_path):
+    (tmp_path / "ada.c").write_text(readme_example)
+    assert build_and_run("cc", "ada.c") == "Ada was born in 1815\n"
+
+
+@pytest.mark.parametrize(
+    ("step", "slip", "message"),
+    [
+        ("eh_dict(txn, NULL, 0)", "eh_list(txn, NULL, 0)", "list"),
+        ('eh_name_get(txn, "ada")', 'eh_name_get(txn, "eve")', 'no name "eve"'),
+    ],
+)
+def test_the_readme_example_reports_a_step_that_it_does_not_check(
+    build_and_run, readme_example, tmp_path, step, slip, message
+):
+    (tmp_path / "ada.c").write_text(readme_example.replace(step, slip))
+    assert message in build_and_run("cc", "ada.c", status=1)
+
+
+def test_a_private_prefix_works_as_the_manual_says(run, repository, programs, record, tmp_path):
+    section = (repository / "docs/c-api.md").read_text().partition("### A private prefix")[2]
+    commands = re.search(r"```sh\n(.*?)```", section, re.S)[1]
+    (tmp_path / "build").symlink_to(programs.parent)
+    Path(record).rename(tmp_path / "app.c")
+    output = run("sh", "-ec", commands, cwd=tmp_path, HOME=tmp_path, LD_LIBRARY_PATH="")
+    assert output.endswith("Ada knows engines\n")
+    assert f"{tmp_path}/.local/lib/libeverheap" in run("ldd", tmp_path / "app", LD_LIBRARY_PATH="")
 
 
 def test_pkg_config_builds_against_the_static_library(
