@@ -1,6 +1,5 @@
 /* All that the layer above may do with a whole store. transaction.h has the rest. */
-#ifndef STORE_STORE_H
-#define STORE_STORE_H
+#pragma once
 
 #include "store/open/client.h"
 #include "store/transaction.h"
@@ -43,5 +42,3 @@ typedef eh_status store_filler(struct txn *from, eh_store *to, const eh_progress
 eh_status store_copy(struct txn *from, const char *destination, store_filler *fill,
                      const eh_progress *progress);
 eh_status store_compact(eh_store *store, store_filler *fill, const eh_progress *progress);
-
-#endif

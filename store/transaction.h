@@ -5,8 +5,7 @@
  * inline. Between its begin and its end a reader has a context and a pinned snapshot, and a writer
  * a context and the writer lock.
  */
-#ifndef STORE_TRANSACTION_H
-#define STORE_TRANSACTION_H
+#pragma once
 
 #include "store/base/checksum.h"
 #include "store/heap/allocator.h"
@@ -55,5 +54,3 @@ uint64_t txn_store_identity(const struct txn *txn);
 /* A number below 2^62 for this opening of the store; and whether the one with `token` lives. */
 uint64_t txn_token(const struct txn *txn);
 bool txn_knows_token(const struct txn *txn, uint64_t token);
-
-#endif

@@ -5,8 +5,7 @@
  * It begins with bytes, padded to a word: the capacity, the number of attributes set, and their
  * places in the order they were set. Then comes a word for each place, 0 if it is unset.
  */
-#ifndef RUNTIME_CLASSES_ATTRIBUTE_ARRAY_H
-#define RUNTIME_CLASSES_ATTRIBUTE_ARRAY_H
+#pragma once
 
 #include "runtime/objects/kinds.h"
 
@@ -53,5 +52,3 @@ void attribute_array_put(struct txn *txn, eh_ref instance, uint64_t place, eh_re
 
 const char *attribute_array_verify(struct txn *txn, const struct attribute_array *values,
                                    uint64_t key_count);
-
-#endif

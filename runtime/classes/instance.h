@@ -2,8 +2,7 @@
  * Instances. After the header come ob_size if the type is variable-sized, the opaque data padded
  * to a word, the slots, and the items.
  */
-#ifndef RUNTIME_CLASSES_INSTANCE_H
-#define RUNTIME_CLASSES_INSTANCE_H
+#pragma once
 
 #include "runtime/objects/kinds.h"
 
@@ -16,5 +15,3 @@ struct instance {
 
 /* It lies within the heap. If it is damaged, it is empty. */
 struct instance instance_of(struct txn *txn, eh_ref object);
-
-#endif

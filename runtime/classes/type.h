@@ -6,8 +6,7 @@
  * first, left to right, each at its last appearance. Of a type's words, only `cached_keys` and the
  * dict ever change; `cached_keys` only ever gains keys at its end.
  */
-#ifndef RUNTIME_CLASSES_TYPE_H
-#define RUNTIME_CLASSES_TYPE_H
+#pragma once
 
 #include "runtime/values/text.h"
 
@@ -23,5 +22,3 @@ static inline struct text type_name(struct txn *txn, eh_ref type)
 
 /* The type itself at 0, then its ancestors, then 0. */
 eh_ref type_lineage(struct txn *txn, eh_ref type, uint64_t index);
-
-#endif

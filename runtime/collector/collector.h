@@ -12,8 +12,7 @@
  * and the counts are taken again, for resurrection. Survivors move up one generation by a splice of
  * the lists, and are not rewritten.
  */
-#ifndef RUNTIME_COLLECTOR_COLLECTOR_H
-#define RUNTIME_COLLECTOR_COLLECTOR_H
+#pragma once
 
 #include "store/transaction.h"
 
@@ -26,5 +25,3 @@ int collector_due_generation(struct txn *txn);
 eh_status collector_accept(int generation, unsigned flags);
 void collector_run(struct txn *txn, int generation, unsigned flags, const eh_progress *progress,
                    eh_collection *result);
-
-#endif

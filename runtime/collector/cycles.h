@@ -5,8 +5,7 @@
  *
  * Afterwards an object's mark is MARK_PASSED if and only if it is garbage.
  */
-#ifndef RUNTIME_COLLECTOR_CYCLES_H
-#define RUNTIME_COLLECTOR_CYCLES_H
+#pragma once
 
 #include "runtime/objects/api_call.h"
 #include "runtime/objects/side_table.h"
@@ -50,5 +49,3 @@ void cycles_drop_rescued(struct garbage *garbage);
  * the next sweep. */
 void cycles_free(struct garbage *garbage);
 void cycles_end(struct garbage *garbage);
-
-#endif

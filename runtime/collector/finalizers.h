@@ -4,8 +4,7 @@
  * FINALIZED is set in the same transaction as the finalizer runs, so it lasts if and only if the
  * finalizer's own changes do.
  */
-#ifndef RUNTIME_COLLECTOR_FINALIZERS_H
-#define RUNTIME_COLLECTOR_FINALIZERS_H
+#pragma once
 
 #include "runtime/objects/kinds.h"
 #include "runtime/objects/per_store.h"
@@ -46,5 +45,3 @@ int waiting_needs_generation(struct txn *txn);
 void waiting_retry(struct txn *txn, int generation);
 
 void finalizers_free(struct finalizers *finalizers);
-
-#endif

@@ -7,8 +7,7 @@
  * those for each attachment, under its token. The references are counted like any others, so they
  * commit and abort with the rest; a dead attachment's are dropped by whoever comes next.
  */
-#ifndef RUNTIME_COLLECTOR_HANDLES_H
-#define RUNTIME_COLLECTOR_HANDLES_H
+#pragma once
 
 #include "runtime/objects/per_store.h"
 
@@ -35,5 +34,3 @@ void keep_prune(struct txn *txn);
 void keep_nothing(struct txn *txn);
 
 uint64_t keep_count(struct txn *txn);
-
-#endif

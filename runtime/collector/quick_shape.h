@@ -3,8 +3,7 @@
  * has no word in the overlay, so that its references can be read as plain arrays. It gives up at
  * anything else, damage included, and shape_of then has the last word.
  */
-#ifndef RUNTIME_COLLECTOR_QUICK_SHAPE_H
-#define RUNTIME_COLLECTOR_QUICK_SHAPE_H
+#pragma once
 
 #include "runtime/classes/attribute_array.h"
 #include "runtime/containers/list.h"
@@ -168,5 +167,3 @@ INLINE bool quick_shape_of(struct quick_heap heap, eh_ref object, struct quick_s
     quick->kind = EH_KIND_INSTANCE;
     return quick_instance(heap, object, head, quick);
 }
-
-#endif

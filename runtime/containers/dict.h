@@ -1,6 +1,5 @@
 /* Dicts. One made from a few str keys at once is a record; table.h has both forms. */
-#ifndef RUNTIME_CONTAINERS_DICT_H
-#define RUNTIME_CONTAINERS_DICT_H
+#pragma once
 
 #include "runtime/containers/table.h"
 
@@ -14,5 +13,3 @@ eh_ref dict_in(struct txn *txn, uint64_t at);
 
 /* False, with the error recorded, if one of `count` keys that are `step` apart has no hash. */
 bool accept_keys(struct txn *txn, const eh_ref *keys, size_t count, size_t step);
-
-#endif

@@ -3,8 +3,7 @@
  * of a type share. They never change. A small cache in the heap, which holds no counts, lets a
  * record find the keys of an earlier one, whatever transaction or process made that.
  */
-#ifndef RUNTIME_CONTAINERS_KEYS_H
-#define RUNTIME_CONTAINERS_KEYS_H
+#pragma once
 
 #include "runtime/values/text.h"
 
@@ -41,5 +40,3 @@ static inline uint64_t keys_find(struct txn *txn, eh_ref keys, struct text text,
             return i;
     return NOT_THERE;
 }
-
-#endif

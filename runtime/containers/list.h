@@ -2,8 +2,7 @@
  * Lists. The storage is one word that holds the capacity and the place of the first item, and then
  * the items. There may be slack at both ends, so work at either end moves nothing.
  */
-#ifndef RUNTIME_CONTAINERS_LIST_H
-#define RUNTIME_CONTAINERS_LIST_H
+#pragma once
 
 #include "runtime/objects/kinds.h"
 
@@ -19,5 +18,3 @@ void list_append(struct txn *txn, eh_ref list, eh_ref item);
 /* The range is within the list. Removing needs no free space. */
 void list_splice(struct txn *txn, eh_ref list, uint64_t start, uint64_t remove, const eh_ref *items,
                  uint64_t count);
-
-#endif

@@ -9,8 +9,7 @@
  * A record, whose storage word is odd, is a keys object and then a value for each key. The value 0
  * means that the key is absent.
  */
-#ifndef RUNTIME_CONTAINERS_TABLE_H
-#define RUNTIME_CONTAINERS_TABLE_H
+#pragma once
 
 #include "runtime/containers/keys.h"
 
@@ -211,5 +210,3 @@ void table_explain(struct txn *txn, eh_ref owner, eh_word *word);
 #define TABLE_ROW                                                                                  \
     .gc = true, .shape = table_shape, .alike = tables_alike, .next_pair = table_next_pair,         \
     .pack = table_pack, .explain = table_explain
-
-#endif

@@ -3,8 +3,7 @@
  * changes. Past that point the only failures are those that spoil the transaction, which inner
  * functions need not pass back: they return 0, carry on harmlessly, and leave() reports.
  */
-#ifndef RUNTIME_OBJECTS_API_CALL_H
-#define RUNTIME_OBJECTS_API_CALL_H
+#pragma once
 
 #include "runtime/objects/kinds.h"
 #include "runtime/objects/per_store.h"
@@ -134,5 +133,3 @@ static inline void meter_step(struct meter *meter, struct txn *txn)
         !progress->report(progress->context, meter->stage, meter->done - 1, meter->total))
         txn_spoil(txn, fail(EH_INTERRUPTED, "stopped while %s", meter->stage));
 }
-
-#endif

@@ -3,8 +3,7 @@
  * first chunk. An object is tracked if and only if its gc_next is not 0. Every object that could be
  * part of a cycle is tracked.
  */
-#ifndef RUNTIME_OBJECTS_GENERATIONS_H
-#define RUNTIME_OBJECTS_GENERATIONS_H
+#pragma once
 
 #include "runtime/objects/kinds.h"
 
@@ -37,5 +36,3 @@ void generation_link(struct txn *txn, eh_ref before, eh_ref after);
 void generation_merge(struct txn *txn, int from, int to);
 /* Walks the list; 0, with the transaction spoiled, if it does not come round. */
 uint64_t generation_size(struct txn *txn, int generation);
-
-#endif

@@ -2,8 +2,7 @@
  * One row for each kind of object: all that the sweeper, the collector, the checker, the copier and
  * the inspector need to know of it. The row is chosen by layout, never by walking a type's bases.
  */
-#ifndef RUNTIME_OBJECTS_KINDS_H
-#define RUNTIME_OBJECTS_KINDS_H
+#pragma once
 
 #include "runtime/objects/layout.h"
 
@@ -116,5 +115,3 @@ void word_name(eh_word *word, const char *name, int64_t index);
 /* The same for a word that holds a reference, or 0. */
 void word_name_reference(eh_word *word, const char *name, int64_t index);
 void word_mean(eh_word *word, const char *format, ...) __attribute__((format(printf, 2, 3)));
-
-#endif

@@ -11,8 +11,7 @@
  *       8  ob_type
  *      16  ob_size, or the body
  */
-#ifndef RUNTIME_OBJECTS_LAYOUT_H
-#define RUNTIME_OBJECTS_LAYOUT_H
+#pragma once
 
 #include "store/transaction.h"
 
@@ -299,5 +298,3 @@ static inline uint64_t high_half(uint64_t word)
 {
     return word >> 32;
 }
-
-#endif

@@ -7,8 +7,7 @@
  *
  * In a read transaction objects are scratch, and are neither counted nor tracked.
  */
-#ifndef RUNTIME_OBJECTS_OBJECT_H
-#define RUNTIME_OBJECTS_OBJECT_H
+#pragma once
 
 #include "runtime/objects/generations.h"
 #include "runtime/objects/per_store.h"
@@ -75,5 +74,3 @@ static inline void assign(struct txn *txn, uint64_t at, eh_ref value)
     word_write(txn, at, value);
     decref(txn, old);
 }
-
-#endif

@@ -3,8 +3,7 @@
  * time, so its state lives here too; a read transaction has none. Each layer above has its own
  * part.
  */
-#ifndef RUNTIME_OBJECTS_PER_STORE_H
-#define RUNTIME_OBJECTS_PER_STORE_H
+#pragma once
 
 #include "store/transaction.h"
 
@@ -31,5 +30,3 @@ static inline struct writing *writing_of(const struct txn *txn)
 {
     return &runtime_of(txn)->writing;
 }
-
-#endif

@@ -8,8 +8,7 @@
  *
  * Words that never change are read without asking the overlay.
  */
-#ifndef RUNTIME_OBJECTS_QUICK_H
-#define RUNTIME_OBJECTS_QUICK_H
+#pragma once
 
 #include "runtime/objects/kinds.h"
 
@@ -139,5 +138,3 @@ INLINE uint64_t data_place(struct quick quick, eh_ref type)
 {
     return OB_BODY + (fixed(quick, type + TYPE_ITEMSIZE) ? WORD : 0);
 }
-
-#endif

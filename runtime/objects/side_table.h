@@ -4,8 +4,7 @@
  * the bytes are an array over the heap's granules, and otherwise a hash table: at most 12 bytes for
  * each, either way.
  */
-#ifndef RUNTIME_OBJECTS_SIDE_TABLE_H
-#define RUNTIME_OBJECTS_SIDE_TABLE_H
+#pragma once
 
 #include "runtime/objects/layout.h"
 
@@ -77,5 +76,3 @@ INLINE uint64_t side_table_tally_of(const struct side_table *table, eh_ref objec
         return wordmap_get(&table->overflow, object);
     return mark - (mark != MARK_ABSENT);
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Beginning and ending transactions, savepoints, and the freeing that may come between. */
-#ifndef RUNTIME_TRANSACTIONS_TRANSACTION_H
-#define RUNTIME_TRANSACTIONS_TRANSACTION_H
+#pragma once
 
 #include "runtime/collector/finalizers.h"
 #include "runtime/collector/handles.h"
@@ -21,5 +20,3 @@ extern const struct client runtime_client;
 eh_status begin_writing(eh_store *store, double seconds, bool interruptible, eh_txn **handle);
 void end_transaction(struct txn *txn);
 bool in_finalizer(const struct txn *txn);
-
-#endif

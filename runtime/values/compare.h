@@ -4,8 +4,7 @@
  *
  * No hash is 0, and none depends on an offset, so tables survive compaction as they are.
  */
-#ifndef RUNTIME_VALUES_COMPARE_H
-#define RUNTIME_VALUES_COMPARE_H
+#pragma once
 
 #include "runtime/objects/kinds.h"
 
@@ -71,5 +70,3 @@ bool comparison_aside(struct comparison *comparison, eh_ref left, eh_ref right);
 /* A next_pair for any two runs of equal length. */
 bool next_item_pair(struct comparison *comparison, struct pairing *pairing, struct span left,
                     struct span right);
-
-#endif

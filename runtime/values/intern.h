@@ -3,8 +3,7 @@
  * counts, and is cleared whenever objects may be freed or rolled back. It is also cleared when it
  * has grown to 32 MiB, which keeps a bulk load's private memory level.
  */
-#ifndef RUNTIME_VALUES_INTERN_H
-#define RUNTIME_VALUES_INTERN_H
+#pragma once
 
 #include "runtime/objects/layout.h"
 #include "runtime/objects/per_store.h"
@@ -21,5 +20,3 @@ uint64_t *intern_find(struct txn *txn, struct text text, uint64_t hash, eh_ref *
 void intern_prefetch(const struct txn *txn, uint64_t hash);
 void intern_add(struct txn *txn, uint64_t *entry, eh_ref str, uint64_t hash);
 void intern_clear(struct interned *interned);
-
-#endif

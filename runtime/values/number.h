@@ -3,8 +3,7 @@
  * limbs of 64 bits with none to spare. Numbers of equal value are equal and hash alike, whatever
  * their kinds.
  */
-#ifndef RUNTIME_VALUES_NUMBER_H
-#define RUNTIME_VALUES_NUMBER_H
+#pragma once
 
 #include "runtime/objects/layout.h"
 
@@ -16,5 +15,3 @@ static inline eh_ref int_new(struct txn *txn, int64_t value)
         return SMALL_INT(value);
     return likely(fits_immediate(value)) ? immediate_of(value) : int_new_wide(txn, value);
 }
-
-#endif

@@ -2,8 +2,7 @@
  * str and bytes: a size in bytes, a hash, the contents and a NUL, none of which ever changes. A str
  * is UTF-8, in which surrogates are allowed.
  */
-#ifndef RUNTIME_VALUES_TEXT_H
-#define RUNTIME_VALUES_TEXT_H
+#pragma once
 
 #include "runtime/values/compare.h"
 
@@ -17,5 +16,3 @@ bool accept_utf8(struct text text);
 /* Of text that has been accepted. */
 eh_ref str_new(struct txn *txn, struct text text, uint64_t hash);
 size_t count_code_points(struct text text);
-
-#endif

@@ -1,6 +1,5 @@
 /* Small operations on 64-bit numbers. */
-#ifndef STORE_BASE_ARITHMETIC_H
-#define STORE_BASE_ARITHMETIC_H
+#pragma once
 
 #include <stdint.h>
 
@@ -61,5 +60,3 @@ static inline int range_fits(uint64_t offset, uint64_t size, uint64_t limit)
 {
     return offset <= limit && size <= limit - offset;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Growable arrays in private memory. A zeroed one is empty. */
-#ifndef STORE_BASE_ARRAY_H
-#define STORE_BASE_ARRAY_H
+#pragma once
 
 #include "store/base/error.h"
 
@@ -41,5 +40,3 @@ static inline int bytes_compare(const char *left, size_t left_size, const char *
     int order = memcmp(left, right, left_size < right_size ? left_size : right_size);
     return order ? order : (left_size > right_size) - (left_size < right_size);
 }
-
-#endif

@@ -3,8 +3,7 @@
  * is reused but never freed, so one that is used after its end is found out, even while another
  * thread is closing the store. They are even, and never 0.
  */
-#ifndef STORE_BASE_CHECKED_POINTER_H
-#define STORE_BASE_CHECKED_POINTER_H
+#pragma once
 
 #include <stdint.h>
 #include <stdlib.h>
@@ -37,5 +36,3 @@ static inline void *checked_pointer_allocate(size_t size)
     *memory = handle;
     return memory;
 }
-
-#endif

@@ -1,10 +1,7 @@
 /* XXH3: the checksum of the files and the hash of text. */
-#ifndef STORE_BASE_CHECKSUM_H
-#define STORE_BASE_CHECKSUM_H
+#pragma once
 
 #include <stddef.h>
 #include <stdint.h>
 
 uint64_t checksum(const void *data, size_t size, uint64_t seed);
-
-#endif

@@ -2,8 +2,7 @@
  * The last error of each thread. Every failure is made by fail() or fail_system(), so a status
  * other than EH_OK or EH_END always has a message. Of everheap.h, store/ uses only the statuses.
  */
-#ifndef STORE_BASE_ERROR_H
-#define STORE_BASE_ERROR_H
+#pragma once
 
 #include <errno.h>
 #include <everheap.h>
@@ -69,5 +68,3 @@ static inline eh_status error_certain(eh_status status)
  * printf because a lookup that misses is no rare event. */
 void error_quote(eh_status status, const char *before, const char *text, size_t size);
 #define fail_quoting(status, ...) (error_quote(status, __VA_ARGS__), (eh_status)(status))
-
-#endif

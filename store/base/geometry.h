@@ -2,8 +2,7 @@
  * The heap file's units, the map of its first chunk, and where the allocator's maps have their
  * bits. docs/format.md describes the same.
  */
-#ifndef STORE_BASE_GEOMETRY_H
-#define STORE_BASE_GEOMETRY_H
+#pragma once
 
 #include "store/base/arithmetic.h"
 
@@ -78,5 +77,3 @@ static inline unsigned pages_in_chunk(uint64_t chunk_at, uint64_t start, uint64_
     end = smaller(end, chunk_at + CHUNK);
     return (unsigned)bit_range((start - chunk_at) / PAGE, (end - start) / PAGE);
 }
-
-#endif

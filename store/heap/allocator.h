@@ -8,8 +8,7 @@
  * A block may have an anchor: a place 0, 16 or 32 bytes into it that the maps remember. Nothing in
  * a block's contents can pass for one.
  */
-#ifndef STORE_HEAP_ALLOCATOR_H
-#define STORE_HEAP_ALLOCATOR_H
+#pragma once
 
 #include "store/heap/words.h"
 
@@ -86,5 +85,3 @@ static inline void allocator_search_anew(struct txn *txn)
 {
     txn->allocator.search = (struct search){0};
 }
-
-#endif

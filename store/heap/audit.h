@@ -1,8 +1,7 @@
 /*
  * Holds the allocator's maps to the blocks that the client says exist, and measures free space.
  */
-#ifndef STORE_HEAP_AUDIT_H
-#define STORE_HEAP_AUDIT_H
+#pragma once
 
 #include "store/heap/txn.h"
 
@@ -26,5 +25,3 @@ struct free_space {
 };
 
 struct free_space audit_free_space(struct txn *txn);
-
-#endif

@@ -1,7 +1,6 @@
 /* A transaction's changes to the heap as a whole: starting them, savepoints, and forgetting them.
  */
-#ifndef STORE_HEAP_CHANGES_H
-#define STORE_HEAP_CHANGES_H
+#pragma once
 
 #include "store/heap/txn.h"
 
@@ -20,5 +19,3 @@ void changes_reset(struct txn *txn);
 
 eh_status changes_savepoint(struct txn *txn);
 void changes_roll_back(struct txn *txn);
-
-#endif

@@ -5,8 +5,7 @@
  * The words live in tables that never move. Table k has 512 << k of them and is placed at the end
  * of the heap when the heap outgrows the tables before it.
  */
-#ifndef STORE_HEAP_CHUNKS_H
-#define STORE_HEAP_CHUNKS_H
+#pragma once
 
 #include "store/heap/words.h"
 
@@ -42,5 +41,3 @@ uint64_t chunk_table_size(unsigned table);
 /* The first table that a heap of `size` bytes lacks, or 0. */
 unsigned chunk_table_missing(struct txn *txn, uint64_t size);
 void chunk_table_place(struct txn *txn, unsigned table, uint64_t at);
-
-#endif

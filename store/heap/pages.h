@@ -1,6 +1,5 @@
 /* Finding free pages, and the disk space under them: growing the file, and giving space back. */
-#ifndef STORE_HEAP_PAGES_H
-#define STORE_HEAP_PAGES_H
+#pragma once
 
 #include "store/heap/chunks.h"
 #include "store/sharing/attachment.h"
@@ -35,5 +34,3 @@ void pages_cut_file(struct txn *txn);
 eh_status pages_fill_holes(struct txn *txn);
 /* Punches holes under the free units. False if damage stopped it. */
 bool pages_give_back(struct txn *txn);
-
-#endif

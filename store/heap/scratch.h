@@ -2,8 +2,7 @@
  * Private blocks for a read transaction, so that it can build a key to look up. They have offsets
  * far past any heap, which the bounds check sends here; the fast path pays nothing for them.
  */
-#ifndef STORE_HEAP_SCRATCH_H
-#define STORE_HEAP_SCRATCH_H
+#pragma once
 
 #include "store/base/array.h"
 
@@ -32,5 +31,3 @@ void *scratch_bytes(const struct scratch *scratch, uint64_t offset, uint64_t siz
 struct scratch_mark scratch_mark(const struct scratch *scratch);
 void scratch_rewind(struct scratch *scratch, struct scratch_mark mark);
 void scratch_free(struct scratch *scratch);
-
-#endif

@@ -1,8 +1,7 @@
 /*
  * Slabs: chunks that hold small blocks of any size, side by side in the order they were made.
  */
-#ifndef STORE_HEAP_SLABS_H
-#define STORE_HEAP_SLABS_H
+#pragma once
 
 #include "store/heap/txn.h"
 
@@ -18,5 +17,3 @@ void slab_free(struct txn *txn, uint64_t slab, uint64_t words, uint64_t *masks, 
 
 /* The most free granules in a row. */
 uint64_t slab_largest_hole(struct txn *txn, uint64_t slab);
-
-#endif

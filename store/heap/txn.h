@@ -6,8 +6,7 @@
  * belong to the layers above. A context outlives its transaction and keeps the overlay, so the next
  * one replays only what is new.
  */
-#ifndef STORE_HEAP_TXN_H
-#define STORE_HEAP_TXN_H
+#pragma once
 
 #include "store/base/checked_pointer.h"
 #include "store/base/geometry.h"
@@ -156,5 +155,3 @@ static inline void txn_merge(struct txn *txn)
     if (--txn->savepoints.count == 0)
         txn->undo.count = 0;
 }
-
-#endif

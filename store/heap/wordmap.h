@@ -2,8 +2,7 @@
  * A private hash table from words to words. Keys are never 0. A zeroed table is empty. Probing is
  * linear and removal leaves no tombstone, so a table that is filled and drained stays small.
  */
-#ifndef STORE_HEAP_WORDMAP_H
-#define STORE_HEAP_WORDMAP_H
+#pragma once
 
 #include "store/base/error.h"
 
@@ -67,5 +66,3 @@ static inline struct word_entry *wordmap_enter(struct wordmap *map, uint64_t key
 void wordmap_remove(struct wordmap *map, struct word_entry *entry);
 void wordmap_clear(struct wordmap *map);
 void wordmap_free(struct wordmap *map);
-
-#endif

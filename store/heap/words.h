@@ -8,8 +8,7 @@
  * Every offset is checked. A bad one spoils the transaction and reads as 0, so callers need only
  * keep their loops bounded and look at `txn->failure` before they answer.
  */
-#ifndef STORE_HEAP_WORDS_H
-#define STORE_HEAP_WORDS_H
+#pragma once
 
 #include "store/heap/txn.h"
 
@@ -121,5 +120,3 @@ void words_undo(struct txn *txn, size_t undo_count);
 /* Lays a commit's words over the heap. */
 bool words_replay(struct txn *txn, const struct word_entry *words, uint32_t count);
 void words_forget_committed(struct txn *txn);
-
-#endif

@@ -7,8 +7,7 @@
  *
  * All of these need the writer lock, a settled store, and no changes under way.
  */
-#ifndef STORE_LOG_CHECKPOINT_H
-#define STORE_LOG_CHECKPOINT_H
+#pragma once
 
 #include "store/log/snapshot.h"
 
@@ -27,5 +26,3 @@ bool checkpoint_has_work(const struct snapshot *self);
 
 /* For a commit that lacks room in the log. Spares the free space, where its new blocks stand. */
 eh_status checkpoint_empty_log(struct snapshot *self);
-
-#endif

@@ -5,8 +5,7 @@
  * before the record is written, even without `sync`, so a whole record always means a whole commit.
  * From the first byte of the record until it is published the store is marked unsettled.
  */
-#ifndef STORE_LOG_COMMIT_H
-#define STORE_LOG_COMMIT_H
+#pragma once
 
 #include "store/log/snapshot.h"
 #include "store/sharing/writer_lock.h"
@@ -14,5 +13,3 @@
 /* The caller still holds the writer lock, and must then end the transaction. `closed` is asked, of
  * the snapshot, whether its store has been closed meanwhile. */
 eh_status commit_changes(struct snapshot *self, closed_test *closed);
-
-#endif

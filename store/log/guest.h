@@ -4,11 +4,9 @@
  * the log for itself; and if a power cut left the heap without some logged blocks, it restores them
  * in a private mapping.
  */
-#ifndef STORE_LOG_GUEST_H
-#define STORE_LOG_GUEST_H
+#pragma once
 
 #include "store/log/snapshot.h"
 
 eh_status guest_pin(struct snapshot *self);
 void guest_unpin(struct snapshot *self);
-#endif

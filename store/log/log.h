@@ -7,8 +7,7 @@
  *
  * All of this needs the writer lock, and a snapshot that is up to date.
  */
-#ifndef STORE_LOG_LOG_H
-#define STORE_LOG_LOG_H
+#pragma once
 
 #include "store/log/snapshot.h"
 #include "store/os/disk.h"
@@ -32,5 +31,3 @@ eh_status log_void(struct snapshot *self);
 bool log_past_is_free(struct snapshot *self);
 /* Cuts the file to `length`, or as near as the live segments allow. */
 void log_shrink(struct snapshot *self, uint64_t length);
-
-#endif

@@ -6,8 +6,7 @@
  * earlier use of the same bytes is never taken for the next one. A jump record says in which
  * segment the log goes on; it counts only together with the commit that follows it.
  */
-#ifndef STORE_LOG_RECORD_H
-#define STORE_LOG_RECORD_H
+#pragma once
 
 #include "store/heap/words.h"
 #include "store/names/names.h"
@@ -64,5 +63,3 @@ eh_status record_next_published(struct log_view log, struct position *position,
 const struct extent *record_take_block(struct record *record);
 /* False if memory ran out. */
 bool record_replay_names(struct record record, struct name_list *list);
-
-#endif

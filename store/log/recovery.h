@@ -6,8 +6,7 @@
  * it makes the disk agree with what was published. It does the same after a writer died in a commit
  * or a checkpoint, and after a flush failed.
  */
-#ifndef STORE_LOG_RECOVERY_H
-#define STORE_LOG_RECOVERY_H
+#pragma once
 
 #include "store/log/snapshot.h"
 
@@ -54,5 +53,3 @@ eh_status recovery_before_write(struct snapshot *self);
  * the kernel might drop the unwritten pages first, or the next opener recover a commit that was
  * reported as failed. */
 void recovery_after_failure(struct snapshot *self);
-
-#endif

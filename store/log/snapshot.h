@@ -13,8 +13,7 @@
  *  - Log space is reused only after a scan that follows the serial's publication. A reader that saw
  *    the old serial is seen by that scan.
  */
-#ifndef STORE_LOG_SNAPSHOT_H
-#define STORE_LOG_SNAPSHOT_H
+#pragma once
 
 #include "store/log/record.h"
 
@@ -68,5 +67,3 @@ eh_status snapshot_replay(struct snapshot *self, uint64_t head, uint64_t log_len
  * is for one that has lost the writer lock, and so may touch nothing that is shared. */
 void snapshot_drop_changes(struct snapshot *self, bool undone);
 void snapshot_forget_changes(struct snapshot *self, bool undone);
-
-#endif

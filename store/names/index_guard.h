@@ -8,8 +8,7 @@
  *
  * The transaction must be pinned, or the writer lock held, during each call.
  */
-#ifndef STORE_NAMES_INDEX_GUARD_H
-#define STORE_NAMES_INDEX_GUARD_H
+#pragma once
 
 #include "store/names/index_pages.h"
 
@@ -47,5 +46,3 @@ enum index_extent {
 };
 
 eh_status index_guard_file(struct index_guard *guard, enum index_extent extent);
-
-#endif

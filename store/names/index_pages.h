@@ -6,8 +6,7 @@
  * one of three B+ trees: the list of free pages, the main database, or the names. A tree's page has
  * a header, the offsets of its nodes in order of key, a gap, and then the nodes, with none between.
  */
-#ifndef STORE_NAMES_INDEX_PAGES_H
-#define STORE_NAMES_INDEX_PAGES_H
+#pragma once
 
 #include "store/os/file.h"
 
@@ -125,5 +124,3 @@ static inline uint64_t unaligned_word(const void *bytes)
     memcpy(&word, bytes, sizeof word);
     return word;
 }
-
-#endif

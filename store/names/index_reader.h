@@ -10,8 +10,7 @@
  * checkpoint is put off while any other is pinned. That includes t + 1 itself, which a lookup may
  * have seen before a failed write took it back.
  */
-#ifndef STORE_NAMES_INDEX_READER_H
-#define STORE_NAMES_INDEX_READER_H
+#pragma once
 
 #include "store/heap/txn.h"
 #include "store/names/index_guard.h"
@@ -42,5 +41,3 @@ eh_status index_audit(struct index_reader *reader);
 /* For the holder of the writer lock. The first moves the reader to the newest transaction. */
 eh_status index_renew(struct index_reader *reader);
 eh_status index_newest_meta(struct index_reader *reader, struct index_meta *meta);
-
-#endif

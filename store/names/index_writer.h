@@ -4,8 +4,7 @@
  * The meta page is written without a flush, and flushed here. When LMDB's own flush fails it takes
  * the page back, which a lookup may have seen, and refuses all further work.
  */
-#ifndef STORE_NAMES_INDEX_WRITER_H
-#define STORE_NAMES_INDEX_WRITER_H
+#pragma once
 
 #include "store/names/names.h"
 
@@ -36,5 +35,3 @@ void index_trim(struct names *names);
 eh_status index_begin(struct names *names, struct index_writer *writer);
 eh_status index_commit(struct attachment *attachment, struct index_writer *writer, uint64_t commit);
 void index_end(struct index_writer *writer);
-
-#endif

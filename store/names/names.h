@@ -2,8 +2,7 @@
  * Names: a sorted overlay of those changed since the checkpoint, in front of LMDB. A name's value
  * is a word other than 0. The overlay is a skip list, whose nodes stay until the next checkpoint.
  */
-#ifndef STORE_NAMES_NAMES_H
-#define STORE_NAMES_NAMES_H
+#pragma once
 
 #include "store/names/index_reader.h"
 
@@ -64,5 +63,3 @@ eh_status names_seek(struct names *names, eh_name *name, bool inclusive);
 size_t names_savepoint(struct names *names);
 void names_undo(struct names *names, size_t change_count);
 void names_free(struct names *names);
-
-#endif

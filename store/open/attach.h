@@ -2,8 +2,7 @@
  * Making and ending an attachment: opening the files, making them if there are none, and joining
  * the members or else being the first, who recovers the store.
  */
-#ifndef STORE_OPEN_ATTACH_H
-#define STORE_OPEN_ATTACH_H
+#pragma once
 
 #include "store/open/client.h"
 #include "store/sharing/attachment.h"
@@ -34,5 +33,3 @@ void attachment_inherit(struct attachment *attachment);
 /* Later: attaches the child to the very files that its parent had. It may replace `*attachment`,
  * and can be tried again after a failure. */
 eh_status attachment_resume(struct attachment **attachment);
-
-#endif

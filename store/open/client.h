@@ -1,6 +1,5 @@
 /* What the layer above tells the store of itself. */
-#ifndef STORE_OPEN_CLIENT_H
-#define STORE_OPEN_CLIENT_H
+#pragma once
 
 #include <stdint.h>
 
@@ -14,5 +13,3 @@ struct client {
     /* In a forked child, where the state may be halfway through another thread's change. */
     void (*forked)(void *state);
 };
-
-#endif

@@ -5,8 +5,7 @@
  * A context's state is its store's handle (even) while it is idle, so one compare-and-swap both
  * claims it and proves that the store is still open. While in use it is a thread's number (odd).
  */
-#ifndef STORE_OPEN_CONTEXT_H
-#define STORE_OPEN_CONTEXT_H
+#pragma once
 
 #include "store/log/snapshot.h"
 
@@ -74,5 +73,3 @@ struct context *pool_find_own(const struct context_pool *pool);
 struct context *pool_doom(struct context_pool *pool);
 /* In a forked child: ends every transaction, and touches nothing that is shared. */
 void pool_disown(struct context_pool *pool);
-
-#endif

@@ -8,8 +8,7 @@
  *
  * While it is abandoned its handle is odd, so that not even the quick paths take it for usable.
  */
-#ifndef STORE_OPEN_HANDOVER_H
-#define STORE_OPEN_HANDOVER_H
+#pragma once
 
 #include "store/open/context.h"
 
@@ -24,5 +23,3 @@ void handover_forfeit(struct context *context);
 struct txn *handover_take(eh_txn *handle);
 /* With the process locked: takes over an abandoned transaction of the pool, or gives NULL. */
 struct txn *handover_take_abandoned(const struct context_pool *pool);
-
-#endif

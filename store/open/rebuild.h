@@ -3,8 +3,7 @@
  * REBUILD_PATH within `directory`, and closes it. Its files are then given the permissions of the
  * source's, and its heap and index are moved into place.
  */
-#ifndef STORE_OPEN_REBUILD_H
-#define STORE_OPEN_REBUILD_H
+#pragma once
 
 #include "store/sharing/attachment.h"
 
@@ -28,5 +27,3 @@ eh_status rebuild_in_place(struct rebuild *rebuild, struct attachment *attachmen
 
 /* Adopts the new files if `status` is EH_OK, and else removes them. Returns the outcome. */
 eh_status rebuild_finish(struct rebuild *rebuild, eh_status status);
-
-#endif

@@ -2,8 +2,7 @@
  * The stores that this process has open: their handles, and what becomes of them in a forked child.
  * A store's files stay attached for as long as its handle or any of its contexts is in use.
  */
-#ifndef STORE_OPEN_REGISTRY_H
-#define STORE_OPEN_REGISTRY_H
+#pragma once
 
 #include "store/open/attach.h"
 #include "store/open/context.h"
@@ -36,5 +35,3 @@ void registry_visit(void (*visit)(struct context *context));
 /* Gives this thread a context of the store, which keeps the files until it is released. */
 eh_status registry_claim(eh_store *handle, struct context **context);
 void registry_release(struct context *context);
-
-#endif

@@ -6,8 +6,7 @@
  * file, or to another opening of the same one. So each is marked by its position, which nothing
  * here uses otherwise, and the mark is looked at before every use.
  */
-#ifndef STORE_OS_DESCRIPTOR_H
-#define STORE_OS_DESCRIPTOR_H
+#pragma once
 
 #include "store/base/error.h"
 
@@ -43,5 +42,3 @@ struct descriptor_path {
 };
 
 struct descriptor_path descriptor_path(int number);
-
-#endif

@@ -6,8 +6,7 @@
  * the moment of truth: before it `next/` is rubbish, and after it `next/index` is the index. A
  * directory without `heap` holds no store.
  */
-#ifndef STORE_OS_DIRECTORY_H
-#define STORE_OS_DIRECTORY_H
+#pragma once
 
 #include "store/os/file.h"
 
@@ -59,5 +58,3 @@ eh_status directory_adopt(const struct directory *directory);
 eh_status directory_make_lock(const struct directory *directory, const struct file *model);
 /* Removes what a failed creation left. */
 void directory_unmake(const struct directory *directory);
-
-#endif

@@ -2,8 +2,7 @@
  * Every write, flush, resize and rename, so that tests can watch them and make them fail. The one
  * exception is stores into the heap's mapping, which reach the disk only by a flush made here.
  */
-#ifndef STORE_OS_DISK_H
-#define STORE_OS_DISK_H
+#pragma once
 
 #include "store/os/file.h"
 
@@ -99,5 +98,3 @@ eh_status disk_rename(int directory, const char *from, const char *to);
 /* LMDB does its own writing, and flushes all but the meta page. Ends `txn`, and returns LMDB's
  * code. */
 int disk_commit_index(MDB_txn *txn);
-
-#endif

@@ -3,8 +3,7 @@
  * rarely needs another. When it does, the old one stays until the file is closed: a pointer, once
  * handed out, never moves.
  */
-#ifndef STORE_OS_FILE_H
-#define STORE_OS_FILE_H
+#pragma once
 
 #include "store/os/descriptor.h"
 
@@ -135,5 +134,3 @@ bool private_map_open(struct private_map *map, const struct file *file, uint64_t
                       uint64_t size);
 bool private_map_seal(const struct private_map *map);
 void private_map_close(struct private_map *map);
-
-#endif

@@ -12,8 +12,7 @@
  * A child of a process that has given up its privileges cannot open the file at all. Its set is
  * borrowed: it has the process's own kind of locks, on the descriptor that it inherited.
  */
-#ifndef STORE_OS_FILE_LOCKS_H
-#define STORE_OS_FILE_LOCKS_H
+#pragma once
 
 #include "store/os/file.h"
 
@@ -74,5 +73,3 @@ uint64_t locks_conflict_end(int fd, uint64_t start, uint64_t size);
 
 /* In a forked child, with the process locked. */
 void locks_close_inherited(void);
-
-#endif

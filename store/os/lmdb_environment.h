@@ -3,8 +3,7 @@
  * an attachment that may write opens one at the start, and keeps it. Its descriptors are watched
  * like our own: see descriptor.h.
  */
-#ifndef STORE_OS_LMDB_ENVIRONMENT_H
-#define STORE_OS_LMDB_ENVIRONMENT_H
+#pragma once
 
 #include "store/os/directory.h"
 
@@ -41,5 +40,3 @@ void lmdb_environment_rest(struct lmdb_environment *environment, const struct fi
 /* Between those: does `work`, which has LMDB write, so that a limit on file size is an error. */
 eh_status lmdb_environment_write(const struct lmdb_environment *environment,
                                  eh_status (*work)(void *context), void *context);
-
-#endif

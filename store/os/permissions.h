@@ -1,6 +1,5 @@
 /* Giving a new file or directory the owner, the mode and the access list of another. */
-#ifndef STORE_OS_PERMISSIONS_H
-#define STORE_OS_PERMISSIONS_H
+#pragma once
 
 #include "store/base/error.h"
 
@@ -13,5 +12,3 @@ eh_status permissions_copy(int model, int directory, const char *name, mode_t wi
 /* The bits of the group, and those of others, unless the file `fd` grants them all of `needed`,
  * which is given as for others. */
 mode_t permissions_lacking(int fd, mode_t needed);
-
-#endif

@@ -8,8 +8,7 @@
  *
  * Where the mapping alone keeps the lock alive, the descriptor is closed at once.
  */
-#ifndef STORE_OS_PIN_H
-#define STORE_OS_PIN_H
+#pragma once
 
 #include "store/os/file.h"
 
@@ -20,5 +19,3 @@ eh_status pin_map(const struct file *heap, int directory, uint64_t offset, uint6
 /* Serves as well, with a copy. */
 eh_status pin_copy(const void *bytes, uint64_t size, eh_pinned *pinned);
 void pin_release(eh_pinned *pinned);
-
-#endif

@@ -3,8 +3,7 @@
  * numbers, futexes and memory. The mutex is held across fork, so a child finds every list whole.
  * Its holder may take it again. Nothing waits for another process while holding it.
  */
-#ifndef STORE_OS_PROCESS_H
-#define STORE_OS_PROCESS_H
+#pragma once
 
 #include "store/base/error.h"
 
@@ -59,5 +58,3 @@ void *calloc_for_table(size_t count, size_t size);
 
 #define MILLISECOND UINT64_C(1000000)
 #define SECOND (1000 * MILLISECOND)
-
-#endif

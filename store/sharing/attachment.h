@@ -7,8 +7,7 @@
  * So that has to be asked: at each transaction where it costs a load, and otherwise as often as the
  * promise needs.
  */
-#ifndef STORE_SHARING_ATTACHMENT_H
-#define STORE_SHARING_ATTACHMENT_H
+#pragma once
 
 #include "store/os/file_locks.h"
 #include "store/os/lmdb_environment.h"
@@ -62,5 +61,3 @@ eh_status recheck_files(const struct attachment *attachment);
 eh_status recheck_before_write(struct attachment *attachment, uint64_t serial);
 eh_status recheck_before_commit(struct attachment *attachment, uint64_t serial, bool durable);
 eh_status recheck_now(struct attachment *attachment);
-
-#endif

@@ -3,8 +3,7 @@
  * opener rebuilds it from the heap and the log. Any process may die between two stores, so each
  * change that readers see is published by one.
  */
-#ifndef STORE_SHARING_CONTROL_H
-#define STORE_SHARING_CONTROL_H
+#pragma once
 
 #include "store/sharing/header.h"
 
@@ -77,5 +76,3 @@ void control_read_checkpoint(const struct control *control, struct checkpoint *c
 uint32_t control_ticket(struct control *control);
 bool control_sleep(struct control *control, uint32_t ticket, uint64_t nanoseconds);
 void control_wake_sleepers(struct control *control);
-
-#endif

@@ -4,8 +4,7 @@
  * The checkpoint is kept twice, in two sectors. The first copy is flushed before the second is
  * written, and the second before the first is written again, so one of them is always whole.
  */
-#ifndef STORE_SHARING_HEADER_H
-#define STORE_SHARING_HEADER_H
+#pragma once
 
 #include "store/os/file.h"
 
@@ -54,5 +53,3 @@ bool header_is_current(const uint8_t *page, uint64_t identity, uint64_t serial);
 /* The caller flushes. */
 void header_write_checkpoint(const struct file *heap, uint64_t identity, enum checkpoint_copy copy,
                              struct checkpoint checkpoint);
-
-#endif

@@ -2,8 +2,7 @@
  * A transaction context as the other processes know it: by a slot if it is a member's, and by file
  * locks of its own if it is a guest's.
  */
-#ifndef STORE_SHARING_PEER_H
-#define STORE_SHARING_PEER_H
+#pragma once
 
 #include "store/sharing/attachment.h"
 
@@ -48,5 +47,3 @@ eh_status peer_lock_range(struct peer *peer, uint64_t start, uint64_t size);
 /* Pins a transaction of LMDB's: see index_reader.h. */
 eh_status peer_pin_lookup(struct peer *peer, uint64_t id);
 void peer_unpin_lookup(struct peer *peer);
-
-#endif

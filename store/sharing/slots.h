@@ -2,8 +2,7 @@
  * The slots in `lock`: one for each transaction context of each member. A slot's owner holds a
  * file lock on its byte, so whoever can take that byte knows that the owner is dead, and clears up.
  */
-#ifndef STORE_SHARING_SLOTS_H
-#define STORE_SHARING_SLOTS_H
+#pragma once
 
 #include "store/sharing/attachment.h"
 
@@ -19,5 +18,3 @@ bool slots_know(struct attachment *attachment, uint64_t token);
 uint64_t slots_oldest_snapshot(struct attachment *attachment, uint64_t limit);
 /* Whether one of them pins any LMDB transaction but `id`. */
 bool slots_pin_other_lookup(struct attachment *attachment, uint64_t id);
-
-#endif

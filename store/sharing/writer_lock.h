@@ -2,8 +2,7 @@
  * The writer lock: a word in `lock` that names its holder's slot. Taking and leaving it make no
  * system call unless somebody waits. A waiter finds out from the slot whether the holder lives.
  */
-#ifndef STORE_SHARING_WRITER_LOCK_H
-#define STORE_SHARING_WRITER_LOCK_H
+#pragma once
 
 #include "store/sharing/attachment.h"
 
@@ -31,5 +30,3 @@ bool writer_reclaim(struct control *control, const struct slot *slot);
 bool writer_is(const struct control *control, const struct slot *slot);
 /* Frees the lock if `slot`, whose owner is gone, has it. */
 void writer_disown(struct control *control, const struct slot *slot);
-
-#endif

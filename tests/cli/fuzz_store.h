@@ -1,6 +1,5 @@
 /* The store that a fuzzer works in. It is removed when the process ends. */
-#ifndef FUZZ_STORE_H
-#define FUZZ_STORE_H
+#pragma once
 
 #include <everheap.h>
 
@@ -10,5 +9,3 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 eh_txn *fuzz_begin(void);
 /* Commits it, aborts the process unless the store passes its check, and discards the store. */
 void fuzz_commit_and_check(eh_txn *txn);
-
-#endif

@@ -1,7 +1,6 @@
 /* Stores for the command's tests. Calls are not checked one by one: a 0 fails every call that it is
  * passed to, and each result that matters goes through must(). */
-#ifndef SAMPLES_H
-#define SAMPLES_H
+#pragma once
 
 #include <everheap.h>
 
@@ -20,5 +19,3 @@ void fill_garbage(eh_txn *txn, size_t cycles);
 void fill_shop(eh_txn *txn);
 /* Commits that add, change and remove, too few to make a checkpoint due. */
 void commit_often(eh_store *store);
-
-#endif

@@ -3,8 +3,7 @@
  * and in small and large blocks that are replaced. A snapshot that mixes two commits shows two.
  * These functions use no global state, so any thread may call them.
  */
-#ifndef TESTS_LEDGER_H
-#define TESTS_LEDGER_H
+#pragma once
 
 #include <everheap.h>
 
@@ -16,5 +15,3 @@ void ledger_write(eh_txn *within, int64_t value);
 int64_t ledger_value(eh_store *opened);
 /* Adds one `times` times, with a checkpoint after every third. */
 void ledger_advance(eh_store *opened, int times);
-
-#endif

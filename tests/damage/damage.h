@@ -3,8 +3,7 @@
  * is done with it, and each twelve after them alter one word or cut one file short. Words are
  * chosen from those that are in use, so that little effort goes to empty space.
  */
-#ifndef TESTS_DAMAGE_H
-#define TESTS_DAMAGE_H
+#pragma once
 
 #include "exercise.h"
 
@@ -20,5 +19,3 @@ enum verdict damage_store(const uint8_t *data, size_t size);
 /* Damages the log or the checkpoint of a store that crashed, and mostly makes the checksums right
  * again, so that what lies behind them is tried. */
 enum verdict damage_log(const uint8_t *data, size_t size);
-
-#endif

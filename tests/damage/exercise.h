@@ -7,8 +7,7 @@
  *  - If eh_check passes it, then no call finds it damaged, and both its copy and what it becomes by
  *    further changes pass too.
  */
-#ifndef TESTS_EXERCISE_H
-#define TESTS_EXERCISE_H
+#pragma once
 
 #include <stdint.h>
 
@@ -16,5 +15,3 @@ enum verdict { VERDICT_REFUSED, VERDICT_DAMAGED, VERDICT_SOUND, VERDICTS };
 
 /* `seed` chooses the way of opening, and the changes. */
 enum verdict exercise(uint64_t seed);
-
-#endif

@@ -1,6 +1,5 @@
 /* A small store with every kind of object in it, and its files as bytes that a test may alter. */
-#ifndef TESTS_SPECIMEN_H
-#define TESTS_SPECIMEN_H
+#pragma once
 
 /* Before the fixture, whose `txn` its functions would shadow. */
 #include "runtime/objects/layout.h"
@@ -39,5 +38,3 @@ void files_free(struct files *files);
 /* One word of a file. */
 uint64_t peek(enum part part, uint64_t offset);
 void poke(enum part part, uint64_t offset, uint64_t value);
-
-#endif

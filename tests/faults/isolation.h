@@ -1,6 +1,5 @@
 /* Namespaces of a test's own. They end with its children, and nothing outside sees them. */
-#ifndef TESTS_ISOLATION_H
-#define TESTS_ISOLATION_H
+#pragma once
 
 #include <stddef.h>
 
@@ -13,5 +12,3 @@ void require_pid_namespaces(void);
 
 /* In a child: its own next child will be process 1 of a new namespace. */
 void enter_pid_namespace(void);
-
-#endif

@@ -10,8 +10,7 @@
  * A flush that fails leaves its pages clean though unwritten, as Linux does: no later flush writes
  * them unless they are dirtied again.
  */
-#ifndef TESTS_MEDIUM_H
-#define TESTS_MEDIUM_H
+#pragma once
 
 #include <stdint.h>
 #include <sys/types.h>
@@ -33,5 +32,3 @@ void medium_dirty(struct medium *medium, ino_t inode, uint64_t offset, uint64_t 
 
 /* Makes the directory `path`, with one of the trees that a power cut could leave now. */
 void medium_write_image(const struct medium *medium, const char *path, uint64_t *seed);
-
-#endif

@@ -13,8 +13,7 @@
  *     k  close while another writes    w  a commit that frees or rolls back its own new blocks
  *                                      t  one that outgrows the allocator's first table
  */
-#ifndef TESTS_SCRIPT_H
-#define TESTS_SCRIPT_H
+#pragma once
 
 #include <everheap.h>
 
@@ -52,5 +51,3 @@ void script_run(void *ledger);
 const char *ledger_judge(const struct ledger *ledger, const char *root, uint64_t *seed);
 /* Which attempt the store under `root` holds, found without changing it; 0 if it is not there. */
 int64_t attempt_held(const char *root);
-
-#endif

@@ -2,8 +2,7 @@
  * Runs work in a child that halts before each action on the disk until the test has answered.
  * LMDB's own writes and flushes are among those actions, and so are libpmem's.
  */
-#ifndef TESTS_TAP_H
-#define TESTS_TAP_H
+#pragma once
 
 #include "store/log/record.h"
 #include "store/os/disk.h"
@@ -49,5 +48,3 @@ void tap_kill(struct tap *tap);
 
 /* Makes the library's random numbers, here and in children, follow from `seed`. */
 void tap_seed(uint64_t seed);
-
-#endif

@@ -2,8 +2,7 @@
  * One run of a script on the model of a disk, with the power cut before every flush and at the end.
  * Each cut is made on images, so the run itself goes on.
  */
-#ifndef TESTS_TRIAL_H
-#define TESTS_TRIAL_H
+#pragma once
 
 #include "tap.h"
 
@@ -46,5 +45,3 @@ struct outcome {
 struct outcome trial_run(const struct trial *trial);
 /* The same, but a fault fails the test. */
 struct outcome trial_pass(const struct trial *trial);
-
-#endif

@@ -1,6 +1,5 @@
 /* Real processes for tests. Any that a test leaves behind are killed when it ends. */
-#ifndef TESTS_CHILDREN_H
-#define TESTS_CHILDREN_H
+#pragma once
 
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -30,5 +29,3 @@ void become_nobody(void);
 
 /* Runs `work` on a thread with a stack of 64 KiB. */
 void on_small_stack(void (*work)(void));
-
-#endif

@@ -2,8 +2,7 @@
  * What every C test needs: a scratch directory with a store in it, and assertions that show the
  * library's message when they fail.
  */
-#ifndef TESTS_FIXTURE_H
-#define TESTS_FIXTURE_H
+#pragma once
 
 #include <setjmp.h>
 #include <stdarg.h>
@@ -104,5 +103,3 @@ uint64_t unreturned_bytes(void);
 /* A small generator, so that a seed means the same everywhere. */
 uint64_t random_next(uint64_t *seed);
 uint64_t random_below(uint64_t *seed, uint64_t limit);
-
-#endif

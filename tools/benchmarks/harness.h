@@ -2,8 +2,7 @@
  * What the benchmark programs share. Each is run as PROGRAM ROW DIRECTORY COUNT, works in that
  * empty directory, and prints one JSON line for each sample. run.py does the arithmetic.
  */
-#ifndef BENCHMARKS_HARNESS_H
-#define BENCHMARKS_HARNESS_H
+#pragma once
 
 #include "must.h"
 #include "usage.h"
@@ -43,5 +42,3 @@ void remove_tree(const char *path);
 
 /* Samples the time from eh_open to the end of `first_read`, each time in a new process. */
 void sample_opening(const char *figure, const char *path, void (*first_read)(eh_txn *txn));
-
-#endif

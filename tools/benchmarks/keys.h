@@ -1,6 +1,5 @@
 /* A table from string keys to 64-bit numbers, as each contender would keep it. */
-#ifndef BENCHMARKS_KEYS_H
-#define BENCHMARKS_KEYS_H
+#pragma once
 
 #include "harness.h"
 
@@ -36,5 +35,3 @@ extern const table msync_table;
 extern const table fdatasync_table;
 
 #define TABLE_NAME "table"
-
-#endif

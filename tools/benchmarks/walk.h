@@ -3,8 +3,7 @@
  * follows every link, and folds the `lex` of each synset into a digest that depends on the order.
  * All know a synset by its distance from the start of their memory, and share one frontier.
  */
-#ifndef BENCHMARKS_WALK_H
-#define BENCHMARKS_WALK_H
+#pragma once
 
 #include "database.h"
 
@@ -43,5 +42,3 @@ extern const walker instance_walker;
 extern const walker extension_walker;
 extern const walker malloc_walker;
 extern const walker boost_walker;
-
-#endif

@@ -1,6 +1,5 @@
 /* WordNet's database files, as wndb(5WN) describes them, read into ordinary structures. */
-#ifndef WORDNET_DATABASE_H
-#define WORDNET_DATABASE_H
+#pragma once
 
 #include <stddef.h>
 
@@ -45,5 +44,3 @@ typedef struct database {
 /* Exits with a message if a file is missing or malformed. */
 database database_read(const char *directory);
 void database_free(database *wordnet);
-
-#endif

@@ -16,8 +16,7 @@
  *     links      list of Synset
  *     relations  tuple of str: what each link means
  */
-#ifndef WORDNET_GRAPH_H
-#define WORDNET_GRAPH_H
+#pragma once
 
 #include "database.h"
 
@@ -34,5 +33,3 @@ eh_ref graph_words(eh_txn *txn, const synset *source);
 void graph_link(eh_txn *txn, eh_ref links, const synset *source, const eh_ref *nodes);
 /* Adds one to the visits of synset `number`, wrapping round, and to the total. */
 void graph_visit(eh_txn *txn, uint64_t number);
-
-#endif

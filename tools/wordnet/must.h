@@ -1,6 +1,5 @@
 /* For programs that have nothing better to do about a failure than to report it and exit. */
-#ifndef WORDNET_MUST_H
-#define WORDNET_MUST_H
+#pragma once
 
 #include <err.h>
 #include <everheap.h>
@@ -41,5 +40,3 @@ static inline void *must_allocate(size_t count, size_t size)
         err(1, "cannot allocate %zu items", count);
     return memory;
 }
-
-#endif

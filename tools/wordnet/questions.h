@@ -1,7 +1,6 @@
 /* Questions about the stored graph. Each writes its answer to `out` as a line, or exits with a
  * message if it has none. */
-#ifndef WORDNET_QUESTIONS_H
-#define WORDNET_QUESTIONS_H
+#pragma once
 
 #include <everheap.h>
 #include <stdio.h>
@@ -14,5 +13,3 @@ void answer_path(eh_txn *txn, const char *from, const char *to, FILE *out);
 
 /* Counts synsets, links and visits, and checks the visits against their stored total. */
 void answer_census(eh_txn *txn, FILE *out);
-
-#endif

@@ -1,6 +1,5 @@
 /* The time and the memory that this process uses. */
-#ifndef WORDNET_USAGE_H
-#define WORDNET_USAGE_H
+#pragma once
 
 #include <stdint.h>
 
@@ -10,5 +9,3 @@ double now(void);
 /* Resident memory that no file backs (RssAnon). The mapped heap is not part of it: those pages
  * belong to the page cache, once for all processes. */
 int64_t private_bytes(void);
-
-#endif

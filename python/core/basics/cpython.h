@@ -4,8 +4,7 @@
  * Throughout the extension, functions report failure as CPython's do: they set an exception and
  * return NULL, -1, or the reference 0. All state is guarded by the GIL.
  */
-#ifndef PYTHON_BASICS_CPYTHON_H
-#define PYTHON_BASICS_CPYTHON_H
+#pragma once
 
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
@@ -48,5 +47,3 @@ static inline void text_close(Text *text)
 
 /* The head of a static type, in a form that can be followed by a comma. */
 #define TYPE_HEAD .ob_base = {.ob_base = {.ob_refcnt = 1}}
-
-#endif

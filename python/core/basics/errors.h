@@ -1,6 +1,5 @@
 /* The library's failures as Python's exceptions. Use these before the next call of the library. */
-#ifndef PYTHON_BASICS_ERRORS_H
-#define PYTHON_BASICS_ERRORS_H
+#pragma once
 
 #include "python/core/basics/package.h"
 
@@ -40,5 +39,3 @@ static inline int stepped(eh_status status)
         return 0;
     return check(status) < 0 ? -1 : 1;
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* What the extension and the Python package agree on. It is set while the package is imported, and
  * never changes after. The extension itself imports nothing. */
-#ifndef PYTHON_BASICS_PACKAGE_H
-#define PYTHON_BASICS_PACKAGE_H
+#pragma once
 
 #include "python/core/basics/cpython.h"
 
@@ -47,5 +46,3 @@ extern PyObject *tags[TAG_COUNT];
 /* Makes the names and the tags, and adds the tags to the module. */
 int package_prepare(PyObject *module);
 int package_bind(PyObject *keywords);
-
-#endif

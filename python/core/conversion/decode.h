@@ -4,8 +4,7 @@
  * Reading gives values for what is immutable and views for the rest. Detaching is the same walk,
  * but it gives an empty plain object in place of each view, and then fills those in turn.
  */
-#ifndef PYTHON_CONVERSION_DECODE_H
-#define PYTHON_CONVERSION_DECODE_H
+#pragma once
 
 #include "python/core/views/view.h"
 
@@ -16,5 +15,3 @@ PyObject *decode(Operation *operation, eh_ref ref);
 PyObject *detach_view(View *view, PyObject *memos);
 
 extern PyMethodDef decode_functions[];
-
-#endif

@@ -4,8 +4,7 @@
  * Nothing is linked to what the store already holds. A caller encodes all that it needs and links
  * it last, so a failure changes nothing and needs no savepoint.
  */
-#ifndef PYTHON_CONVERSION_ENCODE_H
-#define PYTHON_CONVERSION_ENCODE_H
+#pragma once
 
 #include "python/core/conversion/encode_state.h"
 
@@ -17,5 +16,3 @@ eh_ref encode(Encoder *encoder, PyObject *value, const char *step_format, PyObje
 
 /* The same for a dict's key or a set's member. Sets `absent` and `loose`. */
 eh_ref encode_key(Encoder *encoder, PyObject *key, bool looking_up);
-
-#endif

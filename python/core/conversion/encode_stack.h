@@ -1,7 +1,6 @@
 /* The encoder's stack. A frame is an object whose items are being stored; their references pile up
  * among the encoder's results, and closing the frame puts the object's own in their place. */
-#ifndef PYTHON_CONVERSION_ENCODE_STACK_H
-#define PYTHON_CONVERSION_ENCODE_STACK_H
+#pragma once
 
 #include "python/core/conversion/encode_state.h"
 
@@ -54,5 +53,3 @@ void stack_drop(Encoder *encoder);
 /* Says where in a value the encoder was when an exception arose: in the message of a TypeError, and
  * in a note on any other. */
 void stack_locate_error(const Encoder *encoder, const char *step_format, PyObject *step);
-
-#endif

@@ -1,7 +1,6 @@
 /* What the encoder knows during one assignment: what it has stored so far, by Python object, and
  * how each class is stored. The package decides that for each class, once an assignment. */
-#ifndef PYTHON_CONVERSION_ENCODE_STATE_H
-#define PYTHON_CONVERSION_ENCODE_STATE_H
+#pragma once
 
 #include "python/core/transactions/operation.h"
 
@@ -85,5 +84,3 @@ Shape encoder_classify(Encoder *encoder, PyObject *object, bool as_key);
 /* For SHAPE_INSTANCE: a dict of the attributes to store, and a stored instance without any. */
 PyObject *encoder_attributes(Encoder *encoder, PyObject *object);
 eh_ref encoder_new_instance(Encoder *encoder, PyObject *object, PyObject *state);
-
-#endif

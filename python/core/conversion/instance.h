@@ -1,6 +1,5 @@
 /* The state of ordinary Python instances: reading it to store it, and writing it to detach it. */
-#ifndef PYTHON_CONVERSION_INSTANCE_H
-#define PYTHON_CONVERSION_INSTANCE_H
+#pragma once
 
 #include "python/core/basics/errors.h"
 
@@ -26,5 +25,3 @@ static inline bool hashes_by_value(PyObject *object)
     hashfunc hash = Py_TYPE(object)->tp_hash;
     return hash != PyBaseObject_Type.tp_hash && hash != PyObject_HashNotImplemented;
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* While a method of a view runs, each mutable object that it stores is tied to its copy. The
  * package's _ties.py keeps the ties and says why. */
-#ifndef PYTHON_CONVERSION_METHOD_TIES_H
-#define PYTHON_CONVERSION_METHOD_TIES_H
+#pragma once
 
 #include "python/core/conversion/encode_state.h"
 
@@ -20,5 +19,3 @@ int tie_find(Encoder *encoder, PyObject *object, eh_ref *copy);
 /* Copies are noted as they are finished, and tied once the whole value is. */
 int tie_later(Encoder *encoder, PyObject *object, eh_ref copy);
 int tie_copies(Encoder *encoder);
-
-#endif

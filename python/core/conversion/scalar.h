@@ -1,6 +1,5 @@
 /* Values that hold no others, in both directions. No Python code runs here. */
-#ifndef PYTHON_CONVERSION_SCALAR_H
-#define PYTHON_CONVERSION_SCALAR_H
+#pragma once
 
 #include "python/core/basics/errors.h"
 
@@ -17,5 +16,3 @@ static inline bool is_scalar_kind(eh_kind kind)
 
 /* Given EH_KIND_ERROR, raises the library's last error. */
 PyObject *scalar_load(eh_txn *txn, eh_ref ref, eh_kind kind);
-
-#endif

@@ -1,7 +1,6 @@
 /* An open store, and waits on it that release the GIL, time out, and heed Ctrl-C. Views and blocks
  * hold a reference to it. Each part of it is changed only by the module that it names. */
-#ifndef PYTHON_TRANSACTIONS_OPEN_STORE_H
-#define PYTHON_TRANSACTIONS_OPEN_STORE_H
+#pragma once
 
 #include "python/core/basics/errors.h"
 
@@ -38,5 +37,3 @@ int convert_timeout(PyObject *object, void *seconds);
  * the time is up (EH_BUSY), or a signal handler raises (EH_INTERRUPTED). */
 eh_status wait_for(eh_status (*attempt)(eh_store *, double, void *), Store *store, double timeout,
                    void *context);
-
-#endif

@@ -8,8 +8,7 @@
  * must see its snapshot. Such code may still write, unless the user's own read() is around it. The
  * package's read blocks are then outdated, and nothing more joins them.
  */
-#ifndef PYTHON_TRANSACTIONS_OPERATION_H
-#define PYTHON_TRANSACTIONS_OPERATION_H
+#pragma once
 
 #include "python/core/transactions/with_block.h"
 
@@ -67,5 +66,3 @@ int end_write(Operation *operation, int status);
 
 /* Fails if the operation is in the middle of another, and keeps others out until it ends. */
 int operation_monopolize(Operation *operation, const char *name);
-
-#endif

@@ -4,8 +4,7 @@
  * A WithBlock is one `with` block, the user's or the package's own. Nested blocks share the
  * library's transaction. A store lists those that are open.
  */
-#ifndef PYTHON_TRANSACTIONS_WITH_BLOCK_H
-#define PYTHON_TRANSACTIONS_WITH_BLOCK_H
+#pragma once
 
 #include "python/core/transactions/open_store.h"
 
@@ -78,5 +77,3 @@ void with_blocks_cut_short(Store *store);
 
 /* In a forked child, whose copies of its parent's blocks must neither commit nor abort. */
 void with_blocks_forget(Store *store);
-
-#endif

@@ -1,6 +1,5 @@
 /* Iterators over containers. Outside read() and write(), each step is a transaction of its own. */
-#ifndef PYTHON_TYPES_ITERATOR_H
-#define PYTHON_TYPES_ITERATOR_H
+#pragma once
 
 #include "python/core/views/view.h"
 
@@ -16,5 +15,3 @@ PyObject *iterator_new(View *view, Part part, bool backwards, const char *noun);
 /* The methods _iterate(part, backwards) and _snapshot(part), which gives a list. */
 PyObject *view_iterate(View *view, PyObject *args, const char *noun);
 PyObject *view_snapshot(View *view, PyObject *args);
-
-#endif

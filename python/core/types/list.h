@@ -1,9 +1,6 @@
 /* The primitives of list and deque views. */
-#ifndef PYTHON_TYPES_LIST_H
-#define PYTHON_TYPES_LIST_H
+#pragma once
 
 #include "python/core/views/view.h"
 
 extern PyTypeObject ListViewType;
-
-#endif

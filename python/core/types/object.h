@@ -5,13 +5,10 @@
  * its own. It looks attributes up as an instance of that class would, with the stored attributes
  * in place of __dict__ and the slots.
  */
-#ifndef PYTHON_TYPES_OBJECT_H
-#define PYTHON_TYPES_OBJECT_H
+#pragma once
 
 #include "python/core/views/view.h"
 
 extern PyTypeObject ObjectViewType;
 extern PyTypeObject WeakrefViewType;
 extern PyMethodDef object_functions[];
-
-#endif

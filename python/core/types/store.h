@@ -1,7 +1,6 @@
 /* The primitives of everheap.Store: opening and closing, its names, the store as a whole, and the
  * way from a view to its store and handle. */
-#ifndef PYTHON_TYPES_STORE_H
-#define PYTHON_TYPES_STORE_H
+#pragma once
 
 #include "python/core/transactions/open_store.h"
 
@@ -10,5 +9,3 @@ extern PyMethodDef store_functions[];
 
 /* The store of a view, or a store itself. Borrowed. */
 Store *store_of(PyObject *subject);
-
-#endif

@@ -4,8 +4,7 @@
  *
  * Views are instances of Python classes derived from the types here. Those add no fields.
  */
-#ifndef PYTHON_VIEWS_VIEW_H
-#define PYTHON_VIEWS_VIEW_H
+#pragma once
 
 #include "python/core/transactions/operation.h"
 
@@ -68,5 +67,3 @@ eh_ref view_write(View *view, Operation *operation);
 
 Py_ssize_t view_length(View *view);
 PyObject *view_clear(View *view, PyObject *ignored);
-
-#endif

@@ -1,8 +1,7 @@
 /* Growing arrays for working data. A large one moves to an unnamed temporary file, so a command's
  * private memory stays bounded however large or deep the graph is. Running out of room ends the
  * process. Growth moves the data: keep indexes, not pointers. A zeroed struct is an empty array. */
-#ifndef CLI_BASICS_ARRAY_H
-#define CLI_BASICS_ARRAY_H
+#pragma once
 
 #include <stdbool.h>
 #include <stdio.h>
@@ -47,5 +46,3 @@ struct capture {
 FILE *capture_begin(struct capture *capture);
 /* Makes `text` and `size` valid. The caller frees `text`. */
 void capture_end(struct capture *capture);
-
-#endif

@@ -1,7 +1,6 @@
 /* A hash table from nonzero numbers to numbers, and a set of objects built on it. Both live in
  * growing arrays. A zeroed struct is empty. */
-#ifndef CLI_BASICS_HASH_TABLE_H
-#define CLI_BASICS_HASH_TABLE_H
+#pragma once
 
 #include <everheap.h>
 
@@ -27,5 +26,3 @@ bool object_set_add(struct object_set *set, eh_ref object);
 bool object_set_has(const struct object_set *set, eh_ref object);
 void object_set_remove(struct object_set *set, eh_ref object);
 void object_set_free(struct object_set *set);
-
-#endif

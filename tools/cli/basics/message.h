@@ -2,8 +2,7 @@
  *
  * Wrong input is reported with fail() and the failure is returned. A store that cannot be read, or
  * a lack of memory, ends the process instead: a transaction that is cut short changes nothing. */
-#ifndef CLI_BASICS_MESSAGE_H
-#define CLI_BASICS_MESSAGE_H
+#pragma once
 
 #include <everheap.h>
 #include <stdarg.h>
@@ -45,5 +44,3 @@ static inline bool more(eh_status status)
         need(status);
     return status == EH_OK;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Numbers to and from text. */
-#ifndef CLI_BASICS_NUMBER_H
-#define CLI_BASICS_NUMBER_H
+#pragma once
 
 #include <everheap.h>
 #include <stdio.h>
@@ -42,5 +41,3 @@ static inline const char *plural(uint64_t count)
 {
     return count == 1 ? "" : "s";
 }
-
-#endif

@@ -1,8 +1,7 @@
 /* The one store that a command has open, and its one transaction. Opening ends the process if it
  * fails. A store that does not exist yet is built under a temporary name and renamed once it has
  * been committed, so a failure leaves nothing behind and never deletes what others may be using. */
-#ifndef CLI_BASICS_OPEN_STORE_H
-#define CLI_BASICS_OPEN_STORE_H
+#pragma once
 
 #include <everheap.h>
 
@@ -29,5 +28,3 @@ void store_abandon(void);
 
 /* Whether `path` leads to one of the store's own files. */
 bool store_has_file(const char *store_path, const char *path);
-
-#endif

@@ -1,7 +1,6 @@
 /* The progress line, shown only on a terminal and only once work has taken a while, and stopping
  * long work cleanly on Ctrl-C. */
-#ifndef CLI_BASICS_PROGRESS_H
-#define CLI_BASICS_PROGRESS_H
+#pragma once
 
 #include <everheap.h>
 
@@ -22,5 +21,3 @@ static inline bool progress_step(const char *stage, uint64_t done, uint64_t tota
 void interrupt_catch(void);
 /* If one did, ends the process by that signal, as the shell expects. */
 void interrupt_deliver(void);
-
-#endif

@@ -1,8 +1,7 @@
 /* UTF-8, and writing users' text so that it stays text. Whatever could steer a terminal, reorder a
  * line or break an XML parser is written as an escape: control characters, bidirectional controls,
  * surrogates, U+FFFE, U+FFFF, and bytes that are not UTF-8. */
-#ifndef CLI_BASICS_UTF8_H
-#define CLI_BASICS_UTF8_H
+#pragma once
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -28,5 +27,3 @@ size_t utf8_write_plain(FILE *out, const char *text, size_t size);
 void utf8_write_json(FILE *out, const char *text, size_t size);
 /* As one word of a shell command. */
 void utf8_write_word(FILE *out, const char *text, size_t size);
-
-#endif

@@ -1,7 +1,6 @@
 /* The command line, parsed. Options may stand anywhere before "--", and negative numbers are
  * ordinary words. Wrong usage ends the process with status 2. */
-#ifndef CLI_COMMAND_LINE_ARGUMENTS_H
-#define CLI_COMMAND_LINE_ARGUMENTS_H
+#pragma once
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -79,5 +78,3 @@ struct suggestion {
 };
 
 void suggest_consider(struct suggestion *suggestion, const char *candidate, size_t size);
-
-#endif

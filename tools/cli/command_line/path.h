@@ -1,7 +1,6 @@
 /* NAME STEP... on the command line. A wrong step ends the process with a message that says what was
  * there instead. */
-#ifndef CLI_COMMAND_LINE_PATH_H
-#define CLI_COMMAND_LINE_PATH_H
+#pragma once
 
 #include <stdio.h>
 
@@ -26,5 +25,3 @@ void path_write(FILE *out, const struct arguments *arguments, int count);
 uint64_t offset_parse(const struct arguments *arguments, const char *text);
 /* Ends the process unless an object starts there. */
 eh_ref offset_verify(eh_txn *txn, uint64_t offset);
-
-#endif

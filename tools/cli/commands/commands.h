@@ -1,7 +1,6 @@
 /* The commands. Each is defined, with its help and its options, beside the code that runs it, which
  * returns false after it has said why it failed. */
-#ifndef CLI_COMMANDS_COMMANDS_H
-#define CLI_COMMANDS_COMMANDS_H
+#pragma once
 
 #include <limits.h>
 
@@ -20,5 +19,3 @@
 
 #define DECLARE_COMMAND(name) extern const struct command name##_command;
 EACH_COMMAND(DECLARE_COMMAND)
-
-#endif

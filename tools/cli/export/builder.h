@@ -1,6 +1,5 @@
 /* Makes the objects and names of an export, in a write transaction on an empty store. */
-#ifndef CLI_EXPORT_BUILDER_H
-#define CLI_EXPORT_BUILDER_H
+#pragma once
 
 #include <everheap.h>
 
@@ -8,5 +7,3 @@
 
 /* Prints why it fails. The caller must then abort. */
 bool export_restore(eh_txn *txn, struct input *input);
-
-#endif

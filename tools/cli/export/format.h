@@ -1,6 +1,5 @@
 /* What export and restore agree on. docs/export-format.md describes the format. */
-#ifndef CLI_EXPORT_FORMAT_H
-#define CLI_EXPORT_FORMAT_H
+#pragma once
 
 #include <everheap.h>
 
@@ -29,5 +28,3 @@ static inline const char *export_kind_name(eh_kind kind)
                                                             [EH_KIND_INSTANCE] = "instance"};
     return kind <= EH_KIND_INSTANCE ? names[kind] : NULL;
 }
-
-#endif

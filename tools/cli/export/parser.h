@@ -1,7 +1,6 @@
 /* An export that has been read whole, and from which its objects are then built. References run
  * forwards and in cycles, so nothing but atoms can be made before the last line has been seen. */
-#ifndef CLI_EXPORT_PARSER_H
-#define CLI_EXPORT_PARSER_H
+#pragma once
 
 #include <everheap.h>
 
@@ -79,5 +78,3 @@ static inline const char *parsed_bytes(const struct parsed_export *parsed, struc
 
 /* Prints why it fails. The caller frees the arrays either way. */
 bool export_parse(struct parsed_export *parsed, struct input *input);
-
-#endif

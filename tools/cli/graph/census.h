@@ -1,7 +1,6 @@
 /* Who owns the bytes. Every object is charged to exactly one owner, so the owners add up to the
  * store's live bytes. A name owns what it alone reaches. */
-#ifndef CLI_GRAPH_CENSUS_H
-#define CLI_GRAPH_CENSUS_H
+#pragma once
 
 #include "tools/cli/basics/hash_table.h"
 
@@ -64,5 +63,3 @@ static inline const char *census_name(const struct census *census, const struct 
 {
     return &ARRAY_AT(&census->names, char, owner->name_at);
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Reading objects whose kind is not known beforehand. These end the process on a damaged store. */
-#ifndef CLI_GRAPH_OBJECTS_H
-#define CLI_GRAPH_OBJECTS_H
+#pragma once
 
 #include <everheap.h>
 
@@ -64,5 +63,3 @@ bool children_next_within(eh_txn *txn, struct children *children, uint64_t limit
                           struct child *child);
 /* How many entries have not been given. */
 uint64_t children_left(eh_txn *txn, struct children children);
-
-#endif

@@ -1,7 +1,6 @@
 /* A file or a piece of text, delivered as UTF-8. UTF-16 and UTF-32 are recognised by a byte-order
  * mark or by their zero bytes. Any other encoding has to be named. */
-#ifndef CLI_JSON_INPUT_H
-#define CLI_JSON_INPUT_H
+#pragma once
 
 #include <iconv.h>
 #include <stdbool.h>
@@ -31,5 +30,3 @@ void input_close(struct input *input);
 size_t input_read(struct input *input, char *to, size_t room);
 
 enum { INPUT_LEAST_ROOM = 16 };
-
-#endif

@@ -1,6 +1,5 @@
 /* Builds objects from JSON or JSON Lines, as Python's json module would, without recursion. */
-#ifndef CLI_JSON_READER_H
-#define CLI_JSON_READER_H
+#pragma once
 
 #include <everheap.h>
 
@@ -16,5 +15,3 @@ enum json_form {
 
 /* Prints why and returns 0 on failure. */
 eh_ref json_read(eh_txn *txn, struct input *input, enum json_form form);
-
-#endif

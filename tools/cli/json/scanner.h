@@ -1,8 +1,7 @@
 /* JSON's tokens, read through a window that slides over the input. A token is scanned only within
  * the window; if it runs off the end, the window moves and the token is scanned again. NULs follow
  * the window, so the inner loops need no bounds checks. Failures print a line, column and cause. */
-#ifndef CLI_JSON_SCANNER_H
-#define CLI_JSON_SCANNER_H
+#pragma once
 
 #include "tools/cli/basics/array.h"
 #include "tools/cli/basics/message.h"
@@ -62,5 +61,3 @@ bool scanner_finish(struct scanner *scanner);
 /* These return false. */
 bool scanner_fail(struct scanner *scanner, const char *format, ...) PRINTF_LIKE(2, 3);
 bool scanner_expected(struct scanner *scanner, const char *what);
-
-#endif

@@ -1,6 +1,5 @@
 /* Writing JSON: stored values, and the fields of a report. */
-#ifndef CLI_JSON_WRITER_H
-#define CLI_JSON_WRITER_H
+#pragma once
 
 #include <everheap.h>
 #include <stdio.h>
@@ -27,5 +26,3 @@ void json_bool(struct json *json, const char *name, bool value);
 void json_null(struct json *json, const char *name);
 void json_text(struct json *json, const char *name, const char *text, size_t size);
 void json_string(struct json *json, const char *name, const char *text);
-
-#endif

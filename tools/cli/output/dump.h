@@ -1,6 +1,5 @@
 /* A graph as text or for Graphviz. An object is opened once, however many starts reach it. */
-#ifndef CLI_OUTPUT_DUMP_H
-#define CLI_OUTPUT_DUMP_H
+#pragma once
 
 #include "tools/cli/basics/array.h"
 #include "tools/cli/basics/hash_table.h"
@@ -23,5 +22,3 @@ void dump_dot(struct dump *dump, const char *title, eh_ref start);
 
 void dump_dot_begin(void);
 void dump_dot_end(const struct dump *dump);
-
-#endif

@@ -1,6 +1,5 @@
 /* An object's raw words, as inspect, dump and report show them. */
-#ifndef CLI_OUTPUT_RAW_WORDS_H
-#define CLI_OUTPUT_RAW_WORDS_H
+#pragma once
 
 #include <everheap.h>
 #include <stdio.h>
@@ -25,5 +24,3 @@ const char *raw_words_part(const struct raw_words *words);
 int raw_word_write_name(FILE *out, const eh_word *word);
 /* The decoded tags, and what the word refers to. */
 void raw_word_write_meaning(FILE *out, eh_txn *txn, const eh_word *word);
-
-#endif

@@ -1,6 +1,5 @@
 /* Objects in a few words, for people. Colour is used only on a terminal, and not with NO_COLOR. */
-#ifndef CLI_OUTPUT_SUMMARY_H
-#define CLI_OUTPUT_SUMMARY_H
+#pragma once
 
 #include <stdio.h>
 
@@ -22,5 +21,3 @@ void summary_write_sized(FILE *out, eh_txn *txn, eh_ref object, size_t most);
 void summary_write_link(FILE *out, eh_txn *txn, const struct child *child, size_t most);
 /* An instance's opaque bytes, in hexadecimal. */
 void summary_write_opaque(FILE *out, eh_txn *txn, eh_ref instance, size_t most);
-
-#endif
