@@ -1,5 +1,4 @@
-/* The table of kinds. Each row is defined with its kind, and objects/kinds.h says what is in one.
- */
+/* The table of kinds. Each row is defined with its kind; objects/kinds.h says what is in one. */
 #include "runtime/values/compare.h"
 
 extern const struct kind_row bool_row, int_row, float_row, complex_row, str_row, bytes_row,

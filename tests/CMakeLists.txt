@@ -1,5 +1,21 @@
 everheap_require(cmocka cmocka.h libcmocka-dev cmocka)
 
+# `tools/test` leaves these to `tools/test all`.
+set(slow_tests test_failing_calls test_failing_memory test_full_disk test_guests test_random_damage)
+
+# Adds a test that runs a command, with a time limit.
+function(everheap_test name)
+  add_test(NAME ${name} COMMAND ${ARGN})
+  if(EVERHEAP_SANITIZE)
+    set_tests_properties(${name} PROPERTIES TIMEOUT 1200)
+  else()
+    set_tests_properties(${name} PROPERTIES TIMEOUT 600)
+  endif()
+  if(name IN_LIST slow_tests)
+    set_tests_properties(${name} PROPERTIES LABELS slow)
+  endif()
+endfunction()
+
 add_library(test_support OBJECT support/children.c support/fixture.c)
 target_include_directories(test_support PUBLIC support ${PROJECT_BINARY_DIR}/include)
 target_link_libraries(test_support PUBLIC system::cmocka m)
@@ -22,8 +38,7 @@ foreach(source ${test_sources})
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})
   target_link_libraries(${name} PRIVATE test_support test_killer everheap_inside)
-  add_test(NAME ${name} COMMAND ${name})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 600)
+  everheap_test(${name} ${name})
 endforeach()
 
 add_subdirectory(cli)

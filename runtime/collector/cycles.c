@@ -296,7 +296,7 @@ enum { DEBTS = 16 };
 
 /* Nothing is allocated or swept meanwhile, so a type or a keys object can still be read after it
  * has been freed or released. */
-struct disposal {
+struct freeing {
     struct garbage *garbage;
     struct txn *txn;
     uint64_t freed;
@@ -311,24 +311,24 @@ static void settle(struct txn *txn, struct word_entry *debt)
     *debt = (struct word_entry){0};
 }
 
-INLINE void release(struct disposal *disposal, eh_ref referent)
+INLINE void release(struct freeing *freeing, eh_ref referent)
 {
-    if (!is_counted(referent) || was_garbage(disposal->garbage, referent))
+    if (!is_counted(referent) || was_garbage(freeing->garbage, referent))
         return;
-    struct word_entry *debt = &disposal->debts[referent / GRANULE % DEBTS];
+    struct word_entry *debt = &freeing->debts[referent / GRANULE % DEBTS];
     if (debt->key != referent)
-        settle(disposal->txn, debt);
+        settle(freeing->txn, debt);
     *debt = (struct word_entry){referent, debt->value + 1};
 }
 
-__attribute__((noinline)) static eh_ref free_slowly(struct disposal *disposal, eh_ref object)
+__attribute__((noinline)) static eh_ref free_slowly(struct freeing *freeing, eh_ref object)
 {
-    struct txn *txn = disposal->txn;
+    struct txn *txn = freeing->txn;
     eh_ref next = gc_next(txn, object);
     struct shape shape;
     if (shape_of(txn, object, &shape)) {
         FOR_EACH_REFERENCE (at, &shape)
-            release(disposal, word_read(txn, at));
+            release(freeing, word_read(txn, at));
         object_del(txn, object, &shape);
     }
     return next;
@@ -336,34 +336,34 @@ __attribute__((noinline)) static eh_ref free_slowly(struct disposal *disposal, e
 
 /* Returns what was next in its list. Of the kinds with a quick shape, only an instance has anything
  * to forget: its weak reference, which was cleared unless a finalizer has made another. */
-INLINE eh_ref free_one(struct disposal *disposal, eh_ref object)
+INLINE eh_ref free_one(struct freeing *freeing, eh_ref object)
 {
-    struct txn *txn = disposal->txn;
+    struct txn *txn = freeing->txn;
     struct quick_shape quick;
     if (unlikely(!quick_shape_of(quick_heap_of(txn), object, &quick)) ||
         (quick.kind == EH_KIND_INSTANCE && word_read(txn, object + WEAKREFLIST)))
-        return free_slowly(disposal, object);
-    release(disposal, quick.shared);
+        return free_slowly(freeing, object);
+    release(freeing, quick.shared);
     for (uint64_t i = 0; i < quick.body.count; i++)
-        release(disposal, quick.body.refs[i]);
+        release(freeing, quick.body.refs[i]);
     for (uint64_t i = 0; i < quick.stored.count; i++)
-        release(disposal, quick.stored.refs[i]);
+        release(freeing, quick.stored.refs[i]);
     object_free_blocks(txn, (struct extent){quick.block, quick.size},
                        (struct extent){quick.storage, quick.storage_size});
     return quick.next;
 }
 
 /* Frees `object` and the garbage that follows it in its list, and cuts them out with one splice. */
-static void free_run(struct disposal *disposal, eh_ref before, eh_ref object)
+static void free_run(struct freeing *freeing, eh_ref before, eh_ref object)
 {
-    struct garbage *garbage = disposal->garbage;
-    struct txn *txn = disposal->txn;
+    struct garbage *garbage = freeing->garbage;
+    struct txn *txn = freeing->txn;
     for (uint8_t *mark; !txn->failure && (mark = side_table_find(&garbage->marks, object)) &&
                         *mark == MARK_PASSED;) {
         *mark = MARK_FREED;
         read_ahead(txn, object);
-        object = free_one(disposal, object);
-        disposal->freed++;
+        object = free_one(freeing, object);
+        freeing->freed++;
         meter_step(&garbage->meter, txn);
     }
     generation_link(txn, before, object);
@@ -372,18 +372,17 @@ static void free_run(struct disposal *disposal, eh_ref before, eh_ref object)
 void cycles_free(struct garbage *garbage)
 {
     struct txn *txn = garbage->txn;
-    struct disposal disposal = {.garbage = garbage, .txn = txn};
+    struct freeing freeing = {.garbage = garbage, .txn = txn};
     const word_array *objects = &garbage->objects;
     meter_start(&garbage->meter, "freeing", objects->count);
-    for (size_t i = 0; i < objects->count && disposal.freed < objects->count && !txn->failure;
-         i++) {
+    for (size_t i = 0; i < objects->count && freeing.freed < objects->count && !txn->failure; i++) {
         eh_ref object = objects->items[i];
         if (is_garbage(garbage, object) && !was_garbage(garbage, gc_prev(txn, object)))
-            free_run(&disposal, gc_prev(txn, object), object);
+            free_run(&freeing, gc_prev(txn, object), object);
     }
     for (size_t i = 0; i < DEBTS; i++)
-        settle(txn, &disposal.debts[i]);
-    if (disposal.freed != objects->count)
+        settle(txn, &freeing.debts[i]);
+    if (freeing.freed != objects->count)
         txn_damaged(txn, "a generation's list is broken", GENERATION(0));
-    counter_add(txn, COUNTER_TRACKED, -(int64_t)disposal.freed);
+    counter_add(txn, COUNTER_TRACKED, -(int64_t)freeing.freed);
 }

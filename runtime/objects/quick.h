@@ -3,8 +3,8 @@
  * Each gives up at anything unusual (damage, a wrong kind, a missing key), and the general function
  * just above it then starts afresh and has the last word.
  *
- * Being short is the point: a lookup is a chain of cache misses, and the
- * processor can begin the caller's next one only if it can see past the end of this.
+ * Being short is the point: a lookup is a chain of cache misses, and the processor can begin the
+ * caller's next one only if it can see past the end of this.
  *
  * Words that never change are read without asking the overlay.
  */
@@ -25,9 +25,7 @@ struct quick {
     bool overlaid;
 };
 
-/* Defines the public function `name` from `body`, which takes a `quick` and then the same
- * arguments.
- */
+/* Defines the public function `name` from `body`, which also takes a `quick`. */
 #define BOTH_WAYS(type, name, body, general, parameters, ...)                                      \
     APART type body##_overlaid parameters                                                          \
     {                                                                                              \

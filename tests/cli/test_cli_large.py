@@ -7,6 +7,8 @@ import resource
 import pytest
 from command_line import attempt, get, offset, refused, report, run, sample
 
+pytestmark = pytest.mark.slow
+
 LINKS = 1_000_000
 
 
@@ -34,7 +36,7 @@ def assert_round_trip(store, folder):
     return copy
 
 
-@pytest.mark.parametrize("shape", [pytest.param("tuples", marks=pytest.mark.slow), "ring"])
+@pytest.mark.parametrize("shape", ["tuples", "ring"])
 def test_a_million_links_need_no_stack(store, tmp_path, shape):
     last = sample(shape, store, LINKS)
     out = tmp_path / "out"

@@ -8,6 +8,8 @@ import subprocess
 import pytest
 from command_line import PATIENCE, report, run, sample
 
+pytestmark = pytest.mark.slow
+
 # Added to a copy of the page, ahead of its own scripts. It acts as a user and records what it sees.
 DRIVER = """<script>
 const all = selector => [...document.querySelectorAll(selector)];

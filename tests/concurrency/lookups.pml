@@ -1,5 +1,5 @@
 /*
- * Looking up a name while a checkpoint writes LMDB: the protocol of store/index.h.
+ * Looking up a name while a checkpoint writes LMDB: the protocol of store/names/index_reader.h.
  *
  * LMDB runs without its own locks. Writing transaction t + 1 leaves t intact, and may reuse the
  * pages of any before it, even if the write is then abandoned. A reader keeps its transaction from

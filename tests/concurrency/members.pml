@@ -1,16 +1,16 @@
 /*
- * Opening a store beside others who may die: the protocol of store/attachment.c and guest.c.
+ * Opening a store beside others who may die: the protocol of store/open/attach.c and log/guest.c.
  *
  * A record that was written but not published has two possible fates. A first opener recovers it;
  * a member that outlives its writer voids it. A guest that finds no members reads the log for
  * itself, and so must know that the first of these is what will happen.
  *
- * A lease is a set of openers, a bit for each. Dying drops all of an opener's leases at once.
+ * A file lock is the set of its holders, a bit for each. Dying drops all of an opener's at once.
  *
  * OMIT, in the environment, is the number of a step to leave out. `verify` reads them from here.
  */
-#define OMIT_MEMBER_LEASE 1     /* one who joins does not keep first openers out */
-#define OMIT_JOINING_LEASE 2    /* it does not show itself to guests until it has joined */
+#define OMIT_MEMBER_LOCK 1      /* one who joins does not keep first openers out */
+#define OMIT_JOINING_LOCK 2     /* it does not show itself to guests until it has joined */
 #define OMIT_LOOK_AGAIN 3       /* having taken both, it does not look for the others again */
 #define OMIT_LOOK_FOR_MEMBERS 4 /* a guest reads the log whoever is there */
 #define OMIT_SURVEY_FIRST 5     /* it reads the log only after looking for members */
@@ -23,20 +23,20 @@
 byte omitted;
 #define kept(step) (omitted != step)
 
-byte member_lease, joining_lease, lock_file_lease;
-byte rebuilding, writing; /* who has LEASE_MEMBER exclusively, and who has the writer lock */
+byte member_range, joining_range, lock_file_range;
+byte rebuilding, writing; /* who has RANGE_MEMBER exclusively, and who has the writer lock */
 byte written, head;
 byte salts, last; /* records ever written, and which of them ends the log; 0 after a voiding */
 byte taken; /* the most that the guest has taken as final */
 
-#define others_use_lock (lock_file_lease & ~me)
+#define others_use_lock (lock_file_range & ~me)
 
 inline drop_all()
 {
     d_step {
-        member_lease = member_lease & ~me;
-        joining_lease = joining_lease & ~me;
-        lock_file_lease = lock_file_lease & ~me;
+        member_range = member_range & ~me;
+        joining_range = joining_range & ~me;
+        lock_file_range = lock_file_range & ~me;
         rebuilding = rebuilding & ~me;
         writing = writing & ~me
     }
@@ -49,18 +49,18 @@ proctype opener(byte me)
 {
     do
     :: if
-       :: atomic { !member_lease && !rebuilding; rebuilding = me };
-          step(d_step { assert(!lock_file_lease); head = written });
-          step(lock_file_lease = lock_file_lease | me);
-          step(d_step { rebuilding = 0; member_lease = member_lease | me })
+       :: atomic { !member_range && !rebuilding; rebuilding = me };
+          step(d_step { assert(!lock_file_range); head = written });
+          step(lock_file_range = lock_file_range | me);
+          step(d_step { rebuilding = 0; member_range = member_range | me })
        :: others_use_lock;
           step(atomic {
               !rebuilding;
-              member_lease = member_lease | (kept(OMIT_MEMBER_LEASE) -> me : 0)
+              member_range = member_range | (kept(OMIT_MEMBER_LOCK) -> me : 0)
           });
-          step(joining_lease = joining_lease | (kept(OMIT_JOINING_LEASE) -> me : 0));
+          step(joining_range = joining_range | (kept(OMIT_JOINING_LOCK) -> me : 0));
           step(others_use_lock || !kept(OMIT_LOOK_AGAIN));
-          step(lock_file_lease = lock_file_lease | me)
+          step(lock_file_range = lock_file_range | me)
        fi;
        do
        :: step(atomic { !writing; writing = me });
@@ -83,7 +83,7 @@ proctype guest()
     do
     :: d_step { length = written; chain = last };
        if
-       :: !(joining_lease | lock_file_lease) || !kept(OMIT_LOOK_FOR_MEMBERS) ->
+       :: !(joining_range | lock_file_range) || !kept(OMIT_LOOK_FOR_MEMBERS) ->
            d_step {
                if
                :: (length == written && chain == last) || !kept(OMIT_SURVEY_FIRST) ->

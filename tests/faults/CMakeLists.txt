@@ -19,8 +19,7 @@ function(everheap_fault_test name)
     target_link_options(${name} PRIVATE
                         LINKER:--whole-archive,${lmdb_ARCHIVE},--no-whole-archive)
   endif()
-  add_test(NAME ${name} COMMAND ${name})
-  set_tests_properties(${name} PROPERTIES LABELS faults TIMEOUT 600)
+  everheap_test(${name} ${name})
 endfunction()
 
 foreach(name test_power_cuts test_flushes test_failing_calls)

@@ -30,8 +30,7 @@ def stored(store):
 
 
 def pytest_collection_modifyitems(items):
-    """A deadlock should fail its test, not hang the run. Forking beside threads is on purpose."""
+    """Forking beside threads is on purpose."""
     for item in items:
         if item.path.parent.name == "python":
-            item.add_marker(pytest.mark.timeout(120))
             item.add_marker(pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning"))

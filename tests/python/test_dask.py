@@ -10,6 +10,8 @@ from distributed import Client, LocalCluster
 import everheap
 import everheap.dask
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def client(tmp_path):

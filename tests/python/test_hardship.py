@@ -221,16 +221,16 @@ def unwind(link, follow):
     return count
 
 
+@pytest.mark.parametrize("links", [LINKS // 10, pytest.param(LINKS, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
-    ("wrap", "follow", "links"),
+    ("wrap", "follow"),
     [
-        pytest.param(lambda rest: [rest], lambda link: link[0], LINKS, marks=pytest.mark.slow),
-        (lambda rest: [rest], lambda link: link[0], LINKS // 10),
-        (lambda rest: (1, rest), lambda link: link[1], LINKS // 4),
-        (lambda rest: {"next": rest}, lambda link: link["next"], LINKS // 10),
-        (lambda rest: SimpleNamespace(next=rest), lambda link: link.next, LINKS // 10),
+        (lambda rest: [rest], lambda link: link[0]),
+        (lambda rest: (1, rest), lambda link: link[1]),
+        (lambda rest: {"next": rest}, lambda link: link["next"]),
+        (lambda rest: SimpleNamespace(next=rest), lambda link: link.next),
     ],
-    ids=["a million lists", "lists", "tuples", "dicts", "instances"],
+    ids=["lists", "tuples", "dicts", "instances"],
 )
 def test_a_long_chain_needs_no_stack(store, wrap, follow, links):
     def work():

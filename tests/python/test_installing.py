@@ -10,6 +10,8 @@ import venv
 import pytest
 from bystanders import ROOT, run
 
+pytestmark = pytest.mark.slow
+
 PIP = (sys.executable, "-m", "pip")
 # The build tools are those of the running environment, so that nothing is downloaded.
 # Optimizing would take most of the time, and the package under the other tests has had that.

@@ -153,6 +153,25 @@ TEST(a_failed_lookup_or_a_change_that_was_rolled_back_spoils_nothing)
     assert_int_equal(int_of(named("half")), -1);
 }
 
+TEST(a_commit_keeps_what_was_done_in_savepoints_that_are_still_open)
+{
+    open_with_things(EH_STRICT);
+    OK(eh_savepoint(txn));
+    OK(eh_name_put(txn, "outer", num(1)));
+    OK(eh_savepoint(txn));
+    OK(eh_name_put(txn, "inner", num(2)));
+    commit();
+    begin_write();
+    assert_int_equal(int_of(named("outer")) + int_of(named("inner")), 3);
+
+    OK(eh_name_put(txn, "outer", num(4)));
+    OK(eh_savepoint(txn));
+    FAILS(eh_name_remove(txn, "missing"), EH_NOT_FOUND, "no name");
+    FAILS(eh_commit(txn), EH_NOT_FOUND, "an earlier change failed");
+    begin_read();
+    assert_int_equal(int_of(named("outer")), 1);
+}
+
 TEST(under_strict_a_change_in_a_read_transaction_fails_its_commit_too)
 {
     open_with_things(EH_STRICT);
@@ -165,4 +184,5 @@ RUN_TESTS(CASE(pointers_into_the_heap_are_read_only_memory_in_every_kind_of_tran
           CASE(under_strict_any_failed_change_fails_the_commit_and_says_why),
           CASE(without_it_the_rest_is_committed_as_ever),
           CASE(a_failed_lookup_or_a_change_that_was_rolled_back_spoils_nothing),
+          CASE(a_commit_keeps_what_was_done_in_savepoints_that_are_still_open),
           CASE(under_strict_a_change_in_a_read_transaction_fails_its_commit_too))

@@ -114,8 +114,7 @@ TEST(a_million_names_work)
     reopen();
     check_store();
     assert_int_equal(stats().names, COUNT);
-    snprintf(text, sizeof text, "user/%07d", 765432);
-    assert_int_equal(int_of(named(text)), 765432);
+    assert_int_equal(int_of(named("user/0765432")), 765432);
     int expected = 123400;
     for (eh_name name = {0}; eh_next_name(txn, "user/01234", &name) == EH_OK;)
         assert_int_equal(int_of(name.value), expected++);
