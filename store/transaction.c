@@ -179,12 +179,13 @@ eh_status name_seek(struct txn *txn, eh_name *name, bool inclusive)
     return names_seek(&snapshot_of(txn)->names, name, inclusive);
 }
 
-eh_status names_audit(struct txn *txn)
+eh_status name_index_audit(struct txn *txn)
 {
     return index_audit(&snapshot_of(txn)->names.index);
 }
 
-/* A small block shares its pages, and the rest that are copied are not in the file. */
+/* A small block shares its pages with others; scratch and a private heap are not in the file. So
+ * those are copied. */
 eh_status block_pin(struct txn *txn, uint64_t offset, uint64_t size, eh_pinned *pinned)
 {
     const void *bytes = block_bytes(txn, offset, size + 1);

@@ -42,7 +42,7 @@ void txn_rollback(struct txn *txn);
 eh_status name_get(struct txn *txn, const char *text, size_t size, uint64_t *value);
 eh_status name_set(struct txn *txn, const char *text, size_t size, uint64_t value);
 eh_status name_seek(struct txn *txn, eh_name *name, bool inclusive);
-eh_status names_audit(struct txn *txn);
+eh_status name_index_audit(struct txn *txn);
 
 /* Keeps `size` bytes at `offset`, which never change, readable after they are freed. */
 eh_status block_pin(struct txn *txn, uint64_t offset, uint64_t size, eh_pinned *pinned);

@@ -67,7 +67,7 @@ struct kind_row {
     void (*explain)(struct txn *txn, eh_ref object, eh_word *word);
 };
 
-/* In runtime/kinds.c, above all the kinds. Through it alone does a layer call a higher one. */
+/* In runtime/kind_table.c, above all the kinds. Through it alone does a layer call a higher one. */
 extern const struct kind_row *const kind_rows[EH_KIND_INSTANCE + 1];
 
 #define KIND(name) (1U << EH_KIND_##name)

@@ -128,7 +128,7 @@ static void check_names(struct checker *checker)
 {
     struct txn *txn = checker->txn;
     uint64_t count = 0;
-    if (!going(checker) || names_audit(txn) != EH_OK)
+    if (!going(checker) || name_index_audit(txn) != EH_OK)
         return;
     for (eh_name name = {0}; going(checker) && name_seek(txn, &name, false) == EH_OK; count++) {
         eh_ref found = 0;

@@ -1,6 +1,6 @@
 /*
  * The last error of each thread. Every failure is made by fail() or fail_system(), so a status
- * other than EH_OK or EH_END always has a message. Of everheap.h, store/ uses only the statuses.
+ * other than EH_OK or EH_END always has a message.
  */
 #pragma once
 

@@ -14,7 +14,7 @@ static void settle(struct txn *txn)
     allocator->settled = end;
     slab_mark_used(txn, start, end);
     note_written(txn, start, end - start);
-    if (txn->new.window.size < CHUNK)
+    if (txn->new_blocks.window.size < CHUNK)
         note_new_granules(txn, start, end);
 }
 
@@ -77,12 +77,12 @@ static eh_status open_hole(struct txn *txn, uint64_t size)
     settle(txn);
     finish_freeing(txn);
     allocator->cursor = allocator->limit = allocator->settled = 0;
-    txn->new.window = (struct extent){0};
+    txn->new_blocks.window = (struct extent){0};
 
     struct extent hole;
     TRY(slabs_find_hole(txn, &allocator->search.small[size_class(size / GRANULE)], size, &hole));
     uint64_t slab = round_down(hole.offset, CHUNK);
-    txn->new.window = block_is_new(txn, slab) ? (struct extent){slab, CHUNK} : hole;
+    txn->new_blocks.window = block_is_new(txn, slab) ? (struct extent){slab, CHUNK} : hole;
     allocator->cursor = allocator->settled = hole.offset;
     allocator->limit = hole.offset + hole.size;
     allocator->last_slab = slab;
@@ -136,7 +136,7 @@ static uint64_t allocate_large(struct txn *txn, uint64_t size, uint64_t anchor)
         return 0;
     uint64_t start = *from;
     *from += count * PAGE;
-    pages_take(txn, start, count, anchor != NO_ANCHOR);
+    chunks_take_pages(txn, start, count, anchor != NO_ANCHOR);
     note_new_pages(txn, start, count * PAGE);
     uint64_t block = start + LARGE_ANCHOR - (anchor == NO_ANCHOR ? 0 : anchor);
     note_written(txn, block, size);
@@ -193,7 +193,7 @@ static void free_large(struct txn *txn, uint64_t start, uint64_t size)
 {
     bool hold = !block_is_new(txn, start) || txn->tally.written_bytes <= LOGGED_BLOCKS_MAX;
     words_discard(txn, start, size);
-    pages_free(txn, start, size / PAGE, hold);
+    chunks_free_pages(txn, start, size / PAGE, hold);
     txn->tally.freed_bytes += size;
     if (hold)
         return;
@@ -250,9 +250,9 @@ void allocator_forget_new(struct txn *txn)
 {
     struct allocator *allocator = &txn->allocator;
     allocator->cursor = allocator->limit = allocator->settled = 0;
-    txn->new.from = txn->writable ? txn->tally.heap_size : UINT64_MAX;
-    txn->new.window = (struct extent){0};
-    wordmap_clear(&txn->new.masks);
+    txn->new_blocks.from = txn->writable ? txn->tally.heap_size : UINT64_MAX;
+    txn->new_blocks.window = (struct extent){0};
+    wordmap_clear(&txn->new_blocks.masks);
     memset(allocator->known_slabs, 0, sizeof allocator->known_slabs);
     if (allocator->binned)
         memset(allocator->bins, 0, sizeof allocator->bins);

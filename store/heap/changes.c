@@ -7,7 +7,7 @@ void changes_init(struct txn *txn, struct attachment *attachment)
 {
     txn->attachment = attachment;
     txn->secret = attachment->header.secret;
-    txn->new.from = UINT64_MAX;
+    txn->new_blocks.from = UINT64_MAX;
 }
 
 void changes_start(struct txn *txn)
@@ -32,7 +32,7 @@ void changes_forget(struct txn *txn, bool undone)
         txn->allocator.search = txn->allocator.search_at_begin;
     wordmap_clear(&txn->changes);
     array_reset(&txn->undo);
-    array_reset(&txn->new.written);
+    array_reset(&txn->new_blocks.written);
     txn->tally = (struct tally){0};
     txn_set_heap_size(txn, txn->committed_size);
     allocator_forget_new(txn);
@@ -52,8 +52,8 @@ void changes_free(struct txn *txn)
     wordmap_free(&txn->committed);
     free(txn->filter_bits);
     scratch_free(&txn->scratch);
-    wordmap_free(&txn->new.masks);
-    array_free(&txn->new.written);
+    wordmap_free(&txn->new_blocks.masks);
+    array_free(&txn->new_blocks.written);
     array_free(&txn->savepoints);
     array_free(&txn->undo);
 }
@@ -72,7 +72,7 @@ eh_status changes_savepoint(struct txn *txn)
     if (txn->failure)
         return txn_repeat_failure(txn);
     struct savepoint savepoint = {.undo_count = txn->undo.count,
-                                  .written_count = txn->new.written.count,
+                                  .written_count = txn->new_blocks.written.count,
                                   .tally = txn->tally,
                                   .search = txn->allocator.search,
                                   .scratch = scratch_mark(&txn->scratch)};
@@ -91,7 +91,7 @@ void changes_roll_back(struct txn *txn)
     if (!txn->writable)
         return;
     words_undo(txn, savepoint->undo_count);
-    txn->new.written.count = savepoint->written_count;
+    txn->new_blocks.written.count = savepoint->written_count;
     txn->allocator.search = savepoint->search;
     txn->tally = savepoint->tally;
     txn_set_heap_size(txn, txn->tally.heap_size);

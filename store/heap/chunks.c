@@ -95,7 +95,7 @@ void chunk_table_place(struct txn *txn, unsigned table, uint64_t at)
         chunk_write(txn, chunk, own_chunk);
 }
 
-void pages_take(struct txn *txn, uint64_t start, uint64_t count, bool anchored)
+void chunks_take_pages(struct txn *txn, uint64_t start, uint64_t count, bool anchored)
 {
     uint64_t end = start + count * PAGE;
     for (uint64_t at = round_down(start, CHUNK); at < end; at += CHUNK) {
@@ -107,7 +107,7 @@ void pages_take(struct txn *txn, uint64_t start, uint64_t count, bool anchored)
     }
 }
 
-void pages_free(struct txn *txn, uint64_t start, uint64_t count, bool hold)
+void chunks_free_pages(struct txn *txn, uint64_t start, uint64_t count, bool hold)
 {
     uint64_t end = start + count * PAGE;
     for (uint64_t at = round_down(start, CHUNK); at < end; at += CHUNK) {

@@ -32,8 +32,8 @@ bool chunk_is_reusable(struct txn *txn, uint64_t at, struct chunk chunk);
 /* Whether the heap's own tables are where `at` is. */
 bool chunk_holds_table(struct txn *txn, uint64_t at);
 
-void pages_take(struct txn *txn, uint64_t at, uint64_t count, bool anchored);
-void pages_free(struct txn *txn, uint64_t at, uint64_t count, bool hold);
+void chunks_take_pages(struct txn *txn, uint64_t at, uint64_t count, bool anchored);
+void chunks_free_pages(struct txn *txn, uint64_t at, uint64_t count, bool hold);
 
 /* The table that has the word of the chunk at `at`, and the bytes that a table takes. */
 unsigned chunk_table_of(uint64_t at);

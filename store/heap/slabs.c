@@ -111,7 +111,7 @@ static void release_slab(struct txn *txn, uint64_t slab)
 {
     words_discard(txn, slab, SLAB_HEADER);
     chunk_write(txn, slab, (struct chunk){.pages = ALL_PAGES});
-    pages_free(txn, slab, CHUNK_PAGES, true);
+    chunks_free_pages(txn, slab, CHUNK_PAGES, true);
 }
 
 static void clear_bits(struct txn *txn, uint64_t word, uint64_t mask)

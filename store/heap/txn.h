@@ -87,7 +87,7 @@ struct txn {
     uint64_t committed_size; /* of the heap */
 
     struct tally tally;
-    struct new_blocks new;
+    struct new_blocks new_blocks;
     struct allocator allocator;
     struct scratch scratch;
     uint64_t stamp, first_stamp; /* never rolled back */
@@ -128,8 +128,9 @@ static inline uint64_t txn_client_mark(const struct txn *txn)
     return txn->savepoints.count ? array_last(&txn->savepoints)->client_mark : 0;
 }
 
-/* Points it at the heap's latest mapping. The second makes that reach to `size`, the heap's own. */
+/* Points it at the heap's latest mapping. */
 void txn_find_heap(struct txn *txn);
+/* The same, for a heap that is now `size` bytes long. */
 eh_status txn_map_heap(struct txn *txn, uint64_t size);
 
 static inline void txn_set_heap_size(struct txn *txn, uint64_t size)

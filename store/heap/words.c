@@ -20,14 +20,14 @@ static uint64_t pages_key(uint64_t offset)
 
 bool block_is_new_in_masks(const struct txn *txn, uint64_t offset)
 {
-    const struct wordmap *masks = &txn->new.masks;
+    const struct wordmap *masks = &txn->new_blocks.masks;
     return wordmap_get(masks, pages_key(offset)) >> (offset % CHUNK / PAGE) & 1 ||
            wordmap_get(masks, granules_key(offset)) & granule_bit(offset);
 }
 
 static void note_new(struct txn *txn, uint64_t key, uint64_t bits)
 {
-    struct word_entry *entry = wordmap_enter(&txn->new.masks, key);
+    struct word_entry *entry = wordmap_enter(&txn->new_blocks.masks, key);
     if (entry)
         entry->value |= bits;
     else
@@ -36,7 +36,7 @@ static void note_new(struct txn *txn, uint64_t key, uint64_t bits)
 
 void note_new_pages(struct txn *txn, uint64_t offset, uint64_t size)
 {
-    uint64_t end = smaller(offset + size, txn->new.from);
+    uint64_t end = smaller(offset + size, txn->new_blocks.from);
     for (uint64_t at = round_down(offset, CHUNK); at < end; at += CHUNK)
         note_new(txn, pages_key(at), pages_in_chunk(at, offset, end));
 }
@@ -44,11 +44,11 @@ void note_new_pages(struct txn *txn, uint64_t offset, uint64_t size)
 void note_written(struct txn *txn, uint64_t offset, uint64_t size)
 {
     size_t fixed = txn->savepoints.count ? array_last(&txn->savepoints)->written_count : 0;
-    bool extensible = txn->new.written.items && txn->new.written.count > fixed;
-    struct extent *last = extensible ? array_last(&txn->new.written) : NULL;
+    bool extensible = txn->new_blocks.written.items && txn->new_blocks.written.count > fixed;
+    struct extent *last = extensible ? array_last(&txn->new_blocks.written) : NULL;
     if (last && last->offset + last->size == offset)
         last->size += size;
-    else if (!array_push(&txn->new.written, (struct extent){offset, size}))
+    else if (!array_push(&txn->new_blocks.written, (struct extent){offset, size}))
         txn_out_of_memory(txn);
     txn->tally.written_bytes += size;
 }

@@ -54,12 +54,12 @@ INLINE uint64_t word_read(struct txn *txn, uint64_t offset)
 
 INLINE bool in_window(const struct txn *txn, uint64_t offset)
 {
-    return offset - txn->new.window.offset < txn->new.window.size;
+    return offset - txn->new_blocks.window.offset < txn->new_blocks.window.size;
 }
 
 INLINE void word_write(struct txn *txn, uint64_t offset, uint64_t value)
 {
-    if (word_in_heap(txn, offset) && (in_window(txn, offset) || offset >= txn->new.from))
+    if (word_in_heap(txn, offset) && (in_window(txn, offset) || offset >= txn->new_blocks.from))
         word_store(txn->heap, offset, value);
     else
         word_write_slowly(txn, offset, value);
@@ -70,8 +70,8 @@ bool block_is_new_in_masks(const struct txn *txn, uint64_t offset);
 /* Whether `offset` was allocated since the innermost savepoint, and so changes in place. */
 static inline bool block_is_new(const struct txn *txn, uint64_t offset)
 {
-    return offset >= txn->new.from || in_window(txn, offset) ||
-           (txn->new.masks.count &&offset >= CHUNK &&block_is_new_in_masks(txn, offset));
+    return offset >= txn->new_blocks.from || in_window(txn, offset) ||
+           (txn->new_blocks.masks.count && offset >= CHUNK && block_is_new_in_masks(txn, offset));
 }
 
 /* The bytes themselves: to read if they never change, or to write if they are new. NULL if the

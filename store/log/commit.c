@@ -39,8 +39,8 @@ static uint8_t *append_words(const struct snapshot *self, uint8_t *out)
 
 static uint8_t *append_blocks(const struct snapshot *self, uint8_t *out)
 {
-    for (size_t i = 0; i < self->txn.new.written.count; i++) {
-        const struct extent *block = &self->txn.new.written.items[i];
+    for (size_t i = 0; i < self->txn.new_blocks.written.count; i++) {
+        const struct extent *block = &self->txn.new_blocks.written.items[i];
         out =
             append(append(out, block, sizeof *block), self->txn.heap + block->offset, block->size);
     }
@@ -69,8 +69,8 @@ static eh_status build_record(struct snapshot *self)
         return fail(EH_RANGE, "one transaction changes more than 2^32 old words");
     uint64_t block_bytes = 0;
     if (logs_blocks(self))
-        block_bytes =
-            self->txn.tally.written_bytes + self->txn.new.written.count * sizeof(struct extent);
+        block_bytes = self->txn.tally.written_bytes +
+                      self->txn.new_blocks.written.count * sizeof(struct extent);
     uint64_t most = sizeof(struct record_header) +
                     self->txn.changes.count * sizeof(struct word_entry) + block_bytes;
     for (size_t i = 0; i < self->names.overlay.changes.count; i++)
@@ -111,8 +111,8 @@ static eh_status keep_reserves(struct snapshot *self)
 static eh_status flush_blocks(struct snapshot *self)
 {
     struct flush flush = {.file = &self->peer.attachment->heap, .site = FLUSH_NEW_BLOCKS};
-    for (size_t i = 0; i < self->txn.new.written.count; i++) {
-        const struct extent *block = &self->txn.new.written.items[i];
+    for (size_t i = 0; i < self->txn.new_blocks.written.count; i++) {
+        const struct extent *block = &self->txn.new_blocks.written.items[i];
         disk_flush_add(&flush, block->offset, block->size);
     }
     /* A failure here may also have lost pages of earlier commits. */

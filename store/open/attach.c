@@ -40,7 +40,7 @@ static eh_status make_store_if_none(const struct directory *self, const struct s
         return EH_OK;
     uint64_t identity;
     TRY(process_random(&identity, sizeof identity));
-    TRY(disk_flush_whole(directory_fd(self), ".", FLUSH_LOG_MADE)); /* see require_vacant */
+    TRY(disk_flush_whole(directory_fd(self), ".", FLUSH_LOG_MADE)); /* see os/directory.c */
     TRY(directory_make_next(self, 0777));
 
     struct file file = {0};

@@ -14,16 +14,19 @@ enum {
     CONTEXT_DOOMED = 1 /* in use, but the store has been closed */
 };
 
-/* The handle, which is first, and the state, which is last, are read through stale pointers. So a
- * context's memory is never freed. */
+/* The transaction's handle and the state are read through stale pointers. So a context's memory is
+ * never freed, and reusing it zeroes only what lies between the two. */
 struct context {
     struct snapshot snapshot;
     struct open_store *store;
     struct context *next;
     _Atomic uintptr_t beginner; /* the thread that began a write transaction, while that lives */
     uint64_t idle_state;
-    _Atomic uint64_t state;
+    _Atomic uint64_t state; /* stays last */
 };
+
+_Static_assert(offsetof(struct context, snapshot.txn) == 0,
+               "a pointer to any of the three will do");
 
 struct context_pool {
     struct context *contexts;  /* belongs to the process lock */

@@ -40,7 +40,7 @@ eh_status rebuild_as_new(struct rebuild *rebuild, const struct attachment *sourc
     if (status == EH_BUSY || exists)
         return fail(EH_EXISTS, "another process is making a store at '%s'", destination);
     TRY(status);
-    /* Before `next` is made: see require_vacant. */
+    /* Before `next` is made: see os/directory.c. */
     status = disk_flush_whole(fd, ".", FLUSH_LOG_OF_COPY);
     rebuild->directory = directory;
     return status == EH_OK ? begin(rebuild, directory, &rebuild->own_log) : status;

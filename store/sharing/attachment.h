@@ -4,8 +4,8 @@
  * make; it tells writers of its snapshots through file locks instead.
  *
  * Commits go through mappings, which work as well when the files have been deleted or overwritten.
- * So that has to be asked: at each transaction where it costs a load, and otherwise as often as the
- * promise needs.
+ * So whether the process still has the store that it opened has to be asked: at each transaction
+ * where that costs a load, and otherwise as often as the promise needs.
  */
 #pragma once
 

@@ -39,18 +39,18 @@ struct control {
     alignas(64) _Atomic uint64_t checkpoints[2][CHECKPOINT_WORDS]; /* control: by serial's parity */
 
     alignas(64) _Atomic uint32_t writer; /* writer_lock */
-    _Atomic uint32_t hungry;             /* writer_lock: a slot plus one that has waited long */
+    _Atomic uint32_t hungry;             /* writer_lock: a slot plus one, which goes next */
     _Atomic uint32_t commits;            /* control: a futex for those who wait for one */
 
     /* The rest belongs to the holder of the writer lock. */
     _Atomic bool unsettled; /* recovery: a commit or a checkpoint may be half done */
     bool tight;             /* pages: the disk was full when last we asked */
-    bool index_in_doubt;    /* index_writer: the disk may differ in a meta page */
+    bool index_in_doubt;    /* index_writer: disk and file may differ in a meta page */
     uint64_t heap_length;   /* pages */
     uint64_t index_length;  /* index_writer */
     uint64_t unflushed_low, unflushed_high; /* log */
     uint64_t log_written;                   /* log: up to here it is written, not just reserved */
-    uint64_t next_attempt;                  /* checkpoint: of one that readers held back */
+    uint64_t next_attempt;                  /* checkpoint: when to try again, past readers */
     _Atomic uint64_t trimmed_at;            /* checkpoint: bytes freed, when space last went back */
     uint64_t stamp;                         /* changes: the last that was given out */
     _Atomic uint64_t abandoned_at;          /* writer_lock: when its holder lost its thread */
