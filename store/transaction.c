@@ -15,7 +15,7 @@ static struct snapshot *snapshot_of(const struct txn *txn)
     return &context_of(txn)->snapshot;
 }
 
-static eh_status pin(struct snapshot *snapshot)
+INLINE eh_status pin(struct snapshot *snapshot)
 {
     if (unlikely(!snapshot->peer.slot))
         return guest_pin(snapshot);

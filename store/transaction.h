@@ -23,7 +23,7 @@ eh_status store_wait(eh_store *store, uint64_t seen, double seconds);
 struct txn *txn_take_over(eh_txn *handle) __attribute__((cold));
 
 /* txn_of, for a call that may change something or last long: see open/handover.h. */
-static inline struct txn *txn_to_use(eh_txn *handle)
+INLINE struct txn *txn_to_use(eh_txn *handle)
 {
     struct txn *txn = txn_of(handle);
     if (likely(txn)) {

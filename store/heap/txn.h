@@ -98,7 +98,7 @@ struct txn {
 };
 
 /* NULL if the transaction has ended. */
-static inline struct txn *txn_of(eh_txn *handle)
+INLINE struct txn *txn_of(eh_txn *handle)
 {
     struct txn *txn = checked_pointer_address((uintptr_t)handle);
     if (unlikely(!txn) ||
