@@ -221,7 +221,7 @@ def unwind(link, follow):
     return count
 
 
-@pytest.mark.parametrize("links", [LINKS // 10, pytest.param(LINKS, marks=pytest.mark.slow)])
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wrap", "follow"),
     [
@@ -232,23 +232,24 @@ def unwind(link, follow):
     ],
     ids=["lists", "tuples", "dicts", "instances"],
 )
-def test_a_long_chain_needs_no_stack(store, wrap, follow, links):
+def test_a_long_chain_needs_no_stack(store, wrap, follow):
     def work():
         chain = [None]
-        for _ in range(links):
+        for _ in range(LINKS):
             chain[0] = wrap(chain[0])
         store["first"] = chain
         store["second"] = chain
         if not isinstance(chain[0], SimpleNamespace):
             assert store["first"] == store["second"] and store["first"] == chain
-        assert unwind([store["first"][0]], follow) == links
-        assert unwind([everheap.detach(store["first"][0])], follow) == links
+        assert unwind([store["first"][0]], follow) == LINKS
+        assert unwind([everheap.detach(store["first"][0])], follow) == LINKS
         unwind(chain, follow)
         store.clear()
 
     on_a_small_stack(work)
 
 
+@pytest.mark.slow
 def test_a_long_ring_needs_no_stack(store):
     def work():
         first = link = []

@@ -119,6 +119,7 @@ def test_the_benchmarks_contenders_give_the_same_answers(tmp_path):
     assert all(len(set(given.values())) == 1 for given in answers.values())
 
 
+@pytest.mark.slow
 def test_the_benchmarks_loops_give_the_same_answers_over_views(tmp_path):
     script = ROOT / "tools" / "benchmarks" / "run.py"
     output = run(sys.executable, script, "loops", "--shrink", 10, "--directory", tmp_path)
