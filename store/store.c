@@ -12,7 +12,7 @@ static eh_status look_inside(eh_store *store)
 {
     struct txn *txn;
     TRY(store_read(store, &txn));
-    eh_status status = index_verify(&context_of(txn)->snapshot.names.index);
+    eh_status status = index_verify(&snapshot_of(txn)->names.index);
     if (status == EH_OK)
         status = attachment_open_environment(txn->attachment);
     txn_end(txn);
@@ -81,7 +81,7 @@ eh_status store_resign(struct txn *txn, struct chores *chores)
     /* Ours goes first, so that of two who close together, one at least finds itself last. */
     locks_drop(&attachment->locks, RANGE_WRITABLE, 1);
     chores->last = !locks_held(&attachment->locks, RANGE_WRITABLE, 1);
-    chores->checkpoint = chores->last && checkpoint_has_work(&context_of(txn)->snapshot);
+    chores->checkpoint = chores->last && checkpoint_has_work(snapshot_of(txn));
     chores->flush = chores->checkpoint || attachment->has_unsynced;
     return status;
 }
@@ -91,8 +91,8 @@ static eh_status with_writer_lock(eh_store *store, double seconds,
 {
     struct txn *txn;
     TRY(store_write(store, seconds, false, &txn));
-    snapshot_drop_changes(&context_of(txn)->snapshot, true);
-    eh_status status = work(&context_of(txn)->snapshot);
+    snapshot_drop_changes(snapshot_of(txn), true);
+    eh_status status = work(snapshot_of(txn));
     txn_end(txn);
     return status;
 }
@@ -127,7 +127,7 @@ static eh_status measure(const struct file *file, uint64_t *length, uint64_t *di
 
 eh_status store_stat(struct txn *txn, eh_stats *stats)
 {
-    struct snapshot *snapshot = &context_of(txn)->snapshot;
+    struct snapshot *snapshot = snapshot_of(txn);
     const struct attachment *attachment = txn->attachment;
     if (txn->writable)
         allocator_finish(txn);
@@ -154,7 +154,7 @@ eh_status store_stat(struct txn *txn, eh_stats *stats)
 
 eh_status store_next_peer(struct txn *txn, uint64_t *cursor, eh_peer *peer)
 {
-    return peer_next(&context_of(txn)->snapshot.peer, cursor, peer);
+    return peer_next(&snapshot_of(txn)->peer, cursor, peer);
 }
 
 /* The copy's one commit takes the number of the snapshot. It will stand beside another log, of any

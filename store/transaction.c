@@ -10,11 +10,6 @@
 #include "store/os/pin.h"
 #include "store/sharing/slots.h"
 
-static struct snapshot *snapshot_of(const struct txn *txn)
-{
-    return &context_of(txn)->snapshot;
-}
-
 INLINE eh_status pin(struct snapshot *snapshot)
 {
     if (unlikely(!snapshot->peer.slot))

@@ -57,11 +57,12 @@ def breaches(root: Path, part: str) -> Iterator[str]:
 def trespasses(root: Path) -> Iterator[str]:
     """Each field of `struct control` names its owner in a comment. Recovery sets them all up."""
     control = (root / "store/sharing/control.h").read_text().split("struct control {")[1]
+    texts = {file: file.read_text() for file in sorted((root / "store").rglob("*.[ch]"))}
     for fields, owner in re.findall(r"(\w+(?:, \w+)*)(?:\[\w+])*; +/\* (\w+)", control):
         field = rf"control->({fields.replace(', ', '|')})\b"
         change = rf"{field} *([-+|&]?=[^=]|\+\+|--)|atomic_(?!load)\w+\(&[^,]*{field}"
-        for file in sorted((root / "store").rglob("*.[ch]")):
-            if file.stem not in (owner, "recovery") and re.search(change, file.read_text()):
+        for file, text in texts.items():
+            if file.stem not in (owner, "recovery") and re.search(change, text):
                 yield f"{file.relative_to(root)}: only {owner} may change {fields}"
 
 

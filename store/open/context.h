@@ -33,7 +33,7 @@ struct context_pool {
     struct context *inherited; /* through fork, and of no further use */
 };
 
-/* These two go down and up: a context begins with its snapshot, and that with its transaction. */
+/* These go down and up: a context begins with its snapshot, and that with its transaction. */
 static inline struct txn *txn_in(struct context *context)
 {
     return &context->snapshot.txn;
@@ -42,6 +42,11 @@ static inline struct txn *txn_in(struct context *context)
 static inline struct context *context_of(const struct txn *txn)
 {
     return (struct context *)txn;
+}
+
+static inline struct snapshot *snapshot_of(const struct txn *txn)
+{
+    return &context_of(txn)->snapshot;
 }
 
 static inline void context_void_handle(struct context *context)

@@ -94,7 +94,7 @@ static struct txn *take(struct txn *txn)
         return txn;
     }
     atomic_fetch_xor(&txn->handle, ABANDONED_HANDLE);
-    const struct peer *peer = &context_of(txn)->snapshot.peer;
+    const struct peer *peer = &snapshot_of(txn)->peer;
     if (peer_has_slot(peer) && writer_reclaim(peer->attachment->control, peer->slot)) {
         handover_begin(context_of(txn));
         return txn;

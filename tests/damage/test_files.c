@@ -240,7 +240,7 @@ TEST(the_log_ends_before_an_altered_record)
     make_specimen();
     crash();
     opens_sound(EH_OPEN_READ_ONLY);
-    uint64_t first = context_of(txn_of(txn))->snapshot.checkpoint.at.offset,
+    uint64_t first = snapshot_of(txn_of(txn))->checkpoint.at.offset,
              commits = eh_commit_number(txn);
     close_store();
     uint64_t second = first + peek(LOG, first + offsetof(struct record_header, size));

@@ -16,7 +16,7 @@ static const char *name_of(uint64_t number)
 
 static const struct index_guard *guard(void)
 {
-    return &context_of(txn_of(txn))->snapshot.names.index.guard;
+    return &snapshot_of(txn_of(txn))->names.index.guard;
 }
 
 TEST(whatever_lmdb_writes_passes_the_guard)

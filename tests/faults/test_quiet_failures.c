@@ -98,7 +98,7 @@ TEST(lmdb_meets_a_limit_on_file_size_with_an_error_and_no_signal)
         OK(eh_checkpoint(store));
         begin_read();
         OK(eh_next_name(txn, "", &(eh_name){0}));
-        struct index_meta meta = context_of(txn_of(txn))->snapshot.names.index.guard.image.meta;
+        struct index_meta meta = snapshot_of(txn_of(txn))->names.index.guard.image.meta;
         close_store();
         uint64_t used = (meta.last_page + 1) * meta.free.page_size;
         join(spawn(checkpoint_under_a_limit, i ? (int)used + 6000 : 100000));
@@ -216,7 +216,7 @@ TEST(a_checkpoint_waits_for_a_lookup_in_the_transaction_that_it_would_write)
     OK(try_put("data", SMALL, 'a'));
     OK(eh_read(store, &reader));
     eh_name_get(reader, "missing");
-    struct snapshot *inside = &context_of(txn_of(reader))->snapshot;
+    struct snapshot *inside = snapshot_of(txn_of(reader));
     inside->peer.slot->index_pin = inside->names.index.id + 2;
     OK(eh_checkpoint(store));
     begin_read();

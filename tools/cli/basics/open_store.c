@@ -25,7 +25,7 @@ static struct {
     char path[PATH_MAX + 64];
 } draft;
 
-eh_txn *store_read(const char *path)
+eh_txn *store_open_to_read(const char *path)
 {
     need(eh_open(path, EH_OPEN_READ_ONLY, &store));
     need(eh_read(store, &txn));
@@ -63,7 +63,7 @@ static void refuse_company(const char *path)
     txn = NULL;
 }
 
-eh_txn *store_write(const char *path, unsigned flags)
+eh_txn *store_open_to_write(const char *path, unsigned flags)
 {
     struct stat status;
     interrupt_catch();

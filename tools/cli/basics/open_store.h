@@ -9,9 +9,9 @@ enum {
     STORE_ALONE = 1 << 30 /* beside eh_open's flags: refuse a store that others have open */
 };
 
-eh_txn *store_read(const char *path);
+eh_txn *store_open_to_read(const char *path);
 /* Waits for the writer lock. From here on Ctrl-C stops the work cleanly. */
-eh_txn *store_write(const char *path, unsigned flags);
+eh_txn *store_open_to_write(const char *path, unsigned flags);
 
 enum outcome {
     COMMIT_FAILED,

@@ -34,10 +34,10 @@ static bool report(const struct arguments *arguments, const char *verb, eh_stats
 
 static bool run_compact(const struct arguments *arguments)
 {
-    eh_stats before = measure(store_read(arguments->store));
+    eh_stats before = measure(store_open_to_read(arguments->store));
     interrupt_catch();
     need(eh_compact(arguments->store, &terminal_progress));
-    return report(arguments, "compacted", before, measure(store_read(arguments->store)));
+    return report(arguments, "compacted", before, measure(store_open_to_read(arguments->store)));
 }
 
 const struct command compact_command = {
@@ -51,11 +51,11 @@ const struct command compact_command = {
 
 static bool run_copy(const struct arguments *arguments)
 {
-    eh_txn *txn = store_read(arguments->store);
+    eh_txn *txn = store_open_to_read(arguments->store);
     interrupt_catch();
     need(eh_copy(txn, arguments->words[0], &terminal_progress));
     eh_stats before = measure(txn);
-    return report(arguments, "copied", before, measure(store_read(arguments->words[0])));
+    return report(arguments, "copied", before, measure(store_open_to_read(arguments->words[0])));
 }
 
 const struct command copy_command = {.name = "copy",

@@ -117,7 +117,7 @@ static bool run_du(const struct arguments *arguments)
 {
     bool as_json = arguments->options[OPTION_JSON];
     uint64_t limit = option_count(arguments, OPTION_LIMIT, as_json ? UINT64_MAX : USUAL_ROWS);
-    eh_txn *txn = store_read(arguments->store);
+    eh_txn *txn = store_open_to_read(arguments->store);
     struct census census = census_take(txn, false);
     if (as_json) {
         du_as_json(txn, &census, limit);

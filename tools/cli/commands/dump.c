@@ -23,7 +23,7 @@ static bool run_dump(const struct arguments *arguments)
                         .words = arguments->options[OPTION_WORDS]};
     if (dump.words && !as_dot)
         usage_error(arguments->command, "--words goes with --format dot; see also inspect");
-    dump.txn = store_read(arguments->store);
+    dump.txn = store_open_to_read(arguments->store);
     eh_ref start = arguments->count || arguments->options[OPTION_OFFSET]
                        ? path_follow(dump.txn, arguments, arguments->count)
                        : 0;

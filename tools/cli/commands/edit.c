@@ -37,7 +37,7 @@ static bool run_set(const struct arguments *arguments)
     struct input input;
     if (!input_from_text(&input, "the value", text, strlen(text)))
         return false;
-    eh_txn *txn = store_write(arguments->store, 0);
+    eh_txn *txn = store_open_to_write(arguments->store, 0);
     eh_ref value = json_read(txn, &input, JSON_DOCUMENT);
     input_close(&input);
     if (!value && isalnum((unsigned char)*text))
@@ -71,7 +71,7 @@ static eh_status take_out(eh_txn *txn, const struct arguments *arguments)
 
 static bool run_rm(const struct arguments *arguments)
 {
-    return succeeded(take_out(store_write(arguments->store, 0), arguments)) &&
+    return succeeded(take_out(store_open_to_write(arguments->store, 0), arguments)) &&
            store_commit() == COMMIT_DONE;
 }
 

@@ -7,7 +7,7 @@
 
 static bool run_export(const struct arguments *arguments)
 {
-    export_write(store_read(arguments->store));
+    export_write(store_open_to_read(arguments->store));
     return true;
 }
 
@@ -41,7 +41,8 @@ static bool run_restore(const struct arguments *arguments)
     struct input input;
     if (!input_open(&input, arguments->words[0], arguments->options[OPTION_ENCODING]))
         return false;
-    eh_txn *txn = store_write(arguments->store, EH_CREATE | EH_NO_AUTO_COLLECT | STORE_ALONE);
+    eh_txn *txn =
+        store_open_to_write(arguments->store, EH_CREATE | EH_NO_AUTO_COLLECT | STORE_ALONE);
     bool done = make_empty(txn, arguments) && export_restore(txn, &input);
     input_close(&input);
     enum outcome outcome = done ? store_commit() : COMMIT_FAILED;

@@ -69,7 +69,7 @@ static bool run_gc(const struct arguments *arguments)
     unsigned flags = (dry_run ? EH_COLLECT_DRY_RUN : 0) |
                      (arguments->options[OPTION_DISCARD_WAITING] ? EH_COLLECT_DISCARD_WAITING : 0);
 
-    eh_txn *txn = store_write(arguments->store, EH_NO_AUTO_COLLECT);
+    eh_txn *txn = store_open_to_write(arguments->store, EH_NO_AUTO_COLLECT);
     for (int i = 0; i < given; i++)
         need(eh_set_threshold(txn, i, thresholds[i]));
     eh_collection result;

@@ -87,7 +87,7 @@ static void write_steps(const struct survey *survey)
 static bool run_get(const struct arguments *arguments)
 {
     path_require_start(arguments);
-    struct survey survey = {.txn = store_read(arguments->store)};
+    struct survey survey = {.txn = store_open_to_read(arguments->store)};
     eh_ref value = path_follow(survey.txn, arguments, arguments->count);
     const char *obstacle = find_obstacle(&survey, value);
     if (obstacle) {

@@ -20,7 +20,7 @@ static enum outcome load(const char *store, const char *name, struct input *inpu
                          enum json_form form)
 {
     /* JSON has no cycles, so a collection at the close would walk all of it for nothing. */
-    eh_txn *txn = store_write(store, EH_CREATE | EH_NO_AUTO_COLLECT);
+    eh_txn *txn = store_open_to_write(store, EH_CREATE | EH_NO_AUTO_COLLECT);
     /* A name that will be refused is refused before the long work. */
     if (!eh_name_get(txn, name) && eh_last_status() != EH_NOT_FOUND)
         die_of_library_error();
@@ -36,7 +36,7 @@ static int rescue(const char *name)
     FILE *out = file < 0 ? NULL : fdopen(dup(file), "w");
     if (!out)
         die("cannot make a temporary file: %s", strerror(errno));
-    eh_txn *txn = store_read(store_draft_path());
+    eh_txn *txn = store_open_to_read(store_draft_path());
     json_write_value(out, txn, eh_name_get(txn, name), false);
     if (ferror(out) || fclose(out) != 0 || lseek(file, 0, SEEK_SET) != 0)
         die("cannot write a temporary file: %s", strerror(errno));

@@ -101,7 +101,7 @@ static bool run_inspect(const struct arguments *arguments)
 {
     path_require_start(arguments);
     uint64_t limit = option_count(arguments, OPTION_LIMIT, UINT64_MAX);
-    eh_txn *txn = store_read(arguments->store);
+    eh_txn *txn = store_open_to_read(arguments->store);
     eh_ref object = path_follow(txn, arguments, arguments->count);
     if (arguments->options[OPTION_JSON])
         inspect_as_json(txn, object, limit);

@@ -69,7 +69,7 @@ static void list_as_text(eh_txn *txn, const char *prefix)
 
 static bool run_ls(const struct arguments *arguments)
 {
-    eh_txn *txn = store_read(arguments->store);
+    eh_txn *txn = store_open_to_read(arguments->store);
     const char *prefix = arguments->count ? arguments->words[0] : "";
     if (arguments->options[OPTION_JSON])
         list_as_json(txn, prefix);

@@ -222,7 +222,7 @@ static void write_data(struct report *report, const char *store)
 /* The page is composed in memory, so a store that cannot be read leaves an older page as it was. */
 static void compose(struct capture *capture, const char *store)
 {
-    struct report report = {.txn = store_read(store), .out = capture_begin(capture)};
+    struct report report = {.txn = store_open_to_read(store), .out = capture_begin(capture)};
     report.census = census_take(report.txn, true);
     report.json.out = fopencookie(&report, "w", (cookie_io_functions_t){.write = write_guarded});
     if (!report.json.out)

@@ -187,7 +187,7 @@ static void stat_as_text(eh_txn *txn)
 
 static bool run_stat(const struct arguments *arguments)
 {
-    eh_txn *txn = store_read(arguments->store);
+    eh_txn *txn = store_open_to_read(arguments->store);
     if (arguments->options[OPTION_JSON]) {
         struct json json = {.out = stdout};
         json_open(&json, NULL, '{');

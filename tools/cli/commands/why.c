@@ -184,7 +184,7 @@ static void why_as_text(const struct search *search, const struct reason *reason
 static bool run_why(const struct arguments *arguments)
 {
     uint64_t offset = offset_parse(arguments, arguments->words[0]);
-    struct search search = {.txn = store_read(arguments->store)};
+    struct search search = {.txn = store_open_to_read(arguments->store)};
     search.target = offset_verify(search.txn, offset);
     const struct reason *reason = find_reason(&search);
     struct array path = trace_back(&search);
