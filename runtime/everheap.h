@@ -557,7 +557,10 @@ typedef struct eh_object_info {
     bool immortal;
     bool tracked; /* in a generation */
     bool finalized;
-    uint64_t reserved[4];
+    /* Of a dict or a set: a hash of where its keys stand. While that stays the same, a cursor
+     * misses and repeats nothing, even in a later transaction. */
+    uint64_t key_order;
+    uint64_t reserved[3];
 } eh_object_info;
 
 /* Takes any number at all. Errors: EH_INVALID if no object is there. */

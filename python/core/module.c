@@ -7,6 +7,7 @@
 #include "python/core/types/object.h"
 #include "python/core/types/store.h"
 #include "python/core/types/transaction.h"
+#include "python/core/types/view_functions.h"
 #include "python/core/views/pinned_bytes.h"
 
 static PyObject *module_bind(PyObject *Py_UNUSED(module), PyObject *args, PyObject *keywords)
@@ -24,21 +25,40 @@ static PyMethodDef functions[] = {
     {NULL, NULL, 0, NULL},
 };
 
-static PyModuleDef definition = {
-    PyModuleDef_HEAD_INIT,
-    .m_name = "everheap._core",
-    .m_size = -1,
-    .m_methods = functions,
-};
+/* The extension's state is static, and full of one interpreter's objects. */
+enum { UNCLAIMED = -1, FINALIZED = -2 };
+static int64_t owner = UNCLAIMED;
+
+static void end_claim(void)
+{
+    owner = FINALIZED;
+}
+
+static int claim_for_interpreter(void)
+{
+    int64_t interpreter = PyInterpreterState_GetID(PyInterpreterState_Get());
+    if (owner == UNCLAIMED) {
+        owner = interpreter;
+        Py_AtExit(end_claim);
+    }
+    if (owner == interpreter)
+        return 0;
+    PyErr_SetString(PyExc_ImportError,
+                    "everheap works in one interpreter of a process, and another has imported it; "
+                    "use a process for each (with mod_wsgi, WSGIApplicationGroup %{GLOBAL})");
+    return -1;
+}
 
 static int populate(PyObject *module)
 {
     PyTypeObject *const types[] = {&StoreType,    &TransactionType, &ViewType,       &TableViewType,
                                    &DictViewType, &SetViewType,     &ListViewType,   &IteratorType,
                                    &PinnedType,   &ObjectViewType,  &WeakrefViewType};
-    PyMethodDef *const groups[] = {store_functions, object_functions, decode_functions,
+    PyMethodDef *const groups[] = {view_functions, object_functions, decode_functions,
                                    transaction_functions, method_ties_functions};
 
+    if (claim_for_interpreter() < 0)
+        return -1;
     for (size_t i = 0; i < Py_ARRAY_LENGTH(types); i++)
         if (PyModule_AddType(module, types[i]) < 0)
             return -1;
@@ -50,12 +70,18 @@ static int populate(PyObject *module)
     return PyModule_AddStringConstant(module, "VERSION", eh_version());
 }
 
+static PyModuleDef_Slot slots[] = {{Py_mod_exec, populate}, {0, NULL}};
+
+static PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT,
+    .m_name = "everheap._core",
+    .m_methods = functions,
+    .m_slots = slots,
+};
+
 PyMODINIT_FUNC PyInit__core(void);
 
 PyMODINIT_FUNC PyInit__core(void)
 {
-    PyObject *module = PyModule_Create(&definition);
-    if (module && populate(module) < 0)
-        Py_CLEAR(module);
-    return module;
+    return PyModuleDef_Init(&definition);
 }

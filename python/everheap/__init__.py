@@ -79,6 +79,7 @@ _core.bind(
     revive=_values.revive,
     blank=_plans.blank,
     current_task=_store.current_task,
+    name_loops=_store.name_loops,
     ties=_ties.ties,
     method=_ties.method,
     cached_property_class=_functools.cached_property,

@@ -22,14 +22,10 @@ T = TypeVar("T")
 
 
 class Wrapper(_core.View):
-    """Passes for the container that it mirrors in isinstance()."""
+    """A view of a container that is stored as an instance."""
 
     __slots__ = ()
     _plain: type[Any]
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> type[Any]:
-        return self._plain
 
     @classmethod
     def _state(cls, plain: Any) -> dict[str, Any]:

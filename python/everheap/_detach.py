@@ -3,17 +3,15 @@
 import collections
 import contextlib
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from everheap import _buffers, _core
-from everheap._object import Attributes
+from everheap._attributes import Attributes
 from everheap._values import is_named_tuple
 
 _MAPPINGS = (dict, collections.OrderedDict, collections.defaultdict, collections.Counter)
 _MUTABLE = (*_MAPPINGS, list, set, collections.deque)
-# The live mappings that are not views, and what each reads from. The module of Store adds that.
-LIVE_MAPPINGS: dict[type, Callable[[Any], Any]] = {Attributes: lambda mapping: mapping._owner}
 
 
 def detach(value: Any) -> Any:
@@ -73,8 +71,8 @@ class _Copier:
         if type(value) in _MUTABLE:
             plain = copy.copy(value)
             plain.clear()
-        elif type(value) in LIVE_MAPPINGS:
-            self.hold_still(LIVE_MAPPINGS[type(value)](value))
+        elif issubclass(type(value), _core.Store | Attributes):
+            self.hold_still(value._owner if type(value) is Attributes else value)
             plain = {}
         else:
             return _buffers.thaw(value)

@@ -15,13 +15,13 @@ from types import MappingProxyType
 from typing import Any, Self, TypeVar
 
 from everheap import _core
+from everheap._mirror import Mirror
 from everheap._view import (
     ITEMS,
     KEYS,
     MISSING,
     PAIRINGS,
     VALUES,
-    View,
     equal,
     mapping_pairs,
     shallow,
@@ -80,11 +80,12 @@ class _Items(_Part, ItemsView[K, V]):
         return value is not MISSING and bool(value is item[1] or value == item[1])
 
 
-class Dict(_core.DictView[K, V], View, MutableMapping[K, V]):
+class Dict(_core.DictView[K, V], Mirror, MutableMapping[K, V]):
     """A live view of a stored dict. What would make a new dict makes a plain one."""
 
     __slots__ = ()
     __module__ = "everheap"
+    _plain: type[Any] = dict
 
     def keys(self) -> KeysView[K]:
         """The keys, as a live set-like view."""
@@ -134,9 +135,6 @@ class Dict(_core.DictView[K, V], View, MutableMapping[K, V]):
         """A plain, shallow copy: the containers in it are still views."""
         return dict(self._snapshot(ITEMS))
 
-    def __copy__(self) -> dict[K, V]:
-        return self.copy()
-
     @classmethod
     def fromkeys(cls, keys: Iterable[K], value: Any = None, /) -> dict[K, Any]:
         """A plain dict, as from dict.fromkeys."""
@@ -146,7 +144,7 @@ class Dict(_core.DictView[K, V], View, MutableMapping[K, V]):
         return self._iterate(KEYS, True)
 
     def __or__(self, other: Mapping[K, V]) -> dict[K, V]:
-        if not isinstance(other, dict | Dict):
+        if not isinstance(other, dict):
             return NotImplemented
         return self.copy() | dict(shallow(other))
 
@@ -158,7 +156,7 @@ class Dict(_core.DictView[K, V], View, MutableMapping[K, V]):
         return self
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, dict | Dict):
+        if not isinstance(other, dict):
             return NotImplemented
         return equal(self, other, mapping_pairs)
 

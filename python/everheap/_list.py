@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, MutableSequence
 from typing import Any, Self, SupportsIndex, TypeVar
 
 from everheap import _core
+from everheap._mirror import Mirror
 from everheap._view import (
     PAIRINGS,
     VALUES,
-    View,
     equal,
     is_augmented_assignment,
     sequence_pairs,
@@ -27,17 +27,10 @@ def listed(values: Iterable[T]) -> list[T]:
     return [value for value in values]  # noqa: C416
 
 
-class SequenceView(_core.ListView[T], View, MutableSequence[T]):
+class SequenceView(_core.ListView[T], Mirror, MutableSequence[T]):
     """What lists and deques do alike."""
 
     __slots__ = ()
-    _plain: type[Any]
-
-    def copy(self) -> Any:
-        raise NotImplementedError
-
-    def __copy__(self) -> Any:
-        return self.copy()
 
     def insert(self, index: SupportsIndex, value: T, /) -> None:
         """Insert an item before `index`."""
@@ -96,11 +89,8 @@ class SequenceView(_core.ListView[T], View, MutableSequence[T]):
             self._rearrange(0, len(self), list(range(len(self))) * times)
         return self
 
-    def _is_alike(self, other: object) -> bool:
-        return isinstance(other, (self._plain, type(self)))
-
     def _with_plain(self, operation: Callable[[Any, Any], Any], other: Any) -> Any:
-        if not self._is_alike(other):
+        if not isinstance(other, self._plain):
             return NotImplemented
         with _core.reading(self):
             return operation(
@@ -121,7 +111,9 @@ class SequenceView(_core.ListView[T], View, MutableSequence[T]):
     __rmul__ = __mul__
 
     def __eq__(self, other: object) -> bool:
-        return equal(self, other, sequence_pairs) if self._is_alike(other) else NotImplemented
+        return (
+            equal(self, other, sequence_pairs) if isinstance(other, self._plain) else NotImplemented
+        )
 
     def __lt__(self, other: Any) -> Any:
         return self._with_plain(operator.lt, other)

@@ -5,14 +5,14 @@ that class's special methods, so views that already exist gain them too.
 """
 
 import functools
-from collections.abc import Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from types import FunctionType, MemberDescriptorType, SimpleNamespace
-from typing import Any, ClassVar, SupportsIndex
+from typing import Any, ClassVar
 
 from everheap import _core, _ties
+from everheap._attributes import Attributes
 from everheap._classes import blank_instance, class_attribute, registered_class, slots_of
-from everheap._dict import Dict
-from everheap._view import MISSING, View, reduce_to, shown
+from everheap._view import MISSING, View, shown
 
 
 class ObjectType(type):
@@ -54,11 +54,11 @@ class Object(_core.ObjectView, View, metaclass=ObjectType):
         return type(self).__everheap_class__ or type(self)
 
     @property
-    def __dict__(self) -> "Attributes":  # type: ignore[override]
+    def __dict__(self) -> Attributes:  # type: ignore[override]
         cls = type(self).__everheap_class__
         if cls is not None and not cls.__dictoffset__:
             raise AttributeError(f"{cls.__name__!r} object has no attribute '__dict__'")
-        return Attributes(self)
+        return Attributes.of(self)
 
     def __setattr__(self, name: str, value: object) -> None:
         _intercept(self, "__setattr__", name, value)
@@ -156,81 +156,6 @@ def _is_special(name: str) -> bool:
 def _expose(view_class: type, name: str) -> None:
     if name not in vars(view_class) and not (_is_special(name) and hasattr(View, name)):
         setattr(view_class, name, _Field(name))
-
-
-class Attributes(MutableMapping[str, Any]):
-    """The __dict__ of a stored instance. Using it does not give the instance a real dict."""
-
-    __slots__ = ("_owner",)
-
-    def __init__(self, owner: Object) -> None:
-        self._owner = owner
-
-    def _is_slot(self, name: str) -> bool:
-        cls = type(self._owner).__everheap_class__
-        return cls is not None and isinstance(class_attribute(cls, name), MemberDescriptorType)
-
-    def copy(self) -> dict[str, Any]:
-        """A plain, shallow copy: the containers in it are still views."""
-        attributes = _core.attributes(self._owner)
-        return {name: value for name, value in attributes.items() if not self._is_slot(name)}
-
-    def __getitem__(self, name: str) -> Any:
-        if isinstance(name, str) and not self._is_slot(name):
-            value = _core.get_attribute(self._owner, name, MISSING)
-            if value is not MISSING:
-                return value
-        raise KeyError(name)
-
-    def __setitem__(self, name: str, value: object) -> None:
-        _core.set_attribute(self._owner, name, value)
-
-    def __delitem__(self, name: str) -> None:
-        if name not in self or not _core.remove_attribute(self._owner, name):
-            raise KeyError(name)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.copy())
-
-    def __reversed__(self) -> Iterator[str]:
-        return reversed(self.copy())
-
-    def __len__(self) -> int:
-        return len(self.copy())
-
-    def setdefault(self, name: str, default: Any = None, /) -> Any:
-        """Store `default` if the attribute is missing, and return the stored value."""
-        if name not in self:
-            with _core.writing(self._owner):
-                super().setdefault(name, default)
-        return self[name]
-
-    def update(self, other: Any = (), /, **values: Any) -> None:
-        """Set several attributes: all of them or none."""
-        attributes = dict(other, **values)
-        with _core.store_of(self._owner).write():
-            super().update(attributes)
-
-    def __or__(self, other: Mapping[str, Any]) -> dict[str, Any]:
-        return self.copy() | dict(other)
-
-    def __ror__(self, other: Mapping[str, Any]) -> dict[str, Any]:
-        return dict(other) | self.copy()
-
-    def __ior__(self, other: Mapping[str, Any]) -> "Attributes":
-        self.update(other)
-        return self
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
-        return reduce_to(self.copy())
-
-    __copy__ = copy
-
-    def __repr__(self) -> str:
-        return repr(self.copy())
-
-
-Dict.register(Attributes)
 
 
 class Weakref(_core.WeakrefView, View):

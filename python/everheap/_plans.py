@@ -7,6 +7,7 @@ from types import EllipsisType, NoneType, NotImplementedType
 from typing import Any, TypeVar, overload
 
 from everheap import _core, _registry, _values
+from everheap._attributes import Attributes
 from everheap._classes import (
     Unregistered,
     blank_instance,
@@ -16,7 +17,7 @@ from everheap._classes import (
     state_of,
 )
 from everheap._collections import WRAPPERS, Wrapper
-from everheap._object import Attributes, Object, lend_class, new_view_class
+from everheap._object import Object, lend_class, new_view_class
 
 T = TypeVar("T", bound=Callable[..., Any])
 

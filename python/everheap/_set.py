@@ -6,7 +6,8 @@ from collections.abc import Set as AbstractSet
 from typing import Any, Self, TypeVar
 
 from everheap import _core
-from everheap._view import KEYS, View, is_augmented_assignment, shown
+from everheap._mirror import Mirror
+from everheap._view import KEYS, is_augmented_assignment, shown
 
 T = TypeVar("T")
 
@@ -17,14 +18,15 @@ def _members(values: Iterable[T]) -> set[T]:
 
 
 def _is_set(other: object) -> bool:
-    return isinstance(other, set | frozenset | _core.SetView)
+    return isinstance(other, set | frozenset)
 
 
-class Set(_core.SetView[T], View, MutableSet[T]):
+class Set(_core.SetView[T], Mirror, MutableSet[T]):
     """A live view of a stored set. What would make a new set makes a plain one."""
 
     __slots__ = ()
     __module__ = "everheap"
+    _plain = set
 
     def add(self, member: T, /) -> None:
         """Add a member."""
@@ -49,8 +51,6 @@ class Set(_core.SetView[T], View, MutableSet[T]):
     def copy(self) -> set[T]:
         """A plain, shallow copy."""
         return _members(self)
-
-    __copy__ = copy
 
     def union(self, *others: Iterable[Any]) -> set[Any]:
         """What is in this or any of the others."""

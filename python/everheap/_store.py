@@ -10,7 +10,7 @@ from types import TracebackType
 from typing import TYPE_CHECKING, Any, Literal, Self, SupportsIndex, cast
 
 from everheap import _core
-from everheap._detach import LIVE_MAPPINGS, detach
+from everheap._detach import detach
 from everheap._errors import BusyError
 from everheap._view import MISSING, reduce_to, shallow
 
@@ -18,6 +18,10 @@ StrPath = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 # Every store of this process, by id.
 stores: "weakref.WeakValueDictionary[int, Store]" = weakref.WeakValueDictionary()
+
+# For each loop over a store's names: that store, and whether each name that this process has
+# changed meanwhile was there at the start. The loop passes over those that were not.
+name_loops: dict[int, tuple[object, dict[str, bool]]] = {}
 
 _RETRY_SECONDS = 0.0005, 0.02
 
@@ -166,10 +170,21 @@ class Store(_core.Store, MutableMapping[str, Any]):
         self._copy_to(destination)
 
     def _entries(self, with_values: bool) -> Iterator[tuple[str, Any]]:
-        entry = self._next(None, with_values)
-        while entry is not None:
-            yield entry
-            entry = self._next(entry[0], with_values)
+        was_there: dict[str, bool] = {}
+        name_loops[id(was_there)] = self._identity, was_there
+        try:
+            entry = self._next(None, with_values)
+            while entry is not None:
+                if was_there.pop(entry[0], True):
+                    yield entry
+                entry = self._next(entry[0], with_values)
+        finally:
+            del name_loops[id(was_there)]
+
+    def _tell_loops(self, name: str, is_there: bool) -> None:
+        for identity, was_there in list(name_loops.values()):
+            if identity == self._identity:
+                was_there.setdefault(name, is_there)
 
     def __iter__(self) -> Iterator[str]:
         return (name for name, _ in self._entries(False))
@@ -211,8 +226,9 @@ class Store(_core.Store, MutableMapping[str, Any]):
     def clear(self) -> None:
         """Remove every name."""
         with _core.writing(self):
-            for name in self:
-                del self[name]
+            entry = None
+            while entry := self._next(entry and entry[0], False):
+                del self[entry[0]]
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
         return reduce_to(detach(self))
@@ -220,9 +236,6 @@ class Store(_core.Store, MutableMapping[str, Any]):
     def __repr__(self) -> str:
         state = ", closed" if self.closed else ", read-only" if self._read_only else ""
         return f"<everheap.Store {self._path!r}{state}>"
-
-
-LIVE_MAPPINGS[Store] = lambda store: store
 
 
 def open(path: StrPath, flag: Literal["r", "w", "c", "n"] = "c", *, sync: bool = True) -> Store:

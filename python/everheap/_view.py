@@ -79,7 +79,10 @@ _AUGMENTED = {
 
 def shallow(mapping: Any) -> Any:
     """A view's items as of one instant. Anything else is returned as it is."""
-    return dict(mapping._snapshot(ITEMS)) if isinstance(mapping, _core.DictView) else mapping
+    if isinstance(mapping, _core.DictView):
+        return dict(mapping._snapshot(ITEMS))
+    passes_for_dict = isinstance(mapping, dict) and not issubclass(type(mapping), dict)
+    return dict(mapping.items()) if passes_for_dict else mapping
 
 
 def sequence_pairs(left: Any, right: Any) -> Pairs | None:

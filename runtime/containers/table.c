@@ -48,6 +48,21 @@ bool table_next(struct txn *txn, const struct table *table, uint64_t *index, str
     return false;
 }
 
+/* In one block, each addition raises the count in TABLE_FILL, and each removal lowers the size. A
+ * record has no such count, but is short; and a block may come back, so the last entries count too.
+ */
+uint64_t table_key_order(struct txn *txn, const struct table *table)
+{
+    const uint64_t odd = UINT64_C(0x9E3779B97F4A7C15);
+    uint64_t end = table_end(txn, table), sum = table->block * odd + size_of(txn, table->owner);
+    if (table->block && !table->keys)
+        sum = sum * odd + word_read(txn, table->block + TABLE_FILL);
+    struct entry entry;
+    for (uint64_t i = table->keys ? 0 : end - smaller(end, 8); i < end; i++)
+        sum = sum * odd + (table_entry(txn, table, i, &entry) ? entry.hash : 0);
+    return sum;
+}
+
 struct span table_references(struct txn *txn, const struct table *table)
 {
     if (table->keys)

@@ -197,6 +197,9 @@ void table_put(struct txn *txn, struct table *table, const struct probe *probe, 
 bool table_remove(struct txn *txn, struct table *table, const struct probe *probe);
 void table_clear(struct txn *txn, struct table *table);
 
+/* See eh_object_info. */
+uint64_t table_key_order(struct txn *txn, const struct table *table);
+
 struct span table_references(struct txn *txn, const struct table *table);
 
 /* The parts of a row that dicts and sets have in common. */

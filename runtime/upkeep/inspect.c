@@ -1,6 +1,7 @@
 /* Looking at objects as they are laid out, and at the figures of a store. */
 #include "runtime/collector/finalizers.h"
 #include "runtime/collector/handles.h"
+#include "runtime/containers/table.h"
 #include "runtime/objects/api_call.h"
 #include "runtime/objects/generations.h"
 #include "store/store.h"
@@ -26,6 +27,11 @@ eh_status eh_describe(eh_txn *handle, eh_ref object, eh_object_info *info)
         info->bytes = block_footprint(shape.size) + block_footprint(shape.storage_size);
         info->tracked = kind_rows[shape.kind]->gc && is_tracked(txn, object);
         info->finalized = kind_rows[shape.kind]->gc && gc_has_flag(txn, object, GC_FINALIZED);
+    }
+    if (info->kind == EH_KIND_DICT || info->kind == EH_KIND_SET) {
+        struct table table;
+        table_open(txn, object, info->kind, &table);
+        info->key_order = table_key_order(txn, &table);
     }
     return leave(txn, EH_OK);
 }

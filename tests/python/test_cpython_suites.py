@@ -13,11 +13,9 @@ import everheap
 mapping_tests = pytest.importorskip("test.mapping_tests")
 list_tests = pytest.importorskip("test.list_tests")
 
-NO_CONSTRUCTOR = "a view comes from a store: it has no constructor, and no subclasses"
-PLAIN_RESULTS = "what would make a new container makes a plain one"
+NO_CONSTRUCTOR = "a view comes from a store: it has no __init__, and no subclasses"
 
 DIFFERENCES = {
-    (dict, "test_copy"): PLAIN_RESULTS,
     (dict, "test_fromkeys"): NO_CONSTRUCTOR,
     (list, "test_free_after_iterating"): NO_CONSTRUCTOR,
     (list, "test_init"): NO_CONSTRUCTOR,

@@ -29,11 +29,11 @@ def test_views_have_their_classes_and_immutables_are_real(stored):
 
 
 @pytest.mark.parametrize("kind", [everheap.Dict, everheap.List, everheap.Set, everheap.Object])
-def test_a_view_cannot_be_constructed(kind):
-    with pytest.raises(TypeError):
-        kind()
+def test_a_view_comes_only_from_a_store(kind):
     with pytest.raises(TypeError):
         object.__new__(kind)
+    with pytest.raises(TypeError):
+        everheap.store_of(kind())
 
 
 @pytest.mark.parametrize("plain", [dict, list, set])

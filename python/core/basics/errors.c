@@ -2,6 +2,10 @@
 
 #include <errno.h>
 
+static const char STALE[] =
+    "this view's object was freed, rolled back, or made after this snapshot; take the view and use "
+    "it inside one 'with store.read():', or keep a copy with everheap.detach";
+
 static PyObject *exception_for(eh_status status)
 {
     switch (status) {
@@ -36,7 +40,7 @@ void *raise_last_error(void)
     eh_status status = eh_last_status();
     if (status == EH_INTERRUPTED && PyErr_Occurred())
         return NULL; /* a signal handler raised, and so stopped the work */
-    const char *text = eh_last_message();
+    const char *text = status == EH_STALE ? STALE : eh_last_message();
     PyObject *message = PyUnicode_DecodeUTF8(text, (Py_ssize_t)strlen(text), "backslashreplace");
     if (!message)
         return NULL;

@@ -14,7 +14,8 @@ int package_prepare(PyObject *module)
 {
     const char *const constants[TAG_COUNT] = {"VALUE", "ALIAS", "BUFFER", "CUSTOM"};
     for (size_t i = 0; i < TAG_COUNT; i++) {
-        tags[i] = PyObject_CallNoArgs((PyObject *)&PyBaseObject_Type);
+        if (!tags[i])
+            tags[i] = PyObject_CallNoArgs((PyObject *)&PyBaseObject_Type);
         if (PyModule_AddObjectRef(module, constants[i], tags[i]) < 0)
             return -1;
     }

@@ -16,6 +16,7 @@
     X(revive)        /* (tagged tuple, detaching) -> the value that it stands for */ \
     X(blank)         /* (view) -> an empty plain object of the same kind */ \
     X(current_task)  /* () -> a weak reference to the running asyncio task, or None */ \
+    X(name_loops)    /* a dict that is empty unless there is a loop over some store's names */ \
     X(ties)          /* thread-local: what the running methods have stored */ \
     X(method)        /* (function) -> the same, as a method of views */ \
     X(read_cached)   /* (cached_property, view) -> its value */

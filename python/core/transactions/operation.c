@@ -46,6 +46,7 @@ void operation_leave(Operation *operation)
 int begin_write(Store *store, Operation *operation)
 {
     operation->store = store;
+    operation->subject = NULL;
     WithBlock *block;
     if (with_block_find_writable(store, &block) < 0)
         return -1;

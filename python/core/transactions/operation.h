@@ -14,6 +14,7 @@
 
 typedef struct Operation {
     Store *store;
+    struct View *subject; /* NULL for the store itself */
     eh_txn *txn;
     WithBlock *block; /* NULL for a read on its own */
     bool owns_block;
@@ -35,6 +36,7 @@ bool operation_is_outdated(const Operation *operation);
 static inline int begin_read(Store *store, Operation *operation)
 {
     operation->store = store;
+    operation->subject = NULL;
     operation->block = NULL;
     if (store->blocks) {
         int joined = operation_join(operation);

@@ -8,6 +8,8 @@ typedef struct Iterator {
     uint64_t cursor;
     Py_ssize_t length; /* at the start */
     Py_ssize_t taken;
+    uint64_t order;    /* likewise */
+    uint64_t snapshot; /* the one in which the order was last found the same, or 0 */
     Part part;
     bool backwards;
     const char *noun;
@@ -25,45 +27,80 @@ static PyObject *decode_part(Operation *operation, Part part, eh_ref key_ref, eh
     return item;
 }
 
+/* A number that changes when items come, go or move. A deque knows only of this process's moves. */
+static int read_order(const View *view, eh_txn *txn, eh_ref body, uint64_t *order)
+{
+    eh_object_info info;
+    if (check(eh_describe(txn, body, &info)) < 0)
+        return -1;
+    *order = info.kind == EH_KIND_LIST ? view->splices : info.key_order;
+    return 0;
+}
+
 PyObject *iterator_new(View *view, Part part, bool backwards, const char *noun)
 {
-    Py_ssize_t length = view_length(view);
-    Iterator *self = length < 0 ? NULL : PyObject_New(Iterator, &IteratorType);
+    Operation operation;
+    size_t length = 0;
+    uint64_t order = 0;
+    eh_ref body = view_read(view, &operation);
+    if (!body)
+        return NULL;
+    int status = check(eh_length(operation.txn, body, &length));
+    if (status == 0 && noun)
+        status = read_order(view, operation.txn, body, &order);
+    end_read(&operation);
+    Iterator *self = status < 0 ? NULL : PyObject_New(Iterator, &IteratorType);
     if (!self)
         return NULL;
     self->view = (View *)Py_NewRef(view);
     self->cursor = 0;
-    self->length = length;
+    self->length = (Py_ssize_t)length;
     self->taken = 0;
+    self->order = order;
+    self->snapshot = operation.snapshot;
     self->part = part;
     self->backwards = backwards;
     self->noun = noun;
     return (PyObject *)self;
 }
 
-static int step(Iterator *self, eh_txn *txn, eh_ref body, eh_ref *key, eh_ref *value)
+static int check_unchanged(Iterator *self, const Operation *operation, eh_ref body)
 {
     size_t length;
-    if (check(eh_length(txn, body, &length)) < 0)
+    uint64_t order;
+    if (check(eh_length(operation->txn, body, &length)) < 0 ||
+        read_order(operation->subject, operation->txn, body, &order) < 0)
         return -1;
+    if ((Py_ssize_t)length == self->length && order == self->order) {
+        self->snapshot = operation->snapshot;
+        return 0;
+    }
+    const char *change = strcmp(self->noun, "deque") == 0     ? "mutated"
+                         : (Py_ssize_t)length == self->length ? "keys changed"
+                                                              : "changed size";
+    PyErr_Format(PyExc_RuntimeError, "%s %s during iteration", self->noun, change);
+    /* The error lasts, as it does for a dict. */
+    self->length = -1;
+    self->snapshot = 0;
+    return -1;
+}
+
+static int step(Iterator *self, const Operation *operation, eh_ref body, eh_ref *key, eh_ref *value)
+{
+    eh_txn *txn = operation->txn;
     if (!self->noun) {
+        size_t length;
         Py_ssize_t index = self->backwards ? self->length - 1 - self->taken : self->taken;
+        if (check(eh_length(txn, body, &length)) < 0)
+            return -1;
         if ((size_t)index >= length)
             return 0;
         return (*value = checked(eh_at(txn, body, index))) ? 1 : -1;
     }
-    if ((Py_ssize_t)length != self->length) {
-        self->length = -1; /* the error lasts, as it does for a dict */
-        PyErr_Format(PyExc_RuntimeError, "%s changed size during iteration", self->noun);
+    bool same_snapshot = self->snapshot && self->snapshot == operation->snapshot;
+    if (!same_snapshot && check_unchanged(self, operation, body) < 0)
         return -1;
-    }
-    int status =
-        stepped((self->backwards ? eh_previous : eh_next)(txn, body, &self->cursor, key, value));
-    if (status >= 0 && (status > 0) != (self->taken < self->length)) {
-        PyErr_Format(PyExc_RuntimeError, "%s keys changed during iteration", self->noun);
-        return -1;
-    }
-    return status;
+    return stepped((self->backwards ? eh_previous : eh_next)(txn, body, &self->cursor, key, value));
 }
 
 static PyObject *iterator_next(Iterator *self)
@@ -74,7 +111,7 @@ static PyObject *iterator_next(Iterator *self)
     eh_ref body = view ? view_read(view, &operation) : 0, key = 0, value = 0;
     PyObject *item = NULL;
     if (body) {
-        int status = step(self, operation.txn, body, &key, &value);
+        int status = step(self, &operation, body, &key, &value);
         if (status > 0) {
             self->taken++;
             item = decode_part(&operation, self->part, key, value);

@@ -67,6 +67,12 @@ static PyObject *list_subscript(View *self, PyObject *key)
     return item;
 }
 
+static int splice(Operation *operation, eh_ref list, size_t start, size_t count, const Refs *refs)
+{
+    operation->subject->splices += count > 0 || refs->count > 0;
+    return check(eh_splice(operation->txn, list, start, count, refs->items, refs->count));
+}
+
 /* Removes an item, and gives it to `*item` unless that is NULL. */
 static int take(View *self, Py_ssize_t index, PyObject **item)
 {
@@ -82,8 +88,7 @@ static int take(View *self, Py_ssize_t index, PyObject **item)
                                : "pop from empty list");
     int status = -1;
     if (ref && (!item || (*item = decode(&operation, ref))))
-        status = check(
-            eh_splice(operation.txn, list, (size_t)index + (index < 0 ? length : 0), 1, NULL, 0));
+        status = splice(&operation, list, (size_t)index + (index < 0 ? length : 0), 1, &(Refs){0});
     return end_write(&operation, status);
 }
 
@@ -167,8 +172,7 @@ static PyObject *list_replace(View *self, PyObject *args)
     Refs refs = {0};
     int status = encode_all(&operation, values, &refs);
     if (status == 0 && step == 1)
-        status = check(
-            eh_splice(operation.txn, list, (size_t)start, (size_t)count, refs.items, refs.count));
+        status = splice(&operation, list, (size_t)start, (size_t)count, &refs);
     for (size_t i = 0; status == 0 && step != 1 && i < refs.count; i++)
         status = check(eh_put_at(operation.txn, list, start + (Py_ssize_t)i * step, refs.items[i]));
     PyMem_Free(refs.items);
@@ -193,8 +197,7 @@ static PyObject *list_rearrange(View *self, PyObject *args)
         if ((status = read_index(self, PyList_GET_ITEM(indices, i), &index)) == 0)
             status = refs_push(&refs, checked(eh_at(operation.txn, list, index)));
     if (status == 0)
-        status = check(
-            eh_splice(operation.txn, list, (size_t)start, (size_t)count, refs.items, refs.count));
+        status = splice(&operation, list, (size_t)start, (size_t)count, &refs);
     PyMem_Free(refs.items);
     return none_unless_failed(end_write(&operation, status));
 }

@@ -1,6 +1,7 @@
 #include "python/core/types/transaction.h"
 
 #include "python/core/types/store.h"
+#include "python/core/types/view_functions.h"
 
 static PyObject *transaction_construct(PyTypeObject *type, PyObject *args,
                                        PyObject *Py_UNUSED(keywords))

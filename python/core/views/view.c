@@ -129,6 +129,7 @@ static PyObject *view_for(Store *store, eh_handle handle, PyObject *view_class, 
     view->body = handle.ref;
     view->snapshot = wrapped ? 0 : snapshot;
     view->weak_references = NULL;
+    view->splices = 0;
     view->wrapped = wrapped;
     view->kept = false;
     insert(store, view);
@@ -227,6 +228,7 @@ eh_ref view_write(View *view, Operation *operation)
 {
     if (begin_write(view->store, operation) < 0)
         return 0;
+    operation->subject = view;
     eh_ref body = view_resolve(view, operation);
     if (!body)
         end_write(operation, -1);

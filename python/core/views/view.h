@@ -16,8 +16,9 @@ typedef struct View {
     uint64_t snapshot; /* the one in which the handle was last found good, or 0 */
     struct View *next; /* in the store's table */
     PyObject *weak_references;
-    bool wrapped; /* an instance whose body is its attribute WRAPPED_BODY, as a deque's is */
-    bool kept;    /* the library keeps the object alive for this view */
+    unsigned splices; /* how often items were inserted or removed through this view of a list */
+    bool wrapped;     /* an instance whose body is its attribute WRAPPED_BODY, as a deque's is */
+    bool kept;        /* the library keeps the object alive for this view */
 } View;
 
 #define WRAPPED_BODY "items"
@@ -55,6 +56,7 @@ static inline eh_ref view_read(View *view, Operation *operation)
 {
     if (begin_read(view->store, operation) < 0)
         return 0;
+    operation->subject = view;
     if (operation->snapshot && operation->snapshot == view->snapshot)
         return view->body;
     eh_ref body = view_resolve(view, operation);

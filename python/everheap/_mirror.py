@@ -1,0 +1,80 @@
+"""What the views of containers have in common: they pass for the containers that they mirror."""
+
+import sys
+import warnings
+from types import FrameType
+from typing import Any
+
+from everheap import _core
+from everheap._view import View
+
+# Compiled JSON encoders call these for what they cannot read. They go by `__class__`, and would
+# report that a dict is not serializable.
+_JSON_REFUSALS = {
+    ("json.encoder", "default"),
+    ("simplejson.encoder", "default"),
+    ("flask.json.provider", "_default"),
+}
+_REFUSING = {function for _, function in _JSON_REFUSALS}
+_JSON_ENCODERS = {("json.encoder", "iterencode"), ("simplejson.encoder", "iterencode")}
+
+
+def _place(frame: FrameType | None) -> tuple[object, str] | None:
+    return frame and (frame.f_globals.get("__name__"), frame.f_code.co_name)
+
+
+class Mirroring:
+    """Answers isinstance() as `_plain` would, and makes one of those when its type is called.
+
+    It cannot derive from that class: compiled code would then read the built-in's own storage, and
+    find it empty.
+    """
+
+    __slots__ = ()
+    _plain: type[Any]
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type[Any]:
+        caller = sys._getframe().f_back
+        if (
+            caller
+            and caller.f_code.co_name in _REFUSING
+            and _place(caller) in _JSON_REFUSALS
+            and issubclass(self._plain, dict | list)
+        ):
+            raise TypeError(
+                f"Object of type everheap.{type(self).__name__} is not JSON serializable: it is a "
+                "view, so pass it through everheap.detach first"
+            )
+        return self._plain
+
+    def __str__(self) -> str:
+        caller = sys._getframe().f_back
+        in_encoder = caller and {_place(caller), _place(caller.f_back)} & _JSON_ENCODERS
+        if in_encoder and issubclass(self._plain, dict | list):
+            warnings.warn(
+                f"JSON's default= is writing an everheap.{type(self).__name__} as a string: it is "
+                "a view, so pass it through everheap.detach first",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return repr(self)
+
+    def copy(self) -> Any:
+        raise NotImplementedError
+
+    def __copy__(self) -> Any:
+        return self.copy()
+
+
+class Mirror(Mirroring, View):
+    """A live view of a stored container."""
+
+    __slots__ = ()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        _core.label_class(cls, f"everheap.{cls.__name__} view (see everheap.detach)")
+
+    def __new__(cls, /, *arguments: Any, **keywords: Any) -> Any:
+        return cls._plain(*arguments, **keywords)
