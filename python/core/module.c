@@ -1,11 +1,12 @@
 /* everheap._core: the primitives under the Python package, and the paths that must be fast. */
+#include "python/core/basics/method_calls.h"
 #include "python/core/conversion/decode.h"
-#include "python/core/conversion/method_ties.h"
 #include "python/core/types/dict_and_set.h"
 #include "python/core/types/iterator.h"
 #include "python/core/types/list.h"
 #include "python/core/types/object.h"
 #include "python/core/types/store.h"
+#include "python/core/types/tie_functions.h"
 #include "python/core/types/transaction.h"
 #include "python/core/types/view_functions.h"
 #include "python/core/views/pinned_bytes.h"
@@ -51,11 +52,12 @@ static int claim_for_interpreter(void)
 
 static int populate(PyObject *module)
 {
-    PyTypeObject *const types[] = {&StoreType,    &TransactionType, &ViewType,       &TableViewType,
-                                   &DictViewType, &SetViewType,     &ListViewType,   &IteratorType,
-                                   &PinnedType,   &ObjectViewType,  &WeakrefViewType};
-    PyMethodDef *const groups[] = {view_functions, object_functions, decode_functions,
-                                   transaction_functions, method_ties_functions};
+    PyTypeObject *const types[] = {&StoreType,      &TransactionType, &ViewType,
+                                   &TableViewType,  &DictViewType,    &SetViewType,
+                                   &ListViewType,   &IteratorType,    &PinnedType,
+                                   &ObjectViewType, &WeakrefViewType, &ScopeType};
+    PyMethodDef *const groups[] = {view_functions,        object_functions,      decode_functions,
+                                   transaction_functions, method_call_functions, tie_functions};
 
     if (claim_for_interpreter() < 0)
         return -1;
@@ -65,7 +67,8 @@ static int populate(PyObject *module)
     for (size_t i = 0; i < Py_ARRAY_LENGTH(groups); i++)
         if (PyModule_AddFunctions(module, groups[i]) < 0)
             return -1;
-    if (PyType_Ready(&WithBlockType) < 0 || package_prepare(module) < 0)
+    if (PyType_Ready(&WithBlockType) < 0 || method_calls_prepare() < 0 ||
+        package_prepare(module) < 0)
         return -1;
     return PyModule_AddStringConstant(module, "VERSION", eh_version());
 }

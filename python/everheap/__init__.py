@@ -6,7 +6,9 @@ with everheap.open("app.heap") as store:
     node["tags"].append("seen")                 # durable, and visible to every process
 """
 
+import collections as _standard
 import functools as _functools
+import os as _os
 
 try:
     from everheap import _core
@@ -22,7 +24,18 @@ except ImportError as _error:
             ) from _error
     raise
 
-from everheap import _collections, _object, _plans, _sharing, _store, _ties, _values
+from everheap import (
+    _collections,
+    _lost_changes,
+    _methods,
+    _object,
+    _plans,
+    _sharing,
+    _store,
+    _tasks,
+    _ties,
+    _values,
+)
 from everheap._detach import detach
 from everheap._dict import Dict
 from everheap._errors import (
@@ -31,6 +44,7 @@ from everheap._errors import (
     CorruptError,
     Error,
     FullError,
+    LostChangeWarning,
     ReadOnlyError,
     StaleError,
 )
@@ -38,7 +52,7 @@ from everheap._list import List
 from everheap._object import Object
 from everheap._plans import register
 from everheap._set import Set
-from everheap._store import Store, open, store_of
+from everheap._store import Store, identity, open, store_of
 
 __all__ = [
     "BusyError",
@@ -48,12 +62,14 @@ __all__ = [
     "Error",
     "FullError",
     "List",
+    "LostChangeWarning",
     "Object",
     "ReadOnlyError",
     "Set",
     "StaleError",
     "Store",
     "detach",
+    "identity",
     "open",
     "register",
     "store_of",
@@ -78,12 +94,20 @@ _core.bind(
     plan=_plans.plan,
     revive=_values.revive,
     blank=_plans.blank,
-    current_task=_store.current_task,
+    current_task=_tasks.current_task,
+    is_exiting=_tasks.is_exiting,
     name_loops=_store.name_loops,
-    ties=_ties.ties,
-    method=_ties.method,
+    ties=_ties,
+    method=_methods.method,
+    bind_method=_methods.bind,
+    resumable=_methods.resumable,
+    read_cached=_methods.read_cached,
+    report_filled=_lost_changes.report_filled,
+    lost_change_warning=LostChangeWarning,
     cached_property_class=_functools.cached_property,
-    read_cached=_ties.read_cached,
+    deque_class=_standard.deque,
+    generator_context_class=_methods.GeneratorContext,
+    directory=_os.path.join(_os.path.dirname(_store.open.__code__.co_filename), ""),
 )
 
 _sharing.send_by_reference(Dict, List, Set, _object.Weakref, *_collections.WRAPPERS.values())

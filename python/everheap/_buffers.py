@@ -57,6 +57,11 @@ def _encode_scalar_key(scalar: Any) -> Tagged:
     return (_core.ALIAS, tagged[1], scalar) if tagged[2] == "numpy.scalar" else tagged
 
 
+def is_array(cls: type) -> bool:
+    """Whether its instances are buffers that can be changed in place."""
+    return cls in (bytearray, array.array, getattr(sys.modules.get("numpy"), "ndarray", None))
+
+
 def encoder_for(cls: type, as_key: bool) -> Callable[[Any], Tagged] | None:
     """How to store instances of `cls`, if they are buffers."""
     if cls is memoryview and as_key:

@@ -6,7 +6,7 @@ import copy
 from collections.abc import Iterator
 from typing import Any
 
-from everheap import _buffers, _core
+from everheap import _buffers, _core, _ties
 from everheap._attributes import Attributes
 from everheap._values import is_named_tuple
 
@@ -22,6 +22,7 @@ def detach(value: Any) -> Any:
     """
     if isinstance(value, _core.View):
         return _core.detach(value, {})
+    _ties.flush()
     with contextlib.ExitStack() as snapshots:
         return _Copier(snapshots).run(value)
 
@@ -63,6 +64,7 @@ class _Copier:
     def convert(self, value: Any) -> Any:
         if id(value) in self.copies:
             return self.copies[id(value)][1]
+        value = _ties.as_view(value)
         if isinstance(value, _core.View):
             self.hold_still(value)
             return _core.detach(value, self.view_memos)

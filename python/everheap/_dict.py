@@ -105,8 +105,7 @@ class Dict(_core.DictView[K, V], Mirror, MutableMapping[K, V]):
             value = self.get(key, default)
             if value is MISSING:
                 raise KeyError(key)
-            self._discard(key)
-            return value
+            return _core.set_adrift(value) if self._discard(key) else value
 
     def popitem(self) -> tuple[K, V]:
         """Remove and return the newest (key, value) pair."""

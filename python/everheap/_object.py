@@ -9,9 +9,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from types import FunctionType, MemberDescriptorType, SimpleNamespace
 from typing import Any, ClassVar
 
-from everheap import _core, _ties
+from everheap import _core, _methods
 from everheap._attributes import Attributes
-from everheap._classes import blank_instance, class_attribute, registered_class, slots_of
+from everheap._classes import blank_instance, class_attribute, registered_class, restore, slots_of
 from everheap._view import MISSING, View, shown
 
 
@@ -71,11 +71,7 @@ class Object(_core.ObjectView, View, metaclass=ObjectType):
 
     def __copy__(self) -> Any:
         plain = blank_instance(type(self).__everheap_name__)
-        for name, value in _core.attributes(self).items():
-            if isinstance(class_attribute(type(plain), name), MemberDescriptorType):
-                object.__setattr__(plain, name, value)
-            else:
-                vars(plain)[name] = value
+        restore(plain, _core.attributes(self))
         return plain
 
     def __repr__(self) -> str:
@@ -88,7 +84,7 @@ def _intercept(view: Object, method: str, name: str, *value: object) -> None:
     custom = class_attribute(cls, method) if cls else None
     if isinstance(custom, FunctionType):
         _expose(type(view), name)
-        custom(view, name, *value)
+        _core.call_method(custom, view, name, *value)
     else:
         _change(view, name, *value)
 
@@ -206,7 +202,7 @@ def _special_methods(cls: type) -> dict[str, Any]:
             usable = callable(method) or isinstance(method, functools.partialmethod)
             if _is_special(name) and name not in _NEVER_LENT and (usable or method is None):
                 tied = isinstance(method, FunctionType) and name not in _ONLY_LOOK
-                methods[name] = _ties.method(method) if tied else method
+                methods[name] = _methods.method(method) if tied else method
     return methods
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from types import EllipsisType, NoneType, NotImplementedType
 from typing import Any, TypeVar, overload
 
-from everheap import _core, _registry, _values
+from everheap import _buffers, _core, _lost_changes, _registry, _values
 from everheap._attributes import Attributes
 from everheap._classes import (
     Unregistered,
@@ -65,7 +65,7 @@ def plan(cls: type, as_key: bool) -> object:
     if cls in _WRAPPER_NAMES:
         return _WRAPPER_NAMES[cls], WRAPPERS[_WRAPPER_NAMES[cls]]._state
     if encoder := _values.encoder_for(cls, as_key):
-        return encoder
+        return functools.partial(_note_and_encode, encoder) if _buffers.is_array(cls) else encoder
     if issubclass(cls, Unregistered):
         return cls.__everheap_name__, ()
     if not has_plain_state(cls):
@@ -79,6 +79,12 @@ def plan(cls: type, as_key: bool) -> object:
     caches = cached_names(cls)
     source = functools.partial(_state_with_caches, caches) if caches else slots_of(cls)
     return _registry.enter(cls), source
+
+
+def _note_and_encode(encoder: Callable[[Any], object], buffer: object) -> object:
+    tagged = encoder(buffer)
+    _lost_changes.note_buffer(buffer)
+    return tagged
 
 
 def _state_with_caches(caches: frozenset[str], instance: object) -> dict[str, Any]:

@@ -1,15 +1,16 @@
 """Stores and their transactions."""
 
+import atexit
 import operator
 import os
 import sys
 import time
 import weakref
-from collections.abc import ItemsView, Iterator, MutableMapping, ValuesView
+from collections.abc import Hashable, ItemsView, Iterator, MutableMapping, ValuesView
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Literal, Self, SupportsIndex, cast
 
-from everheap import _core
+from everheap import _core, _lost_changes, _tasks, _ties
 from everheap._detach import detach
 from everheap._errors import BusyError
 from everheap._view import MISSING, reduce_to, shallow
@@ -26,20 +27,19 @@ name_loops: dict[int, tuple[object, dict[str, bool]]] = {}
 _RETRY_SECONDS = 0.0005, 0.02
 
 
-def current_task() -> object:
-    """A weak reference to the running asyncio task, or None."""
-    asyncio = sys.modules.get("asyncio.tasks")
-    loop = sys.modules["asyncio.events"]._get_running_loop() if asyncio else None
-    task = asyncio.current_task(loop) if asyncio and loop else None
-    return None if task is None else weakref.ref(task)
-
-
 def _after_fork() -> None:
     for store in list(stores.values()):
         _core.forget_transactions(store)
+        store._records.strays.clear()
+
+
+def _at_exit() -> None:
+    for store in list(stores.values()):
+        store._review()
 
 
 os.register_at_fork(after_in_child=_after_fork)
+atexit.register(_at_exit)
 
 
 class Transaction(_core.Transaction):
@@ -55,8 +55,6 @@ class Transaction(_core.Transaction):
         def __enter__(self) -> "Store": ...
 
     async def __aenter__(self) -> "Store":
-        import asyncio
-
         # The other writer may be a task of this very thread, so this one must not block it.
         deadline = time.monotonic() + self._timeout
         pause, longest = _RETRY_SECONDS
@@ -66,7 +64,7 @@ class Transaction(_core.Transaction):
             except BusyError:
                 if time.monotonic() >= deadline:
                     raise BusyError("timed out waiting for another writer") from None
-            await asyncio.sleep(pause)
+            await _tasks.pause(pause)
             pause = min(2 * pause, longest)
 
     async def __aexit__(
@@ -100,7 +98,7 @@ class Store(_core.Store, MutableMapping[str, Any]):
     Outside read() and write(), each operation is a transaction of its own.
     """
 
-    __slots__ = ("__weakref__", "_heap", "_path", "_read_only", "_sync")
+    __slots__ = ("__weakref__", "_heap", "_path", "_read_only", "_records", "_sync")
     __module__ = "everheap"
 
     def __init__(self, path: StrPath, flag: str = "c", *, sync: bool = True) -> None:
@@ -109,6 +107,7 @@ class Store(_core.Store, MutableMapping[str, Any]):
         if not os.fspath(path):
             raise ValueError("the path is empty")
         path = os.path.realpath(os.fsdecode(path))
+        self._records = _lost_changes.Records()
         self._open(path, flag in "cn", flag == "r", bool(sync))
         self._path, self._read_only, self._sync = path, flag == "r", bool(sync)
         directory = os.stat(self._path)
@@ -133,13 +132,29 @@ class Store(_core.Store, MutableMapping[str, Any]):
 
     def close(self) -> None:
         """Close the store. Its views raise ClosedError from now on; its arrays stay valid."""
-        self._close()
+        self._finish()
+
+    def _finish(self) -> None:
+        try:
+            if self._is_open:
+                _ties.flush()
+                self._review()
+        finally:
+            self._close()
+
+    def _review(self) -> None:
+        if self._is_open:
+            _lost_changes.review(self)
+
+    def __del__(self) -> None:
+        if not sys.is_finalizing():
+            self._review()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._close()
+        self._finish()
 
     def read(self) -> Transaction:
         """A block that sees one snapshot. It never waits, and nobody waits for it."""
@@ -200,12 +215,13 @@ class Store(_core.Store, MutableMapping[str, Any]):
     def pop(self, name: str, default: Any = MISSING, /) -> Any:
         """Remove a name and return its value, or else return `default` or raise KeyError."""
         with _core.writing(self):
-            return super().pop(name) if default is MISSING else super().pop(name, default)
+            value = super().pop(name) if default is MISSING else super().pop(name, default)
+            return value if value is default else _core.set_adrift(value)
 
     def popitem(self) -> tuple[str, Any]:
         """Remove and return the first (name, value) pair."""
         with _core.writing(self):
-            return super().popitem()
+            return _core.set_adrift(super().popitem())
 
     def setdefault(self, name: str, default: Any = None, /) -> Any:
         """Store `default` if the name is missing, and return the stored value."""
@@ -250,4 +266,24 @@ def open(path: StrPath, flag: Literal["r", "w", "c", "n"] = "c", *, sync: bool =
 
 def store_of(view: Any) -> Store:
     """The store that a view belongs to. With it, code that has only the view can begin a block."""
-    return cast(Store, _core.store_of(view))
+    return cast(Store, _core.store_of(_as_view(view)))
+
+
+def _as_view(subject: Any) -> Any:
+    if not isinstance(subject, _core.View | _core.Store):
+        _ties.flush()
+    return _ties.as_view(subject)
+
+
+def identity(view: Any) -> Hashable:
+    """What id() is to an ordinary object: equal for views of one stored object, and for no others.
+
+    It outlasts the view, and is the same in every process, until the store is compacted.
+    """
+    view = _as_view(view)
+    if not isinstance(view, _core.View):
+        raise TypeError(
+            f"expected a view, not {type(view).__name__}: a value that is read from a store is a "
+            "new copy each time, and an ordinary object has id()"
+        )
+    return _core.store_of(view)._identity, *_core.handle_of(view)

@@ -2,211 +2,400 @@
 
 An assignment stores a copy, but a method may well go on with the original:
 
-    attributes = self.nodes[name] = {}
-    attributes.update(given)
+    errors = self.errors = []
+    self.check()
+    return bool(errors)
 
-So while a method of a view runs, each mutable object that it stores is tied to its copy. Storing it
-again links that copy, what the method does to it is stored when the method returns, and a method
-that returns it returns the view.
+So each mutable object that a method stores is tied to its copy, and for as long as the method holds
+the original, that is the object: reading the copy gives the original, and storing the original
+links the copy. There is nothing to reconcile while the method runs. When it stops, for good or
+until its next step, the original's changes are stored, and what it hands out is views again.
+
+The extension calls the functions at the end of this module, and the methods of a Scope.
 """
 
-import bisect
 import collections
 import contextlib
-import functools
-import inspect
-import operator
 import os
 import sys
-import threading
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from everheap import _core
-from everheap._classes import state_of
-from everheap._errors import Error, ReadOnlyError, StaleError
-from everheap._view import MISSING
+from everheap import _core, _lost_changes
+from everheap._classes import has_plain_state
+from everheap._contents import (
+    contents,
+    differs,
+    is_container,
+    is_empty,
+    members,
+    refill,
+    store_changes,
+    stored_contents,
+)
+from everheap._errors import ClosedError, ReadOnlyError, Site, StaleError
 
 _PRUNE_AT_LEAST = 256
-_RUNS_LATER = inspect.CO_GENERATOR | inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
+_RESULT_DEPTH_MAX = 100
+
+# Every tie of this process, by the id of its view.
+_by_view: dict[int, "_Tie"] = {}
 
 
 class _Tie:
-    """A plain object, its copy, and what the object held when the two last agreed."""
+    """An original and its copy, and what each held when the two last agreed."""
 
-    __slots__ = ("before", "plain", "serial", "view")
+    __slots__ = ("before", "digest", "key", "lent", "plain", "scope", "serial", "site", "view")
 
-    def __init__(self, serial: int, plain: Any, view: Any) -> None:
-        self.serial, self.plain, self.view = serial, plain, view
-        self.before = self.contents()
+    def __init__(self, scope: "Scope", serial: int, site: Site, plain: Any, view: Any) -> None:
+        self.scope, self.serial, self.site, self.plain, self.view = scope, serial, site, plain, view
+        self.key = id(plain), id(_core.store_of(view))
+        self.before, self.digest = contents(plain), _core.digest(view)
+        self.lent = not self.before  # whether the program may take the original for the copy
+        if undone := scope.ties.get(self.key):
+            undone.cut()
+        scope.ties[self.key] = _by_view[id(view)] = self
+        _core.set_tied(view, True)
 
-    def key(self) -> tuple[int, int]:
-        return id(self.plain), id(_core.store_of(self.view))
+    def cut(self) -> None:
+        if self.view is not None:
+            _core.set_tied(self.view, False)
+            del self.scope.ties[self.key], _by_view[id(self.view)]
+            self.scope.awaited.discard(self)
+            self.plain = self.before = self.view = None
 
-    def contents(self) -> Any:
-        if isinstance(self.plain, dict):
-            return dict(self.plain.items())
-        if isinstance(self.plain, list | set | collections.deque):
-            return list(self.plain)
-        return state_of(self.plain)
+    def references(self) -> int:
+        """Those to the original, but for the tie's own."""
+        return sys.getrefcount(self.plain) - 2
 
     def has_changed(self) -> bool:
-        before, now = self.before, self.contents()
-        return not _same(before, now) or (
-            type(now) is dict and not _same(before.values(), now.values())
-        )
+        return self.view is not None and differs(self.plain, self.before)
 
-    def settle(self) -> None:
-        if not self.has_changed():
-            return
-        before, now = self.before, self.contents()
-        self.before = now
-        # A stale copy was undone or freed, and its changes with it.
-        with contextlib.suppress(StaleError), _core.writing(self.view):
-            if isinstance(self.plain, set):
-                self.view.difference_update(set(before).difference(now))
-                self.view.update(set(now).difference(before))
-            elif type(now) is list:
-                _store_items(self.view, before, now)
-            elif isinstance(self.plain, dict):
-                _store_entries(self.view, before, now)
-            else:
-                for name in before.keys() - now.keys():
-                    _core.remove_attribute(self.view, name)
-                for name, value in _changed(before, now).items():
-                    _core.set_attribute(self.view, name, value)
+    def is_outdated(self) -> bool:
+        """Whether the copy has changed. One that was undone or freed takes the tie with it."""
+        try:
+            return self.view is not None and _core.digest(self.view) != self.digest
+        except StaleError:
+            self.cut()
+            return False
 
+    def push(self) -> None:
+        shared = self.is_outdated()
+        if self.has_changed():
+            now = contents(self.plain)
+            store_changes(self.view, self.before, now, shared)
+            self.before, self.digest = now, _core.digest(self.view)
+            if shared:
+                self.pull()
 
-def _same(left: Any, right: Any) -> bool:
-    return len(left) == len(right) and all(map(operator.is_, left, right))
+    def pull(self) -> None:
+        with _core.reading(self.view):
+            refill(self.plain, stored_contents(self.view))
+            self.before, self.digest = contents(self.plain), _core.digest(self.view)
 
 
-def _changed(before: dict[Any, Any], now: dict[Any, Any]) -> dict[Any, Any]:
-    return {key: value for key, value in now.items() if before.get(key, MISSING) is not value}
+def _push_together(ties: list[_Tie]) -> list[Exception]:
+    errors = []
+    agreed = [(tie.before, tie.digest) for tie in ties]
+    try:
+        with _core.writing(ties[0].view):
+            for tie in ties:
+                try:
+                    tie.push()
+                except Exception as error:
+                    errors.append(error)
+    except BaseException:
+        for tie, (before, digest) in zip(ties, agreed, strict=True):
+            tie.before, tie.digest = before, digest
+        raise
+    return errors
 
 
-def _store_items(view: Any, before: list[Any], now: list[Any]) -> None:
-    if len(view) != len(before):
-        raise Error(
-            "a method changed a list after storing it, both directly and through the store, and "
-            "the two cannot be merged; call the method on a detached copy, and store that"
-        )
-    for index, (old, new) in enumerate(zip(before, now, strict=False)):
-        if old is not new:
-            view[index] = new
-    shared = min(len(before), len(now))
-    view._replace(shared, len(before) - shared, 1, now[shared:])
-
-
-def _store_entries(view: Any, before: dict[Any, Any], now: dict[Any, Any]) -> None:
-    for key in before.keys() - now.keys():
-        view._discard(key)
-    view._put_all(_changed(before, now))
-    if [key for key in before | now if key in now] != list(now):
-        for key in filter(view.__contains__, now):
-            view._move(key, True)
-
-
-class _Ties(threading.local):
-    """What one thread has stored since it entered a method. The extension makes the calls.
-
-    An outer method may change what an inner one stored, so ties last until the outermost ends.
-    """
+class Scope(_core.Scope):
+    """The ties of an outermost method, of those that it calls, and of what they leave to be run."""
 
     def __init__(self) -> None:
-        self.forget()
-
-    def forget(self) -> None:
-        self.ties: list[_Tie] = []
-        self.by_key: dict[tuple[int, int], _Tie] = {}
+        # By the ids of the original and the store. Containers come after their items.
+        self.ties: dict[tuple[int, int], _Tie] = {}
+        self.stores: set[int] = set()
+        self.awaited: set[_Tie] = set()  # assigned empty, and so likely to be filled by others
+        self.buffers: dict[int, _lost_changes.StoredBuffer] = {}
+        self.to_update: list[_Tie] = []
+        self.given: list[Any] = []  # the arguments of the outermost method
+        self.runs = 0  # generators and coroutines that have not finished
+        self.busy = False  # it is itself reading or writing the copies
         self.prune_at = _PRUNE_AT_LEAST
 
     def add(self, serial: int, pairs: list[Any]) -> None:
         """Tie what one assignment stored: plain object, view, plain object, view..."""
-        if len(self.ties) > self.prune_at:
-            self.prune()
+        site = _core.site()
+        self.tied = True
         for plain, view in zip(pairs[::2], pairs[1::2], strict=True):
-            tie = _Tie(serial, plain, view)
-            self.ties.append(tie)
-            self.by_key[tie.key()] = tie
+            tie = _Tie(self, serial, site, plain, view)
+        self.stores.add(tie.key[1])
+        if not tie.before and not self.busy:
+            self.awaited.add(tie)
+        self.due |= len(self.ties) > self.prune_at
 
-    def find(self, plain: Any, store: _core.Store, settled: set[int]) -> Any:
-        """The copy that `plain` is tied to, brought up to date at every depth; or None."""
-        found = self.by_key.get((id(plain), id(store)))
-        pending = [plain] if found else []
-        while pending:
-            item = pending.pop()
-            tie = self.by_key.get((id(item), id(store)))
-            if id(item) in settled or not (tie or isinstance(item, tuple | frozenset)):
-                continue
-            settled.add(id(item))
-            if tie:
-                tie.settle()
-                item = tie.before
-            pending += [*item, *item.values()] if type(item) is dict else item
-        return found.view if found else None
+    # ---- Keeping the two in step
+
+    @contextlib.contextmanager
+    def working(self) -> Iterator[None]:
+        was_busy, self.busy = self.busy, True
+        try:
+            yield
+        finally:
+            self.busy = was_busy
+
+    def push(self, ties: Iterable[_Tie]) -> None:
+        """Store what has changed, in one commit. What cannot be stored does not stop the rest."""
+        changed = [tie for tie in list(ties) if tie.has_changed()]
+        if not changed or self.busy:
+            return
+        errors = []
+        with self.working():
+            for store in list(self.stores):
+                if group := [
+                    tie for tie in changed if tie.key[1] == store and tie.view is not None
+                ]:
+                    errors += _push_together(group)
+        if errors:
+            raise errors[0]
+
+    def update(self, ties: Iterable[_Tie]) -> None:
+        """Let the originals show what has been done to the copies."""
+        with contextlib.suppress(ClosedError):
+            outdated = [tie for tie in list(ties) if tie.is_outdated()]
+            if outdated:
+                self.push(outdated)
+                with self.working():
+                    for tie in filter(_Tie.is_outdated, outdated):
+                        tie.pull()
 
     def prune(self) -> None:
-        """Keep a method that runs for long from keeping all that it ever stored."""
-        kept = []
+        """Cut the ties of originals that nothing can change any more."""
+        for order in (reversed, list, reversed):
+            for tie in order(list(self.ties.values())):
+                if not tie.references() and not tie.has_changed():
+                    tie.cut()
+
+    def within(self, roots: Iterable[Any], store: int | None = None) -> list[_Tie]:
+        """The ties of `roots`, and of all that those lead to through tuples and originals."""
+        stores = [store] if store else self.stores
+        pending, seen, found = list(roots), set(), []
+        while pending:
+            item = pending.pop()
+            if id(item) in seen:
+                continue
+            ties = [
+                self.ties[id(item), store] for store in stores if (id(item), store) in self.ties
+            ]
+            if ties or issubclass(type(item), tuple | frozenset):
+                seen.add(id(item))
+                found += ties
+                pending += members(contents(item)) if ties else item
+        return found
+
+    def catch_up(self) -> None:
+        """Do what could not be done in the middle of a change."""
+        latest = next(reversed(self.ties.values()), None)
+        views = [tie.view for tie in (*self.to_update, latest) if tie and tie.view is not None]
+        if self.busy or any(map(_core.is_mid_change, views)):
+            return
+        self.due = False
+        ties, self.to_update = self.to_update, []
+        self.update(ties)
+        # What cannot be stored yet is the method's to mend, or is reported when it ends.
+        with contextlib.suppress(ReadOnlyError, TypeError):
+            self.push(ties)
+            if len(self.ties) > self.prune_at:
+                self.prune_at = 2 * len(self.ties)
+                self.push(self.ties.values())
+                self.prune()
+                self.prune_at = max(_PRUNE_AT_LEAST, 2 * len(self.ties))
+
+    # ---- Starting and stopping
+
+    def enter(self) -> None:
+        if self.running == 1:
+            self.update(self.ties.values())
+
+    def end_inner(self, first_serial: int, box: list[Any], error: BaseException | None) -> None:
+        """A method that another called has ended. Store what it did to what it stored."""
+        own = []
+        for tie in reversed(self.ties.values()):
+            if tie.serial < first_serial:
+                break
+            own.append(tie)
+        self.push(own)
+
+    def leave(self, given: list[Any], box: list[Any], error: BaseException | None) -> None:
+        """The outermost method has stopped, with the result in `box` or with `error`."""
+        if given:
+            self.given = given
         try:
-            # Containers come after their items, and so let go of them first.
-            while self.ties:
-                tie = self.ties[-1]
-                # With no references but the tie's and the argument, nothing can change it again.
-                if sys.getrefcount(tie.plain) > 2 or tie.has_changed():
-                    kept.append(tie)
-                else:
-                    self.by_key.pop(tie.key(), None)
-                self.ties.pop()
+            self.push(self.ties.values())
+            self.prune()
+            if self.ties and isinstance(error, StopIteration):
+                box, error.value, error.args = [error.value], None, ()
+                self.put_views_in(box, 0, {})
+                error.value, error.args = box[0], tuple(box)
+            elif self.ties:
+                self.put_views_in(box, 0, {})
         finally:
-            self.ties += reversed(kept)
-            self.prune_at = max(_PRUNE_AT_LEAST, 2 * len(kept))
+            if self.running == 1 and not self.runs:
+                self.close()
+            self.tied = bool(self.ties or self.buffers)
 
-    def settle(self, first_serial: int, result: Any, outermost: bool) -> Any:
-        """End a method: store the changes to what it stored, and give what it is to return."""
+    def end_run(self) -> None:
+        self.runs -= 1
+        if self.tied and not self.running and not self.runs:
+            self.close()
+
+    def put_views_in(self, plain: Any, depth: int, tuples: dict[int, Any]) -> None:
+        """Replace the originals in something that only the result holds."""
+        held = contents(plain)
+        changed = False
+        for place in list(held) if type(held) is dict else range(len(held)):
+            # Besides the argument, `plain` and `held` refer to it.
+            is_own = sys.getrefcount(held[place]) == 3
+            if (view := self.as_result(held[place], is_own, depth, tuples)) is not held[place]:
+                held[place], changed = view, True
+            del view
+        if type(held) is dict:
+            keys = [self.as_result(key, False, depth, tuples) for key in held]
+            if _core.common_start(keys, list(held)) < len(keys):
+                held, changed = dict(zip(keys, held.values(), strict=True)), True
+        if changed:
+            refill(plain, held)
+
+    def as_result(self, value: Any, is_own: bool, depth: int, tuples: dict[int, Any]) -> Any:
+        cls = type(value)
+        if cls in (str, int, float) or depth > _RESULT_DEPTH_MAX:
+            return value
+        if tie := self.tie_of(value):
+            return tie.view
+        if issubclass(cls, tuple) and (cls is tuple or hasattr(cls, "_fields")):
+            if id(value) not in tuples:
+                # Besides the argument, a tuple and this loop refer to it.
+                items = [
+                    self.as_result(item, is_own and sys.getrefcount(item) == 3, depth + 1, tuples)
+                    for item in value
+                ]
+                same = _core.common_start(items, list(value)) == len(items)
+                tuples[id(value)] = value, value if same else tuple.__new__(cls, items)
+            return tuples[id(value)][1]
+        if is_own and (is_container(value) or has_plain_state(cls)):
+            self.put_views_in(value, depth + 1, tuples)
+        return value
+
+    def tie_of(self, plain: object) -> _Tie | None:
+        """In whichever store."""
+        for store in self.stores:
+            if tie := self.ties.get((id(plain), store)):
+                return tie
+        return None
+
+    def close(self) -> None:
+        """Cut every tie. Originals that live on are watched, if they could pass for the copies."""
         try:
-            first = bisect.bisect_left(self.ties, first_serial, key=lambda tie: tie.serial)
-            returned = result
-            for tie in self.ties[first:]:
-                tie.settle()
-                if tie.plain is result:
-                    returned = tie.view
-            return returned
+            self.prune()
+            ties = list(self.ties.values())
+            for tie in ties:
+                if is_empty(tie.plain):
+                    _core.watch(tie.plain, tie.view, tie.site)
+            if lent := [tie for tie in ties if tie.lent and not is_empty(tie.plain)]:
+                given = set(self.within(self.given))
+                # Each original refers to its items twice: itself, and through its tie.
+                inner = collections.Counter(id(item) for t in ties for item in members(t.before))
+                for tie in lent:
+                    if tie not in given and tie.references() > 2 * inner[id(tie.plain)]:
+                        _lost_changes.watch_stray(tie.plain, tie.view, tie.site)
+            _lost_changes.check_buffers(self.buffers)
         finally:
-            if outermost:
-                self.forget()
+            self.forget()
+
+    def forget(self) -> None:
+        for tie in list(self.ties.values()):
+            tie.cut()
+        self.given, self.buffers, self.to_update = [], {}, []
+        self.tied = self.due = False
 
 
-ties = _Ties()
+def read(view: _core.View) -> Any:
+    """What a read that finds a tied copy gives."""
+    tie = _by_view.get(id(view))
+    if tie is None or tie.scope not in _core.running_scopes():
+        return view
+    if not tie.references() and not tie.scope.busy:
+        # The method has let go of the original, and is better off with changes that last at once.
+        if tie.has_changed() and not _core.is_mid_change(view):
+            with contextlib.suppress(ReadOnlyError, TypeError):
+                tie.scope.push([tie])
+        if not tie.has_changed():
+            tie.cut()
+            return view
+    tie.lent = True
+    return tie.plain
+
+
+def use(view: _core.View, writing: bool) -> None:
+    """The view of a tied copy is about to be used, by someone who had it from elsewhere."""
+    tie = _by_view.get(id(view))
+    if tie is None or tie.scope.busy or not tie.scope.running:
+        return
+    scope = tie.scope
+    if scope in _core.running_scopes():
+        if not _core.is_mid_change(view):
+            scope.push([tie])
+        if writing:
+            scope.to_update.append(tie)
+            scope.due = True
+    elif writing and tie in scope.awaited and tie.references():
+        scope.awaited.discard(tie)
+        _lost_changes.report_unseen(tie.plain, tie.site)
+
+
+def find(plain: object, store: _core.Store, storing: bool) -> _core.View | None:
+    """The copy that `plain` is tied to. Storing it again stores its changes, at every depth."""
+    scope: Scope
+    for scope in _core.running_scopes():
+        if tie := scope.ties.get((id(plain), id(store))):
+            if storing and not scope.busy:
+                scope.to_update += filter(_Tie.has_changed, scope.within([plain], id(store)))
+                scope.due |= bool(scope.to_update)
+            return tie.view  # type: ignore[no-any-return]
+    return None
+
+
+def flush() -> None:
+    for scope in _core.running_scopes():
+        scope.push(scope.ties.values())
+
+
+def undo(store: _core.Store) -> None:
+    """A block was rolled back. It began with a flush, so the originals go back as the copies did."""
+    scope: Scope
+    for scope in _core.running_scopes():
+        with scope.working(), contextlib.suppress(ClosedError):
+            ties = [tie for tie in scope.ties.values() if tie.key[1] == id(store)]
+            for tie in [tie for tie in ties if tie.is_outdated() or tie.has_changed()]:
+                tie.pull()
+
+
+def as_view(subject: Any) -> Any:
+    """For an original that a running method holds, the view of its copy. Else `subject` itself."""
+    for scope in _core.running_scopes():
+        if tie := scope.tie_of(subject):
+            return tie.view
+    return subject
 
 
 def _after_fork() -> None:
     """The parent will settle its own ties, and a pool's worker never leaves the method."""
+    for scope in {tie.scope for tie in _by_view.values() if tie.scope.running}:
+        scope.forget()
     _core.forget_methods()
-    ties.forget()
 
 
 os.register_at_fork(after_in_child=_after_fork)
-
-
-@functools.lru_cache(maxsize=4096)
-def method(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A class's function, as a method of its views."""
-    if function.__code__.co_flags & _RUNS_LATER:
-        return function
-
-    @functools.wraps(function)
-    def tied(*arguments: Any, **keywords: Any) -> Any:
-        return _core.call_method(function, *arguments, **keywords)
-
-    return tied
-
-
-def read_cached(descriptor: Any, view: _core.View) -> Any:
-    """Work out a functools.cached_property, and store it if that can be done."""
-    value = _core.call_method(descriptor.func, view)
-    try:
-        return vars(view).setdefault(descriptor.attrname, value)
-    except (ReadOnlyError, TypeError):
-        return value

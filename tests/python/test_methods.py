@@ -115,22 +115,6 @@ def test_a_child_forked_by_a_method_is_not_in_it(store):
     assert store["tree"].do(lambda _: in_child(in_the_child)) is False
 
 
-def test_changes_made_both_ways_are_merged_or_else_refused(stored):
-    def both_ways(tree, plain, change):
-        tree.value = plain
-        change(plain, "a")
-        change(tree.value, "b")
-
-    tree = stored(Tree())
-    tree.do(lambda tree: both_ways(tree, {}, lambda table, key: table.setdefault(key, 1)))
-    assert tree.value == {"a": 1, "b": 1}
-    with pytest.raises(everheap.Error, match="cannot be merged"):
-        tree.do(lambda tree: both_ways(tree, [], lambda items, item: items.append(item)))
-    with pytest.raises(everheap.Error) as failure:
-        tree.do(lambda tree: [both_ways(tree, [], lambda items, item: items.append(item))][1])
-    assert type(failure.value.__context__) is IndexError
-
-
 def test_what_a_method_rolled_back_is_stored_afresh(stored):
     def work(tree):
         plain = [1]

@@ -1,5 +1,29 @@
 #include "python/core/basics/cpython.h"
 
+PyObject *take_exception(void)
+{
+    PyObject *type, *error, *traceback;
+    PyErr_Fetch(&type, &error, &traceback);
+    PyErr_NormalizeException(&type, &error, &traceback);
+    if (traceback)
+        PyException_SetTraceback(error, traceback);
+    Py_XDECREF(type);
+    Py_XDECREF(traceback);
+    return error;
+}
+
+void restore_exception(PyObject *error)
+{
+    if (!error)
+        return;
+    PyObject *later = take_exception();
+    if (later) {
+        PyException_SetContext(later, error);
+        error = later;
+    }
+    PyErr_Restore(Py_NewRef(Py_TYPE(error)), error, PyException_GetTraceback(error));
+}
+
 void raise_key_error(PyObject *key)
 {
     /* A bare tuple would be taken for the list of arguments. */

@@ -16,6 +16,23 @@ static inline PyObject *none_unless_failed(int status)
     return status < 0 ? NULL : Py_NewRef(Py_None);
 }
 
+/* Drops the result of a call that is made for its effect. */
+static inline int status_of(PyObject *result)
+{
+    Py_XDECREF(result);
+    return result ? 0 : -1;
+}
+
+static inline PyObject *handle_to_python(eh_handle handle)
+{
+    return Py_BuildValue("(KK)", (unsigned long long)handle.ref, (unsigned long long)handle.stamp);
+}
+
+/* For calling Python while an exception is on its way. One that arises meanwhile takes its place,
+ * as in a `finally` clause. */
+PyObject *take_exception(void);
+void restore_exception(PyObject *error);
+
 void raise_key_error(PyObject *key);
 
 /* Returns `array` with room for more than `*capacity` items, or NULL with `array` untouched. */

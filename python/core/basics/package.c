@@ -22,7 +22,8 @@ int package_prepare(PyObject *module)
     package.class_name = PyUnicode_InternFromString("__everheap_class__");
     package.reserved_name = PyUnicode_InternFromString("__everheap_reserved__");
     package.getattr_name = PyUnicode_InternFromString("__getattr__");
-    return package.class_name && package.reserved_name && package.getattr_name ? 0 : -1;
+    package.get_name = PyUnicode_InternFromString("__get__");
+    return PyErr_Occurred() ? -1 : 0;
 }
 
 static int bind(PyObject *keywords, const char *name, PyObject **slot)

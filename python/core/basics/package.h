@@ -8,18 +8,24 @@
 // clang-format off
 #define EACH_PART(X) \
     X(error) X(busy_error) X(closed_error) X(corrupt_error) X(full_error) X(read_only_error) \
-    X(stale_error) \
-    X(dict_class) X(list_class) X(set_class) X(weakref_class) X(cached_property_class) \
+    X(stale_error) X(lost_change_warning) \
+    X(dict_class) X(list_class) X(set_class) X(weakref_class) \
+    X(cached_property_class) X(deque_class) X(generator_context_class) \
+    X(directory)     /* of the package's source files */ \
     X(wrapper_class) /* the base of the views that are wrapped, such as a deque's */ \
     X(view_class)    /* (type name) -> the class of views of that type's instances */ \
     X(plan)          /* (class, as key) -> how to store its instances */ \
     X(revive)        /* (tagged tuple, detaching) -> the value that it stands for */ \
     X(blank)         /* (view) -> an empty plain object of the same kind */ \
-    X(current_task)  /* () -> a weak reference to the running asyncio task, or None */ \
+    X(current_task)  /* () -> a weak reference to the running task or greenlet, or None */ \
+    X(is_exiting)    /* () -> whether this is the main thread, and the program has ended */ \
     X(name_loops)    /* a dict that is empty unless there is a loop over some store's names */ \
-    X(ties)          /* thread-local: what the running methods have stored */ \
-    X(method)        /* (function) -> the same, as a method of views */ \
-    X(read_cached)   /* (cached_property, view) -> its value */
+    X(ties)          /* the module that ties what methods store to its copies */ \
+    X(method)        /* (callable) -> the same, as a method of views */ \
+    X(bind_method)   /* (descriptor, view, class) -> what it gives, likewise */ \
+    X(resumable)     /* (generator, coroutine...) -> one whose steps are part of the method */ \
+    X(read_cached)   /* (cached_property, view) -> its value */ \
+    X(report_filled) /* (store, list of watched originals that may have been filled) */
 // clang-format on
 
 typedef struct Package {
@@ -28,6 +34,7 @@ typedef struct Package {
     /* Attributes of a view's class: the registered class or None, the set of names that the view
      * answers for itself, and the fallback. */
     PyObject *class_name, *reserved_name, *getattr_name;
+    PyObject *get_name; /* of a descriptor's method */
 } Package;
 
 extern Package package;

@@ -1,5 +1,6 @@
 #include "python/core/conversion/decode.h"
 
+#include "python/core/basics/method_calls.h"
 #include "python/core/conversion/instance.h"
 #include "python/core/conversion/scalar.h"
 #include "python/core/views/pinned_bytes.h"
@@ -61,7 +62,7 @@ static PyObject *raise_corrupt(eh_ref ref, const char *problem)
                         (unsigned long long)ref, problem);
 }
 
-static PyObject *view_of(Operation *operation, eh_ref ref, eh_kind kind)
+static PyObject *view_of_kind(Operation *operation, eh_ref ref, eh_kind kind)
 {
     switch (kind) {
     case EH_KIND_DICT:
@@ -78,6 +79,17 @@ static PyObject *view_of(Operation *operation, eh_ref ref, eh_kind kind)
     default:
         return raise_corrupt(ref, "is not a value");
     }
+}
+
+/* To a method that has stored an object and still has the original, that is the object. */
+static PyObject *view_of(Operation *operation, eh_ref ref, eh_kind kind)
+{
+    PyObject *view = view_of_kind(operation, ref, kind);
+    if (view && operation->subject && operation->subject->adrift && Py_REFCNT(view) == 1)
+        ((View *)view)->adrift = true;
+    if (view && ((View *)view)->tied)
+        Py_SETREF(view, PyObject_CallMethod(package.ties, "read", "O", view));
+    return view;
 }
 
 static PyObject *cached_string(Decoder *decoder, eh_ref ref)
@@ -486,7 +498,7 @@ static PyObject *detach(Operation *operation, eh_ref ref, PyObject *memo)
 PyObject *detach_view(View *view, PyObject *memos)
 {
     Operation operation;
-    if (!view_read(view, &operation))
+    if (ties_flush() < 0 || !view_read(view, &operation))
         return NULL;
     PyObject *key = Py_BuildValue("(NK)", PyLong_FromVoidPtr(view->store),
                                   (unsigned long long)operation.snapshot);

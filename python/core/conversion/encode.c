@@ -9,7 +9,7 @@
 
 #include "python/core/conversion/encode_stack.h"
 #include "python/core/conversion/instance.h"
-#include "python/core/conversion/method_ties.h"
+#include "python/core/conversion/originals.h"
 #include "python/core/conversion/scalar.h"
 #include "python/core/views/view.h"
 
@@ -107,16 +107,16 @@ static int visit_compound(Encoder *encoder, PyObject *object, Context context)
             return push(encoder,
                         checked(eh_resolve(encoder->operation->txn, ((View *)object)->handle)));
     }
-    if (encoder->looking_up) {
-        if (shape == SHAPE_TUPLE || shape == SHAPE_FROZENSET || shape == SHAPE_VALUE)
-            return stack_open(encoder, object, shape, (Context){.as_key = true});
-        return push_absent(encoder);
-    }
-    if (shape >= SHAPE_LIST) {
+    if (shape >= SHAPE_LIST && context.held) {
         eh_ref copy = 0;
-        int tied = tie_find(encoder, object, &copy);
+        int tied = original_find(encoder, object, &copy);
         if (tied != 0)
             return tied < 0 ? -1 : push(encoder, copy);
+    }
+    if (encoder->looking_up) {
+        if (shape == SHAPE_TUPLE || shape == SHAPE_FROZENSET || shape == SHAPE_VALUE)
+            return stack_open(encoder, object, shape, (Context){.as_key = true, .held = true});
+        return push_absent(encoder);
     }
     /* Weak references, which are not counted, can lead to an instance a second time. */
     context.shared |= shape == SHAPE_INSTANCE;
@@ -138,6 +138,7 @@ static bool is_large_scalar(PyObject *object)
 static int visit(Encoder *encoder, PyObject *object, Context context)
 {
     context.shared |= Py_REFCNT(object) > 1;
+    context.held |= context.shared;
     eh_ref fresh = 0, *ref = &fresh;
     if (context.shared && is_large_scalar(object)) {
         MemoEntry *entry = memo_entry(encoder, object, false);
@@ -209,7 +210,7 @@ static int step_dict(Encoder *encoder, Frame *frame)
         return scalar < 0 || push(encoder, ref) < 0 || visit(encoder, value, frame->inner) < 0 ? -1
                                                                                                : 1;
     frame->value = Py_NewRef(value);
-    return visit(encoder, key, (Context){.as_key = true}) < 0 ? -1 : 1;
+    return visit(encoder, key, (Context){.as_key = true, .held = true}) < 0 ? -1 : 1;
 }
 
 static int step_instance(Encoder *encoder, Frame *frame)
@@ -258,7 +259,8 @@ static int fill_the_rest(Encoder *encoder)
         PyObject *object = PyList_GET_ITEM(encoder->unfilled, i);
         Shape shape = encoder_classify(encoder, object, false);
         if (shape == SHAPE_ERROR ||
-            stack_open(encoder, object, shape, (Context){.shared = true}) < 0 || run(encoder) < 0)
+            stack_open(encoder, object, shape, (Context){.shared = true, .held = true}) < 0 ||
+            run(encoder) < 0)
             return -1;
         encoder->results.count = count;
     }
@@ -268,21 +270,22 @@ static int fill_the_rest(Encoder *encoder)
 
 /* ---- Entry points ---------------------------------------------------------------------------- */
 
-static eh_ref walk(Encoder *encoder, PyObject *object, bool as_key)
+static eh_ref walk(Encoder *encoder, PyObject *object, bool as_key, PyObject *step)
 {
     eh_ref ref = 0;
     if (!is_large_scalar(object) && scalar_store(encoder->operation->txn, object, &ref) != 0)
         return ref;
     if (visit(encoder, object, (Context){.as_key = as_key}) < 0 || run(encoder) < 0 ||
-        fill_the_rest(encoder) < 0 || tie_copies(encoder) < 0)
+        fill_the_rest(encoder) < 0)
         return 0;
-    return encoder->results.items[--encoder->results.count];
+    ref = encoder->results.items[--encoder->results.count];
+    return originals_finish(encoder, ref, step) < 0 ? 0 : ref;
 }
 
 eh_ref encode(Encoder *encoder, PyObject *value, const char *step_format, PyObject *step)
 {
     encoder->looking_up = false;
-    eh_ref ref = walk(encoder, value, false);
+    eh_ref ref = walk(encoder, value, false, step);
     if (!ref)
         stack_locate_error(encoder, step_format, step);
     return ref;
@@ -292,13 +295,13 @@ eh_ref encode_key(Encoder *encoder, PyObject *key, bool looking_up)
 {
     encoder->looking_up = looking_up;
     encoder->absent = encoder->loose = false;
-    return walk(encoder, key, true);
+    return walk(encoder, key, true, NULL);
 }
 
 void encoder_clear(Encoder *encoder)
 {
     if (!encoder->results.items && !encoder->frames && !encoder->memo.entries &&
-        !encoder->plans[0] && !encoder->plans[1] && !encoder->settled)
+        !encoder->plans[0] && !encoder->plans[1])
         return;
     while (encoder->depth > 0)
         stack_drop(encoder);
@@ -312,6 +315,6 @@ void encoder_clear(Encoder *encoder)
     Py_XDECREF(encoder->plans[0]);
     Py_XDECREF(encoder->plans[1]);
     Py_XDECREF(encoder->foreign);
-    Py_XDECREF(encoder->settled);
+    watch_clear(&encoder->empties);
     Py_XDECREF(encoder->copies);
 }

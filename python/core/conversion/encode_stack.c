@@ -1,7 +1,7 @@
 #include "python/core/conversion/encode_stack.h"
 
 #include "python/core/conversion/decode.h"
-#include "python/core/conversion/method_ties.h"
+#include "python/core/conversion/originals.h"
 #include "python/core/conversion/scalar.h"
 
 enum { CUSTOM_DEPTH_MAX = 100 };
@@ -119,7 +119,7 @@ int stack_open(Encoder *encoder, PyObject *object, Shape shape, Context context)
         .base = encoder->results.count,
         .shape = shape,
         .tag = TAG_COUNT,
-        .inner = immutable ? context : (Context){0},
+        .inner = immutable ? context : (Context){.held = context.held},
         .remembered = context.shared,
         .as_key = immutable && context.as_key,
     };
@@ -188,6 +188,15 @@ void stack_drop(Encoder *encoder)
     Py_DECREF(frame->object);
 }
 
+static int note_original(Encoder *encoder, const Frame *frame, eh_ref copy, size_t count)
+{
+    bool empty = frame->shape != SHAPE_INSTANCE ? count == 0
+                 : is_container(frame->object)  ? PyObject_Size(frame->object) == 0
+                                                : PyDict_GET_SIZE(frame->source) == 0;
+    PyObject *key = encoder->depth > 1 ? frame[-1].key : NULL;
+    return original_note(encoder, frame->object, copy, empty, key);
+}
+
 int stack_close(Encoder *encoder, Frame *frame)
 {
     eh_txn *txn = encoder->operation->txn;
@@ -204,8 +213,8 @@ int stack_close(Encoder *encoder, Frame *frame)
              : !(*ref = checked(make(txn, frame, items, count))))
         return -1;
     eh_ref result = *ref;
-    if (frame->shape >= SHAPE_LIST && method_is_running() &&
-        tie_later(encoder, frame->object, result) < 0)
+    if (frame->shape >= SHAPE_LIST && frame->inner.held &&
+        note_original(encoder, frame, result, count) < 0)
         return -1;
     stack_drop(encoder);
     return push(encoder, result);

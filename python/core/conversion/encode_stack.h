@@ -8,6 +8,7 @@
 typedef struct Context {
     bool as_key;
     bool shared; /* it may be met again, whatever its reference count says */
+    bool held;   /* the program may have it, or something that leads to it */
     bool hurried;
 } Context;
 

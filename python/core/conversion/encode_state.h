@@ -52,8 +52,8 @@ typedef struct Encoder {
     PyObject *unfilled;    /* a list of objects that were made empty, to be filled last */
     PyObject *plans[2];    /* by class, for values and for keys */
     PyObject *foreign;     /* the memo for detaching the views of other stores */
-    PyObject *settled;     /* the set of ids of the tied objects that are known to be up to date */
     PyObject *copies; /* a list of plain object, view, plain object... that are yet to be tied */
+    Watch empties;    /* that are yet to be watched */
     eh_ref tag_types[TAG_COUNT];
     unsigned visits;
     unsigned custom_depth;

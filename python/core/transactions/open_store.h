@@ -2,7 +2,7 @@
  * hold a reference to it. Each part of it is changed only by the module that it names. */
 #pragma once
 
-#include "python/core/basics/errors.h"
+#include "python/core/transactions/watch.h"
 
 enum { CLASS_CACHE_SIZE = 64 };
 
@@ -15,6 +15,8 @@ typedef struct Store {
     PyObject *failure;  /* why it could not be opened, or NULL */
     /* transactions/with_block.c */
     struct WithBlock *blocks; /* those that are open, of all threads, the newest first */
+    /* transactions/watch.c */
+    Watch watch;
     /* views/view.c */
     struct View **views; /* every view that exists, in chains by handle */
     size_t view_count;

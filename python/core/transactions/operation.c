@@ -1,5 +1,7 @@
 #include "python/core/transactions/operation.h"
 
+#include "python/core/basics/method_calls.h"
+
 static void attach(Operation *operation, WithBlock *block, bool owns_block)
 {
     operation->txn = block->txn;
@@ -65,10 +67,15 @@ int begin_write(Store *store, Operation *operation)
 
 int end_write(Operation *operation, int status)
 {
-    if (operation->owns_block && with_block_leave(operation->block, status >= 0) < 0)
-        status = -1;
+    if (operation->owns_block) {
+        if (with_block_leave(operation->block, status >= 0) < 0)
+            status = -1;
+    } else if (status >= 0 && !operation->block->changed) {
+        for (WithBlock *block = operation->store->blocks; block; block = block->next)
+            block->changed |= block->txn == operation->txn;
+    }
     operation_leave(operation);
-    return status;
+    return calls_running && status >= 0 && ties_catch_up() < 0 ? -1 : status;
 }
 
 int operation_monopolize(Operation *operation, const char *name)

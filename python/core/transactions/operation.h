@@ -1,6 +1,6 @@
 /*
  * Every call on a store or a view is an Operation, which joins the innermost block of its thread
- * and asyncio task, or else is a transaction of its own.
+ * and its task or greenlet, or else is a transaction of its own.
  *
  * Python code can run in the middle of an operation (a hook, a finalizer, a signal handler) and use
  * the same store. So an operation that writes on its own is listed as a block too, for that code

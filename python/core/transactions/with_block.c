@@ -2,15 +2,16 @@
 
 #include <math.h>
 
-/* The blocks that hold a writer lock, of all stores. */
-static WithBlock *writers;
-
-PyObject *running_task(PyThreadState *thread)
+/* A task or greenlet can start or stop only when the thread's context changes, so the answer is
+ * cached. It is the canonical weak reference to one, or None, and so compares by address. Borrowed.
+ */
+static PyObject *running_task(PyThreadState *thread)
 {
     static PyObject *task;
     static uint64_t thread_id, context_version;
     if (!task || thread_id != thread->id || context_version != thread->context_ver) {
-        PyObject *answer = PyObject_CallNoArgs(package.current_task);
+        PyObject *answer =
+            Py_IsInitialized() ? PyObject_CallNoArgs(package.current_task) : Py_NewRef(Py_None);
         if (!answer)
             return NULL;
         Py_XSETREF(task, answer);
@@ -18,6 +19,12 @@ PyObject *running_task(PyThreadState *thread)
         context_version = thread->context_ver;
     }
     return task;
+}
+
+static int note_task(WithBlock *self)
+{
+    Py_XSETREF(self->task, Py_XNewRef(running_task(PyThreadState_Get())));
+    return self->task ? 0 : -1;
 }
 
 static WithBlock *first_of_thread(WithBlock *block, uint64_t thread)
@@ -38,13 +45,13 @@ int with_block_find(Store *store, WithBlock **current)
 {
     PyThreadState *thread = PyThreadState_Get();
     WithBlock *block = first_joinable(store->blocks, thread->id);
-    if (block && block->task) {
+    if (block) {
         PyObject *task = running_task(thread);
         if (!task)
             return -1;
         /* That may have run Python code, and the list may have changed. */
         block = first_joinable(store->blocks, thread->id);
-        while (block && block->task && block->task != task)
+        while (block && block->task != task)
             block = first_joinable(block->next, thread->id);
     }
     if (block && block->monopolist) {
@@ -71,44 +78,6 @@ int with_block_find_writable(Store *store, WithBlock **current)
     return 0;
 }
 
-static eh_status attempt_write(eh_store *handle, double seconds, void *txn)
-{
-    return eh_write_within(handle, seconds, txn);
-}
-
-static int refuse_to_wait_for_itself(Store *store)
-{
-    uint64_t thread = PyThreadState_Get()->id;
-    for (WithBlock *writer = writers; writer; writer = writer->next_writer) {
-        int same = writer->thread == thread ? same_files(writer->store, store) : 0;
-        if (same > 0)
-            PyErr_SetString(package.busy_error,
-                            "this thread is already writing, in another asyncio task or through "
-                            "another Store, and would wait for itself; tasks can use "
-                            "'async with store.write()'");
-        if (same != 0)
-            return -1;
-    }
-    return 0;
-}
-
-static int take_writer_lock(Store *store, double timeout, eh_txn **txn)
-{
-    eh_status status = eh_write_within(store->handle, 0, txn);
-    if (status == EH_BUSY && timeout > 0) {
-        if (refuse_to_wait_for_itself(store) < 0)
-            return -1;
-        status = wait_for(attempt_write, store, timeout, txn);
-    }
-    if (status == EH_OK)
-        return 0;
-    if (status == EH_BUSY)
-        PyErr_SetString(package.busy_error, "timed out waiting for another writer");
-    else if (!PyErr_Occurred())
-        raise_last_error();
-    return -1;
-}
-
 static int enter_alone(WithBlock *self)
 {
     Store *store = self->store;
@@ -116,8 +85,14 @@ static int enter_alone(WithBlock *self)
     self->snapshot = 0;
     if (!store->open)
         return raise_closed(store);
-    if (self->writable)
-        return take_writer_lock(store, self->timeout, &self->txn);
+    if (self->writable) {
+        /* The review reads the store, and must see all that has been assigned. */
+        if ((!store->blocks && watch_tick(&store->watch, (PyObject *)store) < 0) ||
+            writer_begin(&self->writer, store, self->timeout) < 0)
+            return -1;
+        self->txn = self->writer.txn;
+        return 0;
+    }
     if (check(eh_read(store->handle, &self->txn)) < 0)
         return -1;
     self->snapshot = eh_commit_number(self->txn) + 1;
@@ -135,21 +110,12 @@ static int enter_within(WithBlock *self, WithBlock *outer)
     return self->hold == HOLD_SAVEPOINT ? check(eh_savepoint(self->txn)) : 0;
 }
 
-static bool holds_writer_lock(const WithBlock *self)
-{
-    return self->writable && self->hold == HOLD_OWNER;
-}
-
 static void enlist(WithBlock *self)
 {
     self->thread = PyThreadState_Get()->id;
     self->stage = STAGE_OPEN;
     self->next = self->store->blocks;
     self->store->blocks = self;
-    if (holds_writer_lock(self)) {
-        self->next_writer = writers;
-        writers = self;
-    }
 }
 
 static void unlist(WithBlock *self, Stage stage)
@@ -158,17 +124,14 @@ static void unlist(WithBlock *self, Stage stage)
     while (*link != self)
         link = &(*link)->next;
     *link = self->next;
-    if (holds_writer_lock(self)) {
-        for (link = &writers; *link != self;)
-            link = &(*link)->next_writer;
-        *link = self->next_writer;
-    }
+    if (self->writable && self->hold == HOLD_OWNER)
+        writer_forget(&self->writer);
     self->stage = stage;
 }
 
 int with_block_enter(WithBlock *self, WithBlock *outer)
 {
-    if ((outer ? enter_within(self, outer) : enter_alone(self)) < 0)
+    if (note_task(self) < 0 || (outer ? enter_within(self, outer) : enter_alone(self)) < 0)
         return -1;
     self->within_users |= self->by_user;
     enlist(self);
@@ -215,6 +178,7 @@ static int finish(WithBlock *self, bool keep)
     for (WithBlock *inner; (inner = newest_sharing(self)) != self;) {
         if (inner->hold == HOLD_SAVEPOINT)
             eh_rollback(self->txn);
+        inner->changed &= keep;
         unlist(inner, STAGE_CUT_SHORT);
     }
     unlist(self, STAGE_OVER);
@@ -244,12 +208,29 @@ int with_block_leave(WithBlock *self, bool keep)
     return lost ? -1 : 0;
 }
 
-void with_blocks_cut_short(Store *store)
+int with_block_abandon(WithBlock *self)
+{
+    bool pending = self->changed && self->by_user && self->writable && self->stage != STAGE_OVER;
+    with_block_leave(self, false);
+    return pending ? PyErr_WarnEx(package.lost_change_warning,
+                                  "a write() block was left unfinished, as by a generator that was "
+                                  "dropped, so all changes made since it began were undone; do not "
+                                  "yield inside write()",
+                                  1)
+                   : 0;
+}
+
+bool with_blocks_cut_short(Store *store)
 {
     uint64_t thread = PyThreadState_Get()->id;
+    bool changed = false;
     /* eh_close aborts the transactions themselves. */
-    for (WithBlock *block; (block = first_of_thread(store->blocks, thread));)
+    for (WithBlock *block; (block = first_of_thread(store->blocks, thread));) {
+        changed |= block->changed;
+        block->changed = false;
         unlist(block, STAGE_CUT_SHORT);
+    }
+    return changed;
 }
 
 WithBlock *with_block_new(PyTypeObject *type, Store *store, bool writable)
@@ -266,6 +247,8 @@ WithBlock *with_block_new(PyTypeObject *type, Store *store, bool writable)
 WithBlock *with_block_adopt(Store *store, eh_txn *txn, uint64_t snapshot)
 {
     WithBlock *self = with_block_new(&WithBlockType, store, false);
+    if (self && note_task(self) < 0)
+        Py_CLEAR(self);
     if (self) {
         self->hold = HOLD_OWNER;
         self->txn = txn;
@@ -277,7 +260,12 @@ WithBlock *with_block_adopt(Store *store, eh_txn *txn, uint64_t snapshot)
 
 void with_block_dealloc(WithBlock *self)
 {
-    with_block_leave(self, false);
+    if (self->stage == STAGE_OPEN || self->stage == STAGE_CUT_SHORT) {
+        PyObject *error = take_exception();
+        if (with_block_abandon(self) < 0)
+            PyErr_WriteUnraisable((PyObject *)self->store);
+        restore_exception(error);
+    }
     Py_XDECREF(self->task);
     Py_DECREF(self->store);
     Py_TYPE(self)->tp_free(self);

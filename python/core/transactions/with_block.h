@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "python/core/transactions/open_store.h"
+#include "python/core/transactions/writer_lock.h"
 
 typedef struct WithBlock WithBlock;
 
@@ -27,11 +27,11 @@ struct WithBlock {
     PyObject ob_base;
     Store *store;
     WithBlock *next;
-    WithBlock *next_writer;
+    Writer writer;
     eh_txn *txn;
     uint64_t snapshot; /* as in Operation */
     uint64_t thread;
-    PyObject *task; /* NULL in the package's own blocks, which never await and need no savepoint */
+    PyObject *task; /* as running_task gives it */
     double timeout;
     Stage stage;
     Hold hold;
@@ -39,6 +39,7 @@ struct WithBlock {
     bool by_user;
     bool within_users; /* it, or a block around it, is the user's */
     bool outdated;
+    bool changed; /* something has been written in it */
     /* Only operation.c changes these. */
     int operations;         /* in progress */
     const char *monopolist; /* the operation that allows no other, or NULL */
@@ -50,11 +51,7 @@ extern PyTypeObject WithBlockType;
 WithBlock *with_block_new(PyTypeObject *type, Store *store, bool writable);
 void with_block_dealloc(WithBlock *self);
 
-/* A task can start or stop only when the thread's context changes, so the answer is cached. It is
- * the canonical weak reference to the task, or None, and so compares by address. Borrowed. */
-PyObject *running_task(PyThreadState *thread);
-
-/* Finds the innermost block of this thread and task, which may be NULL. */
+/* Finds the innermost block of this thread and its task or greenlet, which may be NULL. */
 int with_block_find(Store *store, WithBlock **current);
 
 /* The same for a writer, which gets a block that is writable or none. */
@@ -72,8 +69,11 @@ int with_block_leave(WithBlock *self, bool keep);
 /* How many operations are in progress in the block's transaction. */
 int with_block_operations(WithBlock *self);
 
-/* Ends the blocks of this thread, as closing the store does. */
-void with_blocks_cut_short(Store *store);
+/* Ends the blocks of this thread, as closing the store does. Returns whether they had changes. */
+bool with_blocks_cut_short(Store *store);
+
+/* Rolls back a block that nobody will finish, with a warning if it had changes. */
+int with_block_abandon(WithBlock *self);
 
 /* In a forked child, whose copies of its parent's blocks must neither commit nor abort. */
 void with_blocks_forget(Store *store);

@@ -137,6 +137,8 @@ static PyObject *table_pop_end(View *self, PyObject *last)
     }
     if (end_write(&operation, status) < 0)
         Py_CLEAR(item);
+    if (item)
+        view_set_adrift(item);
     return item;
 }
 

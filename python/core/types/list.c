@@ -98,6 +98,8 @@ static PyObject *list_take(View *self, PyObject *position)
     Py_ssize_t index = PyNumber_AsSsize_t(position, PyExc_OverflowError);
     if ((index == -1 && PyErr_Occurred()) || take(self, index, &item) < 0)
         Py_CLEAR(item);
+    if (item)
+        view_set_adrift(item);
     return item;
 }
 

@@ -85,11 +85,9 @@ static int tell_loops(Operation *operation, PyObject *name)
         return 0;
     eh_ref value;
     int there = name_find(operation, name, false, &value);
-    PyObject *result = there < 0 ? NULL
-                                 : PyObject_CallMethod((PyObject *)operation->store, "_tell_loops",
-                                                       "OO", name, there ? Py_True : Py_False);
-    Py_XDECREF(result);
-    return result ? 0 : -1;
+    return there < 0 ? -1
+                     : status_of(PyObject_CallMethod((PyObject *)operation->store, "_tell_loops",
+                                                     "OO", name, there ? Py_True : Py_False));
 }
 
 static int name_put(Encoder *encoder, PyObject *name, PyObject *value)

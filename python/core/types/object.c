@@ -1,9 +1,9 @@
 #include "python/core/types/object.h"
 
+#include "python/core/basics/method_calls.h"
 #include "python/core/conversion/decode.h"
 #include "python/core/conversion/encode.h"
 #include "python/core/conversion/instance.h"
-#include "python/core/conversion/method_ties.h"
 
 /* Returns 1 with the value, or 0 if the object has no such attribute. */
 static int fetch(View *view, PyObject *name, PyObject **value)
@@ -31,10 +31,12 @@ static PyObject *bind(PyObject *attribute, View *view, PyObject *class)
         return Py_NewRef(attribute);
     if ((PyObject *)Py_TYPE(attribute) == package.cached_property_class)
         return PyObject_CallFunctionObjArgs(package.read_cached, attribute, view, NULL);
-    if (!PyFunction_Check(attribute)) {
-        uint64_t begun = method_begin();
-        return method_end(begun, get(attribute, (PyObject *)view, class));
+    if (Py_IS_TYPE(attribute, &PyProperty_Type)) {
+        PyObject *getter = _PyType_Lookup(&PyProperty_Type, package.get_name);
+        return method_call(getter, (PyObject *[]){attribute, (PyObject *)view, class}, 3, NULL);
     }
+    if (!PyFunction_Check(attribute))
+        return PyObject_CallFunctionObjArgs(package.bind_method, attribute, view, class, NULL);
     PyObject *function = PyObject_CallOneArg(package.method, attribute);
     PyObject *method = function ? PyMethod_New(function, (PyObject *)view) : NULL;
     Py_XDECREF(function);

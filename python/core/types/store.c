@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <structmember.h>
 
+#include "python/core/basics/method_calls.h"
 #include "python/core/types/names.h"
 #include "python/core/views/view.h"
 
@@ -44,11 +45,23 @@ static int close_files(Store *self)
     if (!self->open)
         return 0;
     self->open = false;
-    with_blocks_cut_short(self);
+    bool pending = with_blocks_cut_short(self);
     PyThreadState *thread = PyEval_SaveThread();
     eh_status status = eh_close(self->handle);
     PyEval_RestoreThread(thread);
-    return check(status);
+    if (check(status) < 0)
+        return -1;
+    return pending ? PyErr_WarnEx(package.lost_change_warning,
+                                  "the store was closed while a write() block was open, perhaps in "
+                                  "a suspended generator or task, so all changes made since it "
+                                  "began were undone; let the block end first",
+                                  3)
+                   : 0;
+}
+
+static PyObject *store_review_watch(Store *self, PyObject *Py_UNUSED(ignored))
+{
+    return none_unless_failed(watch_review(&self->watch, (PyObject *)self, true));
 }
 
 static PyObject *store_close(Store *self, PyObject *Py_UNUSED(ignored))
@@ -63,6 +76,7 @@ static void store_dealloc(Store *self)
     if (close_files(self) < 0)
         PyErr_WriteUnraisable((PyObject *)Py_TYPE(self));
     PyErr_Restore(type, value, traceback);
+    watch_clear(&self->watch);
     view_table_free(self);
     Py_XDECREF(self->identity);
     Py_XDECREF(self->failure);
@@ -144,7 +158,7 @@ static PyObject *store_copy_to(Store *self, PyObject *destination)
 {
     PyObject *path;
     Operation operation;
-    if (!PyUnicode_FSConverter(destination, &path))
+    if (ties_flush() < 0 || !PyUnicode_FSConverter(destination, &path))
         return NULL;
     int status = begin_read(self, &operation);
     if (status == 0) {
@@ -178,6 +192,7 @@ static PySequenceMethods as_sequence = {.sq_contains = (objobjproc)names_contain
 static PyMethodDef methods[] = {
     {"_open", METHOD(store_open), METH_VARARGS, NULL},
     {"_close", METHOD(store_close), METH_NOARGS, NULL},
+    {"_review_watch", METHOD(store_review_watch), METH_NOARGS, NULL},
     {"_wait", METHOD(store_wait), METH_VARARGS, NULL},
     {"_put_all", METHOD(names_put_all), METH_O, NULL},
     {"_next", METHOD(names_next), METH_VARARGS, NULL},

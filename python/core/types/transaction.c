@@ -1,5 +1,6 @@
 #include "python/core/types/transaction.h"
 
+#include "python/core/basics/method_calls.h"
 #include "python/core/types/store.h"
 #include "python/core/types/view_functions.h"
 
@@ -24,11 +25,9 @@ static PyObject *transaction_enter(WithBlock *self, PyObject *Py_UNUSED(ignored)
 {
     if (self->stage != STAGE_NEW)
         return PyErr_Format(PyExc_RuntimeError, "each read() or write() serves one 'with' block");
-    if (self->by_user) {
-        Py_XSETREF(self->task, Py_XNewRef(running_task(PyThreadState_Get())));
-        if (!self->task)
-            return NULL;
-    }
+    /* What a method has done to its originals so far is no part of this block. */
+    if (self->by_user && ties_flush() < 0)
+        return NULL;
     WithBlock *outer;
     if ((self->writable ? with_block_find_writable : with_block_find)(self->store, &outer) < 0 ||
         with_block_enter(self, outer) < 0)
@@ -49,7 +48,19 @@ static PyObject *transaction_exit(WithBlock *self, PyObject *const *args, Py_ssi
     if (self->stage == STAGE_OPEN && self->thread != PyThreadState_Get()->id &&
         with_block_operations(self) > 0)
         return PyErr_Format(package.busy_error, "another thread is using this transaction");
-    return none_unless_failed(with_block_leave(self, args[0] == Py_None));
+    bool keep = args[0] == Py_None;
+    bool tied = self->by_user && self->writable && self->stage == STAGE_OPEN && ties_in_use();
+    int status = tied && keep ? ties_flush() : 0;
+    if (args[0] == PyExc_GeneratorExit)
+        status = with_block_abandon(self);
+    else if (with_block_leave(self, keep && status == 0) < 0)
+        status = -1;
+    if (tied && (!keep || status < 0)) {
+        PyObject *error = take_exception();
+        status |= status_of(PyObject_CallMethod(package.ties, "undo", "O", self->store));
+        restore_exception(error);
+    }
+    return none_unless_failed(keep && status == 0 && calls_running ? ties_catch_up() : status);
 }
 
 static PyMethodDef methods[] = {
@@ -88,12 +99,25 @@ static PyObject *writing(PyObject *Py_UNUSED(module), PyObject *subject)
 static PyObject *forget_transactions(PyObject *Py_UNUSED(module), PyObject *subject)
 {
     Store *store = store_of(subject);
-    if (store)
+    if (store) {
         with_blocks_forget(store);
+        watch_clear(&store->watch);
+    }
     return store ? Py_NewRef(Py_None) : NULL;
 }
 
+/* Whether a change made now would be part of another, and be undone unseen if that failed. */
+static PyObject *is_mid_change(PyObject *Py_UNUSED(module), PyObject *subject)
+{
+    WithBlock *block;
+    Store *store = store_of(subject);
+    if (!store || with_block_find(store, &block) < 0)
+        return NULL;
+    return PyBool_FromLong(block && block->writable && !block->within_users);
+}
+
 PyMethodDef transaction_functions[] = {
+    {"is_mid_change", is_mid_change, METH_O, NULL},
     {"reading", reading, METH_O, NULL},
     {"writing", writing, METH_O, NULL},
     {"forget_transactions", forget_transactions, METH_O, NULL},

@@ -1,5 +1,7 @@
 #include "python/core/types/view_functions.h"
 
+#include "python/core/basics/method_calls.h"
+#include "python/core/conversion/decode.h"
 #include "python/core/types/dict_and_set.h"
 #include "python/core/types/store.h"
 
@@ -29,13 +31,37 @@ static PyObject *view_from_handle(PyObject *Py_UNUSED(module), PyObject *args)
     return view_of_handle(store, (eh_handle){ref, stamp}, view_class);
 }
 
+/* value_at(store, handle) reads whatever is there. */
+static PyObject *value_at(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    Store *store;
+    Operation operation;
+    unsigned long long ref, stamp;
+    if (!PyArg_ParseTuple(args, "O!(KK):value_at", &StoreType, &store, &ref, &stamp) ||
+        begin_read(store, &operation) < 0)
+        return NULL;
+    PyObject *value = decode(&operation, eh_resolve(operation.txn, (eh_handle){ref, stamp}));
+    end_read(&operation);
+    return value;
+}
+
+static PyObject *set_adrift(PyObject *Py_UNUSED(module), PyObject *value)
+{
+    view_set_adrift(value);
+    return Py_NewRef(value);
+}
+
+static PyObject *is_adrift(PyObject *Py_UNUSED(module), PyObject *value)
+{
+    return PyBool_FromLong(is_view(value) && ((View *)value)->adrift);
+}
+
 static PyObject *get_handle(PyObject *Py_UNUSED(module), PyObject *args)
 {
     View *view;
     if (!PyArg_ParseTuple(args, "O!:handle_of", &ViewType, &view))
         return NULL;
-    return Py_BuildValue("(KK)", (unsigned long long)view->handle.ref,
-                         (unsigned long long)view->handle.stamp);
+    return handle_to_python(view->handle);
 }
 
 /* Whether the library finds two views equal. It compares instances by identity, so Python may yet
@@ -46,7 +72,7 @@ static PyObject *surely_equal(PyObject *Py_UNUSED(module), PyObject *args)
     Operation operation;
     if (!PyArg_ParseTuple(args, "O!O!:surely_equal", &ViewType, &left, &ViewType, &right))
         return NULL;
-    if (left->store != right->store)
+    if (left->store != right->store || ties_in_use())
         Py_RETURN_FALSE;
     if (!view_read(left, &operation))
         return NULL;
@@ -80,6 +106,9 @@ PyMethodDef view_functions[] = {
     {"label_class", label_class, METH_VARARGS, NULL},
     {"store_of", get_store, METH_O, NULL},
     {"view_from_handle", view_from_handle, METH_VARARGS, NULL},
+    {"value_at", value_at, METH_VARARGS, NULL},
+    {"set_adrift", set_adrift, METH_O, NULL},
+    {"is_adrift", is_adrift, METH_O, NULL},
     {"handle_of", get_handle, METH_VARARGS, NULL},
     {"surely_equal", surely_equal, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

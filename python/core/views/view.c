@@ -131,7 +131,7 @@ static PyObject *view_for(Store *store, eh_handle handle, PyObject *view_class, 
     view->weak_references = NULL;
     view->splices = 0;
     view->wrapped = wrapped;
-    view->kept = false;
+    view->kept = view->tied = view->adrift = false;
     insert(store, view);
     store->view_count++;
     return (PyObject *)view;
@@ -208,8 +208,26 @@ bool view_wanted(void *store, eh_handle handle)
 {
     View *view = find(store, handle);
     if (view)
-        view->kept = true;
+        view->kept = view->adrift = true;
     return view != NULL;
+}
+
+static void set_adrift(PyObject *value, int depth)
+{
+    if (is_view(value))
+        ((View *)value)->adrift = true;
+    for (Py_ssize_t i = 0; depth > 0 && PyTuple_Check(value) && i < PyTuple_GET_SIZE(value); i++)
+        set_adrift(PyTuple_GET_ITEM(value, i), depth - 1);
+}
+
+void view_set_adrift(PyObject *value)
+{
+    set_adrift(value, 3);
+}
+
+int view_use_tied(View *view, bool writing)
+{
+    return status_of(PyObject_CallMethod(package.ties, "use", "Oi", view, writing));
 }
 
 eh_ref view_resolve(View *view, Operation *operation)
@@ -226,7 +244,7 @@ eh_ref view_resolve(View *view, Operation *operation)
 
 eh_ref view_write(View *view, Operation *operation)
 {
-    if (begin_write(view->store, operation) < 0)
+    if ((view->tied && view_use_tied(view, true) < 0) || begin_write(view->store, operation) < 0)
         return 0;
     operation->subject = view;
     eh_ref body = view_resolve(view, operation);

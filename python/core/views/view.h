@@ -19,6 +19,8 @@ typedef struct View {
     unsigned splices; /* how often items were inserted or removed through this view of a list */
     bool wrapped;     /* an instance whose body is its attribute WRAPPED_BODY, as a deque's is */
     bool kept;        /* the library keeps the object alive for this view */
+    bool tied;        /* a method has stored the object, and may still have the original */
+    bool adrift;      /* no name may reach it: it was popped, or read from what was */
 } View;
 
 #define WRAPPED_BODY "items"
@@ -49,12 +51,16 @@ void view_table_free(Store *store);
 /* The predicate for eh_keep_if. */
 bool view_wanted(void *store, eh_handle handle);
 
+/* For what is being popped: a view, or a tuple that may hold some. */
+void view_set_adrift(PyObject *value);
+
+int view_use_tied(View *view, bool writing);
 eh_ref view_resolve(View *view, Operation *operation);
 
 /* These begin an operation and return the view's body. On failure no operation is left open. */
 static inline eh_ref view_read(View *view, Operation *operation)
 {
-    if (begin_read(view->store, operation) < 0)
+    if ((view->tied && view_use_tied(view, false) < 0) || begin_read(view->store, operation) < 0)
         return 0;
     operation->subject = view;
     if (operation->snapshot && operation->snapshot == view->snapshot)

@@ -1,0 +1,151 @@
+"""What a plain container or instance holds, and making it agree with its stored copy.
+
+Contents are a list or a dict of its items or attributes, one level deep.
+"""
+
+import collections
+import contextlib
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+from everheap import _core
+from everheap._classes import cached_names, restore, slots_of, state_of
+from everheap._errors import Error
+from everheap._view import ITEMS, MISSING, VALUES
+
+Contents = Any
+
+_SEQUENCES = (list, set, collections.deque)
+# Stands among the keys of a defaultdict for its default_factory.
+_FACTORY = object()
+
+
+def is_container(plain: object) -> bool:
+    return issubclass(type(plain), (dict, *_SEQUENCES))
+
+
+def contents(plain: Any) -> Contents:
+    cls = type(plain)
+    if cls in _SEQUENCES:
+        return list(plain)
+    if cls is dict:
+        return plain.copy()
+    if cls is collections.defaultdict:
+        return {_FACTORY: plain.default_factory} | dict(plain)
+    return dict(plain.items()) if issubclass(cls, dict) else state_of(plain)
+
+
+def is_empty(plain: Any) -> bool:
+    if is_container(plain):
+        return not plain
+    state = state_of(plain)
+    return not state or state.keys() <= cached_names(type(plain))
+
+
+def members(held: Contents) -> Iterable[Any]:
+    return itertools.chain(held, held.values()) if type(held) is dict else held  # type: ignore[no-any-return]
+
+
+def differs(plain: Any, before: Contents) -> bool:
+    now = plain if type(plain) is type(before) else contents(plain)
+    return len(now) != len(before) or _core.common_start(now, before) != len(now)
+
+
+def stored_contents(view: Any) -> Contents:
+    if isinstance(view, _core.ObjectView):
+        return _core.attributes(view)
+    if not isinstance(view, _core.DictView):
+        return view._snapshot(VALUES)
+    entries = dict(view._snapshot(ITEMS))
+    if isinstance(view, collections.defaultdict):
+        return {_FACTORY: view.default_factory} | entries
+    return entries
+
+
+def refill(plain: Any, held: Contents) -> None:
+    """Give `plain` those contents, and disturb a loop over it as little as may be."""
+    if type(plain) is list:
+        plain[:] = held
+    elif type(plain) is set:
+        plain.difference_update(plain.difference(held))
+        plain.update(held)
+    elif type(plain) is collections.deque:
+        plain.clear()
+        plain.extend(held)
+    elif is_container(plain):
+        held = held.copy()
+        if _FACTORY in held:
+            plain.default_factory = held.pop(_FACTORY)
+        if list(plain) != list(held):
+            plain.clear()
+        for key, value in held.items():
+            plain[key] = value
+    else:
+        for slot in slots_of(type(plain)):
+            with contextlib.suppress(AttributeError):
+                slot.__delete__(plain)
+        if type(plain).__dictoffset__:
+            object.__getattribute__(plain, "__dict__").clear()
+        restore(plain, held)
+
+
+def store_changes(view: Any, before: Contents, now: Contents, shared: bool) -> None:
+    """Do to the copy what was done to the original. If `shared`, others have changed it too."""
+    if isinstance(view, _core.ListView):
+        _store_items(view, before, now, shared)
+    elif isinstance(view, _core.SetView):
+        _store_members(view, set(before), now)
+    else:
+        same = _core.common_start(before, now)
+        before, now = (dict(itertools.islice(side.items(), same, None)) for side in (before, now))
+        changed = {key: now[key] for key in now if before.get(key, MISSING) is not now[key]}
+        gone = [key for key in before if key not in now]
+        moved = [key for key in before | now if key in now] != list(now)
+        store = _store_entries if isinstance(view, _core.DictView) else _store_attributes
+        store(view, changed, gone, now if moved else {})
+
+
+def _store_items(view: Any, before: list[Any], now: list[Any], shared: bool) -> None:
+    start = _core.common_start(before, now)
+    if start == len(before):
+        view.extend(now[start:])
+    elif not shared:
+        kept = _core.common_start(before[start:][::-1], now[start:][::-1])
+        view._replace(start, len(before) - start - kept, 1, now[start : len(now) - kept])
+    else:
+        raise Error(
+            "a method changed the original of a list that it had stored, while another thread or "
+            "process changed the stored list, and the two cannot be merged; call the method "
+            "inside write(), or have it go on with the stored list"
+        )
+
+
+def _store_members(view: Any, before: set[Any], now: list[Any]) -> None:
+    view._put_all([member for member in now if member not in before])
+    for member in before.difference(now):
+        view._discard(member)
+
+
+def _store_entries(view: Any, changed: dict[Any, Any], gone: list[Any], order: Contents) -> None:
+    if _FACTORY in changed:
+        view.default_factory = changed.pop(_FACTORY)
+    view._put_all(changed)
+    for key in gone:
+        view._discard(key)
+    for key in filter(view.__contains__, order):
+        view._move(key, True)
+
+
+def _store_attributes(view: Any, changed: dict[str, Any], gone: list[str], order: Contents) -> None:
+    for name, value in changed.items():
+        try:
+            _core.set_attribute(view, name, value)
+        except TypeError:
+            if name not in cached_names(view.__class__):
+                raise
+    for name in gone:
+        _core.remove_attribute(view, name)
+    for name, value in order.items():
+        if _core.remove_attribute(view, name):
+            _core.set_attribute(view, name, value)
