@@ -5,6 +5,7 @@
 #include "python/core/types/iterator.h"
 #include "python/core/types/list.h"
 #include "python/core/types/object.h"
+#include "python/core/types/private_tables.h"
 #include "python/core/types/store.h"
 #include "python/core/types/tie_functions.h"
 #include "python/core/types/transaction.h"
@@ -56,8 +57,9 @@ static int populate(PyObject *module)
                                    &TableViewType,  &DictViewType,    &SetViewType,
                                    &ListViewType,   &IteratorType,    &PinnedType,
                                    &ObjectViewType, &WeakrefViewType, &ScopeType};
-    PyMethodDef *const groups[] = {view_functions,        object_functions,      decode_functions,
-                                   transaction_functions, method_call_functions, tie_functions};
+    PyMethodDef *const groups[] = {view_functions,         object_functions,      decode_functions,
+                                   transaction_functions,  method_call_functions, tie_functions,
+                                   private_table_functions};
 
     if (claim_for_interpreter() < 0)
         return -1;

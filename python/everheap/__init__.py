@@ -9,6 +9,7 @@ with everheap.open("app.heap") as store:
 import collections as _standard
 import functools as _functools
 import os as _os
+import sys as _sys
 
 try:
     from everheap import _core
@@ -26,11 +27,12 @@ except ImportError as _error:
 
 from everheap import (
     _collections,
+    _filing,
+    _libraries,
     _lost_changes,
     _methods,
     _object,
     _plans,
-    _sharing,
     _store,
     _tasks,
     _ties,
@@ -52,6 +54,7 @@ from everheap._list import List
 from everheap._object import Object
 from everheap._plans import register
 from everheap._set import Set
+from everheap._sharing import reference
 from everheap._store import Store, identity, open, store_of
 
 __all__ = [
@@ -71,6 +74,7 @@ __all__ = [
     "detach",
     "identity",
     "open",
+    "reference",
     "register",
     "store_of",
 ]
@@ -90,7 +94,11 @@ _core.bind(
     set_class=Set,
     weakref_class=_object.Weakref,
     wrapper_class=_collections.Wrapper,
-    view_class=_plans.view_class,
+    view_class=_plans.class_to_read,
+    no_attribute=_object.no_attribute,
+    modules=_sys.modules,
+    filing=_filing,
+    class_key_class=_filing.ClassKey,
     plan=_plans.plan,
     revive=_values.revive,
     blank=_plans.blank,
@@ -110,4 +118,4 @@ _core.bind(
     directory=_os.path.join(_os.path.dirname(_store.open.__code__.co_filename), ""),
 )
 
-_sharing.send_by_reference(Dict, List, Set, _object.Weakref, *_collections.WRAPPERS.values())
+_libraries.teach()

@@ -2,6 +2,7 @@
 
 import array
 import ast
+import contextlib
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -27,11 +28,29 @@ def _encode_buffer(buffer: Any) -> Tagged:
         return _core.BUFFER, data, kind, form, view.shape
 
 
+def _literal(part: Any) -> Any:
+    """NumPy keeps names as they were given, and its own strings do not show as literals."""
+    if isinstance(part, list | tuple):
+        return (list if isinstance(part, list) else tuple)(map(_literal, part))
+    return str.__str__(part) if isinstance(part, str) else part
+
+
 def _describe(dtype: Any) -> str:
-    """A dtype as the literal that .npy files use."""
+    """A dtype as the literal that .npy files use, if that reads back as the same."""
     if dtype.hasobject or dtype.metadata or dtype.kind not in "biufcmMSUV":
-        raise TypeError(f"cannot store NumPy data of the dtype {dtype}; tolist() may help")
-    return repr(sys.modules["numpy"].lib.format.dtype_to_descr(dtype))
+        cure = "tolist() may help"
+    elif dtype.names is None:
+        with contextlib.suppress(TypeError):
+            if sys.modules["numpy"].dtype(dtype.str) == dtype:
+                return repr(dtype.str)
+        cure = "it is not one of NumPy's own, so convert it with astype() or view()"
+    else:
+        with contextlib.suppress(SyntaxError, TypeError, ValueError):
+            description = repr(_literal(sys.modules["numpy"].lib.format.dtype_to_descr(dtype)))
+            if _dtype(description) == dtype:
+                return description
+        cure = "its fields must be named, in order, and of NumPy's own types; see repack_fields()"
+    raise TypeError(f"cannot store NumPy data of the dtype {dtype}; {cure}")
 
 
 def _encode_array(values: Any) -> Tagged:
@@ -76,19 +95,28 @@ def encoder_for(cls: type, as_key: bool) -> Callable[[Any], Tagged] | None:
     return None
 
 
+class _PlainNames(ast.NodeTransformer):
+    """Release 0.1.0 wrote a field's name that came from an array as np.str_('name')."""
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        return node.args[0] if ast.unparse(node.func) == "np.str_" and node.args else node
+
+
 def _dtype(description: str) -> Any:
     from numpy.lib.format import descr_to_dtype
 
-    return descr_to_dtype(ast.literal_eval(description))
+    literal = ast.parse(description, mode="eval")
+    if "np.str_(" in description:
+        literal = _PlainNames().visit(literal)
+    return descr_to_dtype(ast.literal_eval(literal))
 
 
 def _decode_array(data: Any, description: str, shape: tuple[int, ...], order: Any) -> Any:
     import numpy
 
     dtype = _dtype(description)
-    if not len(memoryview(data)):
-        data = bytes(dtype.itemsize)
-        return numpy.broadcast_to(numpy.frombuffer(data, dtype, 1)[0, ...], shape)
+    if not len(memoryview(data)) and not dtype.hasobject:
+        return numpy.ndarray(shape, dtype, b"")
     # Unlike the ndarray constructor, frombuffer refuses to take stored bytes for pointers.
     return numpy.frombuffer(data, dtype).reshape(shape, order=order)
 

@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import enum
 import functools
+import inspect
 import struct
 from collections.abc import Callable
 from types import MemberDescriptorType, SimpleNamespace
@@ -15,6 +16,7 @@ from everheap._view import MISSING
 Slots = tuple[MemberDescriptorType, ...]
 
 _WORD = struct.calcsize("P")
+_HEAP_TYPE = 1 << 9
 
 _registry.enter(SimpleNamespace)
 
@@ -75,24 +77,49 @@ def has_plain_state(cls: type) -> bool:
         # C code wants the one true member, or a real tzinfo; a view would not do.
         return False
     words = len(slots_of(cls)) + (cls.__dictoffset__ > 0) + (cls.__weakrefoffset__ > 0)
-    return cls.__itemsize__ == 0 and cls.__basicsize__ == object.__basicsize__ + words * _WORD
+    fits = cls.__itemsize__ == 0 and cls.__basicsize__ == object.__basicsize__ + words * _WORD
+    return fits and _can_be_blank(cls)
 
 
-def registered_class(name: str) -> type | None:
-    """The class of the instances stored under a name, if this process has one that fits."""
-    cls = _registry.by_name.get(name)
-    return cls if isinstance(cls, type) and has_plain_state(cls) else None
-
-
-def blank_instance(name: str) -> Any:
-    """An instance with no attributes, made without running its class's code."""
-    cls = registered_class(name) or _stand_in(name)
+def _blank(cls: type) -> Any:
     maker = next(
         vars(base)["__new__"]
         for base in cls.__mro__
         if getattr(vars(base).get("__new__"), "__self__", None) is base
     )
     return maker(cls)
+
+
+@functools.lru_cache(maxsize=1024)
+def _can_be_blank(cls: type) -> bool:
+    """A compiled class may insist on its arguments, and could then never be detached."""
+    if class_attribute(cls, "__del__") is not MISSING or inspect.isabstract(cls):
+        return all(base.__flags__ & _HEAP_TYPE for base in cls.__mro__[:-1]) or issubclass(
+            cls, SimpleNamespace
+        )
+    try:
+        return type(_blank(cls)) is cls
+    except Exception:
+        return False
+
+
+def registered_class(name: str) -> type | None:
+    """The class of the instances stored under a name, if this process has one that fits."""
+    cls = _registry.find(name)
+    return cls if isinstance(cls, type) and has_plain_state(cls) else None
+
+
+def blank_instance(name: str) -> Any:
+    """An instance with no attributes, made without running its class's code."""
+    return _blank(registered_class(name) or _stand_in(name))
+
+
+def without_class(stored_name: str, attribute: str) -> AttributeError:
+    """For an attribute that is not stored, of a value whose class this process lacks."""
+    return AttributeError(
+        f"this stored {_registry.unmarked(stored_name)!r} has no attribute {attribute!r}, and for "
+        f"methods its class must be registered: {_registry.line_to_add(stored_name)}"
+    )
 
 
 class Unregistered:
@@ -102,6 +129,9 @@ class Unregistered:
 
     def __repr__(self) -> str:
         return f"<unregistered {self.__everheap_name__} with {', '.join(vars(self)) or 'nothing'}>"
+
+    def __getattr__(self, name: str) -> Any:
+        raise without_class(self.__everheap_name__, name)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return blank_instance, (self.__everheap_name__,), (None, vars(self))

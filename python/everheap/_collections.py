@@ -124,7 +124,8 @@ class _MissingFactory:
         self.name = name
 
     def __call__(self) -> NoReturn:
-        raise TypeError(f"give the default_factory {self.name} to everheap.register")
+        name = _registry.unmarked(self.name)
+        raise TypeError(f"give the default_factory {name} to everheap.register, with name={name!r}")
 
     def __repr__(self) -> str:
         return f"<unregistered {self.name}>"
@@ -149,7 +150,7 @@ class DefaultDict(_DictWrapper[K, V]):
         name = _core.get_attribute(self, "default_factory", None)
         if name is None:
             return None
-        return _FACTORIES.get(name) or _registry.by_name.get(name) or _MissingFactory(name)
+        return _FACTORIES.get(name) or _registry.find(name) or _MissingFactory(name)
 
     @default_factory.setter
     def default_factory(self, factory: Callable[[], V] | None) -> None:

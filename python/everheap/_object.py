@@ -9,9 +9,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from types import FunctionType, MemberDescriptorType, SimpleNamespace
 from typing import Any, ClassVar
 
-from everheap import _core, _methods
+from everheap import _core, _methods, _registry
 from everheap._attributes import Attributes
-from everheap._classes import blank_instance, class_attribute, registered_class, restore, slots_of
+from everheap._classes import (
+    blank_instance,
+    class_attribute,
+    registered_class,
+    restore,
+    slots_of,
+    without_class,
+)
+from everheap._errors import Error
 from everheap._view import MISSING, View, shown
 
 
@@ -109,19 +117,33 @@ def _change(view: Object, name: str, value: Any = MISSING) -> None:
                 _core.call_method(found.__set__, view, value)
             return
         if cls and not cls.__dictoffset__ and _core.get_attribute(view, name, MISSING) is MISSING:
-            raise _no_attribute(view, name)
+            raise no_attribute(view, name)
     if value is not MISSING:
         _core.set_attribute(view, name, value)
     elif not _core.remove_attribute(view, name):
-        raise _no_attribute(view, name)
+        raise no_attribute(view, name)
 
 
 def _is_data_descriptor(attribute: object) -> bool:
     return hasattr(type(attribute), "__set__") or hasattr(type(attribute), "__delete__")
 
 
-def _no_attribute(view: Object, name: str) -> AttributeError:
-    return AttributeError(f"{type(view).__name__!r} object has no attribute {name!r}")
+class MissingFieldError(Error, AttributeError):
+    """An instance was stored before its class had a field that has no default to fall back on."""
+
+
+def no_attribute(view: Object, name: str) -> AttributeError:
+    cls = type(view).__everheap_class__
+    if cls is None:
+        return without_class(type(view).__everheap_name__, name)
+    message = f"{cls.__name__!r} object has no attribute {name!r}"
+    fields = getattr(cls, "__dataclass_fields__", ()), getattr(cls, "__attrs_attrs__", ())
+    if name in fields[0] or any(field.name == name for field in fields[1]):
+        return MissingFieldError(
+            f"{message}. If it was stored before the class had that field, migrate it with "
+            f"object.__setattr__(view, {name!r}, value)"
+        )
+    return AttributeError(message)
 
 
 class _Field:
@@ -135,7 +157,7 @@ class _Field:
             return ObjectType.__getattr__(owner, self.name)
         value = _core.get_attribute(view, self.name, MISSING)
         if value is MISSING:
-            raise _no_attribute(view, self.name)
+            raise no_attribute(view, self.name)
         return value
 
     def __set__(self, view: Object, value: object) -> None:
@@ -221,7 +243,9 @@ def _likely_attributes(cls: type) -> Iterator[str]:
 def new_view_class(name: str) -> ObjectType:
     """The class for views of the instances stored under `name`."""
     namespace = {"__slots__": (), "__module__": "everheap", "__everheap_name__": name}
-    view_class = ObjectType(name.rpartition(".")[2] or "Object", (Object,), namespace)
+    view_class = ObjectType(
+        _registry.unmarked(name).rpartition(".")[2] or "Object", (Object,), namespace
+    )
     lend_class(view_class)
     return view_class
 
@@ -234,7 +258,10 @@ def lend_class(view_class: Any) -> None:
             delattr(view_class, name)
     view_class.__everheap_class__ = cls
     if cls is None:
+        stored = _registry.unmarked(view_class.__everheap_name__)
+        _core.label_class(view_class, f"{stored} (needs everheap.register with name={stored!a})")
         return
+    _core.label_class(view_class, view_class.__name__)
     for name, method in _special_methods(cls).items():
         setattr(view_class, name, method)
     for name in _likely_attributes(cls):

@@ -22,6 +22,7 @@ from everheap._object import Object, lend_class, new_view_class
 T = TypeVar("T", bound=Callable[..., Any])
 
 _view_classes: dict[str, type] = {}
+_namesakes: dict[str, list[type]] = {}
 # Called with each class that view_class() makes.
 view_class_listeners: list[Callable[[type], None]] = []
 # What the extension stores without asking.
@@ -38,14 +39,25 @@ def view_class(name: str) -> type:
         return WRAPPERS[name]
     if name not in _view_classes:
         made = _view_classes.setdefault(name, new_view_class(name))
+        if name != _registry.unmarked(name):
+            _namesakes.setdefault(_registry.unmarked(name), []).append(made)
         for listener in view_class_listeners:
             listener(made)
     return _view_classes[name]
 
 
+def class_to_read(name: str) -> type:
+    """The same, for an instance that is being read."""
+    if name not in WRAPPERS and _registry.find(name) is None:
+        _registry.remind(name, has_plain_state)
+    return view_class(name)
+
+
 def _refresh(name: str) -> None:
     if name in _view_classes:
         lend_class(_view_classes[name])
+    for namesake in _namesakes.get(name, ()):
+        lend_class(namesake)
 
 
 _registry.listeners.append(_refresh)
@@ -162,5 +174,5 @@ def register(
         if not (callable(encode) and callable(decode)):
             raise TypeError("encode= and decode= must both be given, and be callable")
         _registry.hooks[cls] = _registry.Hook(encode, decode)
-    _registry.enter(cls, name)
+    _registry.register(cls, name)
     return cls

@@ -1,8 +1,17 @@
-"""The names under which classes are stored. A name in a store finds only what is listed here."""
+"""The names under which classes are stored. A name in a store finds only what is listed here.
 
+Storing an instance enters its class, but never takes a name from another. A namesake is stored
+under that name with a random mark after it, which a process that lacks the mark ignores.
+"""
+
+import os
+import re
+import sys
 from collections.abc import Callable
-from types import FunctionType
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
+
+from everheap._errors import warn
 
 
 class Hook(NamedTuple):
@@ -10,11 +19,18 @@ class Hook(NamedTuple):
     decode: Callable[[Any], Any]
 
 
-by_name: dict[str, Any] = {}
 hooks: dict[Any, Hook] = {}
-_names: dict[Any, str] = {}
+_by_name: dict[str, Any] = {}
+_names: dict[Any, str] = {}  # under which each is stored
+_known_as: dict[Any, set[str]] = {}  # all that each has had, without marks
+_namesakes: dict[str, list[str]] = {}
+_explicit: set[str] = set()
+_reminded: set[str] = set()
+_MARK = re.compile(r"#[0-9a-f]{12}\Z")
 
-# Called with each name that has come to mean something else.
+# Counts the times that a name has come to mean something else.
+changes = 0
+# Called with each such name.
 listeners: list[Callable[[str], None]] = []
 
 
@@ -25,18 +41,69 @@ def natural_name(subject: Any) -> str:
     return f"{module}.{subject.__qualname__}"
 
 
-def enter(subject: Any, name: str | None = None) -> str:
-    """Register a class or function, and return the name that it is stored under."""
-    if name is not None:
-        enter(subject)
-    else:
-        name = _names.get(subject) or natural_name(subject)
-    _names[subject] = name
-    if by_name.get(name) is not subject:
-        by_name[name] = subject
-        for listener in listeners:
-            listener(name)
+def unmarked(name: str) -> str:
+    return _MARK.sub("", name) if "#" in name else name
+
+
+def find(name: str) -> Any:
+    """What a stored name means in this process, or None."""
+    subject = _by_name.get(name)
+    return _by_name.get(unmarked(name)) if subject is None else subject
+
+
+def is_explicit(name: str) -> bool:
+    return (name if name in _by_name else unmarked(name)) in _explicit
+
+
+def names_of(subject: Any) -> set[str]:
+    return _known_as[subject]
+
+
+def _bind(name: str, subject: Any) -> None:
+    global changes
+    _known_as.setdefault(subject, set()).add(unmarked(name))
+    if _by_name.get(name) is subject:
+        return
+    for marked in _namesakes.pop(name, ()):
+        _names.pop(_by_name.pop(marked), None)
+    _by_name[name] = subject
+    if name != unmarked(name):
+        _namesakes.setdefault(unmarked(name), []).append(name)
+    changes += 1
+    for listener in listeners:
+        listener(name)
+
+
+def enter(subject: Any) -> str:
+    """The name under which to store a class or function, which from now on finds it."""
+    name = _names.get(subject)
+    if name is None or _by_name.get(name) is not subject:
+        name = natural_name(subject)
+        if _by_name.get(name, subject) is not subject:
+            name += f"#{os.urandom(6).hex()}"
+        _bind(name, subject)
+        _names[subject] = name
     return name
+
+
+def offer(subject: Any, name: str) -> None:
+    """Let a name find `subject`, unless it finds something already."""
+    if find(name) is None:
+        _bind(unmarked(name), subject)
+        _names.setdefault(subject, unmarked(name))
+
+
+def register(subject: Any, name: str | None) -> None:
+    """Give a name to `subject`, whatever had it."""
+    global changes
+    natural = natural_name(subject)
+    name = name or unmarked(_names.get(subject, natural))
+    if natural not in _explicit:
+        _bind(natural, subject)
+    _bind(name, subject)
+    _names[subject] = name
+    _explicit.update((name, natural))
+    changes += 1
 
 
 def is_named(subject: object) -> bool:
@@ -44,3 +111,39 @@ def is_named(subject: object) -> bool:
     if isinstance(subject, FunctionType):
         return subject.__name__ != "<lambda>" and not subject.__closure__
     return isinstance(subject, type)
+
+
+def loaded_class(name: str) -> type | None:
+    """The class at a dotted name, if it can be found without importing or running anything."""
+    parts = name.split(".")
+    for split in range(min(len(parts) - 1, 32), 0, -1):
+        found: Any = sys.modules.get(".".join(parts[:split]))
+        for part in parts[split:]:
+            kind = next((k for k in (ModuleType, type) if issubclass(type(found), k)), None)
+            found = kind and vars(kind)["__dict__"].__get__(found).get(part)
+        if issubclass(type(found), type):
+            return found  # type: ignore[no-any-return]
+    return None
+
+
+def line_to_add(name: str, more: str = "") -> str:
+    """How to register the class that was stored under a name."""
+    name = unmarked(name)
+    cls = loaded_class(name)
+    if cls is None or natural_name(cls) != name:
+        more = f", name={name!r}{more}"
+    spelled = natural_name(cls).removeprefix("__main__.") if cls else "its_class"
+    return f"everheap.register({spelled}{more})"
+
+
+def remind(name: str, fits: Callable[[type], bool], more: str = "") -> None:
+    """A value is being read without its class. Say so once, if the program has that class."""
+    name = unmarked(name)
+    if name not in _reminded and (cls := loaded_class(name)) and fits(cls):
+        _reminded.add(name)
+        warn(
+            f"a stored {name!r} is read without its class, which is imported but not registered, "
+            f"so it has none of its methods and equals none of its instances; add: "
+            f"{line_to_add(name, more)}",
+            RuntimeWarning,
+        )

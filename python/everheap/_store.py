@@ -6,11 +6,11 @@ import os
 import sys
 import time
 import weakref
-from collections.abc import Hashable, ItemsView, Iterator, MutableMapping, ValuesView
+from collections.abc import Callable, Hashable, ItemsView, Iterator, MutableMapping, ValuesView
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Literal, Self, SupportsIndex, cast
 
-from everheap import _core, _lost_changes, _tasks, _ties
+from everheap import _core, _filing, _lost_changes, _tasks, _ties, _transit
 from everheap._detach import detach
 from everheap._errors import BusyError
 from everheap._view import MISSING, reduce_to, shallow
@@ -23,6 +23,8 @@ stores: "weakref.WeakValueDictionary[int, Store]" = weakref.WeakValueDictionary(
 # For each loop over a store's names: that store, and whether each name that this process has
 # changed meanwhile was there at the start. The loop passes over those that were not.
 name_loops: dict[int, tuple[object, dict[str, bool]]] = {}
+# Called with each class that derives from Store.
+subclass_listeners: list[Callable[[type], None]] = []
 
 _RETRY_SECONDS = 0.0005, 0.02
 
@@ -98,8 +100,22 @@ class Store(_core.Store, MutableMapping[str, Any]):
     Outside read() and write(), each operation is a transaction of its own.
     """
 
-    __slots__ = ("__weakref__", "_heap", "_path", "_read_only", "_records", "_sync")
+    __slots__ = (
+        "__weakref__",
+        "_heap",
+        "_path",
+        "_read_only",
+        "_records",
+        "_sync",
+        "_transit",
+        "_verdicts",
+    )
     __module__ = "everheap"
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for listener in subclass_listeners:
+            listener(cls)
 
     def __init__(self, path: StrPath, flag: str = "c", *, sync: bool = True) -> None:
         if flag not in ("r", "w", "c", "n"):
@@ -108,6 +124,8 @@ class Store(_core.Store, MutableMapping[str, Any]):
             raise ValueError("the path is empty")
         path = os.path.realpath(os.fsdecode(path))
         self._records = _lost_changes.Records()
+        self._verdicts: dict[_filing.Handle, _filing.Verdict] = {}
+        self._transit = _transit.Records()
         self._open(path, flag in "cn", flag == "r", bool(sync))
         self._path, self._read_only, self._sync = path, flag == "r", bool(sync)
         directory = os.stat(self._path)
@@ -118,6 +136,7 @@ class Store(_core.Store, MutableMapping[str, Any]):
         if flag == "n":
             with self.write():
                 self.clear()
+                _transit.forget(self)
                 self.collect()
 
     @property
@@ -140,6 +159,7 @@ class Store(_core.Store, MutableMapping[str, Any]):
                 _ties.flush()
                 self._review()
         finally:
+            self._transit = _transit.Records()
             self._close()
 
     def _review(self) -> None:
@@ -245,6 +265,9 @@ class Store(_core.Store, MutableMapping[str, Any]):
             entry = None
             while entry := self._next(entry and entry[0], False):
                 del self[entry[0]]
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
         return reduce_to(detach(self))

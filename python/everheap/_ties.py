@@ -16,9 +16,11 @@ The extension calls the functions at the end of this module, and the methods of 
 
 import collections
 import contextlib
+import gc
 import os
 import sys
 from collections.abc import Iterable, Iterator
+from types import CellType, CoroutineType, FunctionType, GeneratorType, MethodType
 from typing import Any
 
 from everheap import _core, _lost_changes
@@ -37,6 +39,8 @@ from everheap._errors import ClosedError, ReadOnlyError, Site, StaleError
 
 _PRUNE_AT_LEAST = 256
 _RESULT_DEPTH_MAX = 100
+_CARRIED_DEPTH_MAX = 5
+_CARRIERS = {tuple, CellType, CoroutineType, FunctionType, GeneratorType, MethodType}
 
 # Every tie of this process, by the id of its view.
 _by_view: dict[int, "_Tie"] = {}
@@ -216,9 +220,11 @@ class Scope(_core.Scope):
 
     # ---- Starting and stopping
 
-    def enter(self) -> None:
+    def enter(self, sent: Any) -> Any:
+        """A generator or coroutine is about to go on, with what this returns."""
         if self.running == 1:
             self.update(self.ties.values())
+        return read(sent) if isinstance(sent, _core.View) else sent
 
     def end_inner(self, first_serial: int, box: list[Any], error: BaseException | None) -> None:
         """A method that another called has ended. Store what it did to what it stored."""
@@ -287,7 +293,18 @@ class Scope(_core.Scope):
             return tuples[id(value)][1]
         if is_own and (is_container(value) or has_plain_state(cls)):
             self.put_views_in(value, depth + 1, tuples)
+        elif is_own or cls in _CARRIERS:
+            self.note_carried(value)
         return value
+
+    def note_carried(self, carrier: object) -> None:
+        """A closure or an iterator takes originals with it, and views cannot be put in there."""
+        level = [carrier]
+        for _ in range(_CARRIED_DEPTH_MAX):
+            inside = gc.get_referents(*level)[:_PRUNE_AT_LEAST]
+            for tie in filter(None, map(self.tie_of, inside)):
+                tie.lent = True
+            level = [item for item in inside if type(item) in _CARRIERS]
 
     def tie_of(self, plain: object) -> _Tie | None:
         """In whichever store."""

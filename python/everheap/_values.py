@@ -20,9 +20,10 @@ from zoneinfo import ZoneInfo
 
 from everheap import _buffers, _registry
 from everheap._buffers import Tagged
-from everheap._classes import class_attribute
+from everheap._classes import class_attribute, without_class
 from everheap._core import ALIAS, BUFFER, CUSTOM, VALUE
 from everheap._errors import CorruptError
+from everheap._filing import ClassKey
 
 Encoder = Callable[[Any], Tagged]
 
@@ -44,9 +45,19 @@ class Opaque:
         _, payload, kind, *details = self._tagged
         return {"name": payload, "value": details[1]} if kind == "enum" else {"state": payload}
 
+    def _explain(self, attribute: str) -> AttributeError:
+        _, payload, kind, *details = self._tagged
+        class_name = details[0] if kind == "enum" else kind
+        if kind != "enum" or _registry.find(class_name) is None:
+            return without_class(class_name, attribute)
+        return AttributeError(
+            f"{class_name!r} no longer has the stored member {payload or details[1]!r}, which so "
+            f"has no attribute {attribute!r}; keep it as an alias, or migrate what holds it"
+        )
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._fields():
-            raise AttributeError(f"{self!r} has no attribute {name!r}; register its class")
+            raise AttributeError(name) if name == "_tagged" else self._explain(name)
         return self._fields()[name]
 
     def __eq__(self, other: object) -> bool:
@@ -92,6 +103,10 @@ def _clock_equivalent(value: datetime | time) -> object:
 def _encode_zone(zone: ZoneInfo) -> Tagged:
     if zone.key is None:
         raise TypeError("cannot store a ZoneInfo that has no key")
+    try:
+        ZoneInfo(zone.key)
+    except (KeyError, OSError, ValueError):
+        raise TypeError(f"cannot store a ZoneInfo whose key {zone.key!r} names no zone") from None
     return VALUE, zone.key, "zoneinfo.ZoneInfo"
 
 
@@ -160,7 +175,11 @@ def _encode_member(class_name: str, member: enum.Enum) -> Tagged:
     value = member._value_
     if type(value) not in (bool, int, float, str, bytes):
         value = None
-    name = None if isinstance(member, enum.Flag) else member._name_
+    # What _missing_ has made up is not listed either.
+    listed = type(member)._member_map_.get(member._name_) is member
+    name = member._name_ if listed and not isinstance(member, enum.Flag) else None
+    if name is None and (value is None or _decode_member(None, class_name, value, False) != member):
+        raise TypeError(f"cannot store {member!r}, which neither its name nor its value finds")
     return VALUE, name, "enum", class_name, value, plain_type is not None and value == member
 
 
@@ -170,7 +189,9 @@ def _member_equivalent(tagged: Tagged) -> object:
 
 
 def _decode_member(name: str | None, class_name: str, value: Any, _equals_value: bool) -> Any:
-    cls = _registry.by_name.get(class_name)
+    cls = _registry.find(class_name)
+    if cls is None:
+        _registry.remind(class_name, lambda loaded: issubclass(loaded, enum.Enum))
     if not isinstance(cls, enum.EnumType):
         return None
     if name is not None:
@@ -179,6 +200,13 @@ def _decode_member(name: str | None, class_name: str, value: Any, _equals_value:
         return cls(value)
     except ValueError:
         return None
+
+
+@functools.lru_cache(maxsize=1024)
+def _member_key_encoder(cls: type[enum.Enum], class_name: str) -> Encoder:
+    encode = functools.partial(_encode_member, class_name)
+    forms = [(name, encode(member)[1:]) for name, member in cls.__members__.items()]
+    return ClassKey.of(_alias(lambda member: _member_equivalent(encode(member))), cls, forms)
 
 
 # ---- Named tuples
@@ -221,14 +249,20 @@ def is_named_tuple(cls: object) -> bool:
 def _encode_named_tuple(class_name: str, value: Any) -> Tagged:
     if getattr(value, "__dict__", None):
         raise TypeError(f"cannot store a {class_name} that has attributes besides its fields")
-    return VALUE, tuple(value), "namedtuple", class_name, value._fields
+    values, fields = tuple(tuple.__iter__(value)), tuple(map(str, value._fields))
+    if len(values) != len(fields):
+        raise TypeError(f"cannot store a {class_name} whose items are not its fields")
+    return VALUE, values, "namedtuple", class_name, fields
 
 
 def _decode_named_tuple(values: tuple[Any, ...], class_name: str, fields: tuple[str, ...]) -> Any:
-    cls: Any = _registry.by_name.get(class_name)
-    if is_named_tuple(cls):
-        if cls._fields == fields:
-            return tuple.__new__(cls, values)
+    cls, fields = _registry.find(class_name), tuple(fields)
+    if cls is None:
+        _registry.remind(class_name, is_named_tuple)
+    elif is_named_tuple(cls) and tuple(cls._fields) == fields:
+        return tuple.__new__(cls, values)
+    elif is_named_tuple(cls) and _registry.is_explicit(class_name):
+        # Only the program can say that a class with other fields is the same one, changed.
         known = getattr(cls, "_field_defaults", {}) | dict(zip(fields, values, strict=True))
         if known.keys() == set(cls._fields):
             return tuple.__new__(cls, [known[name] for name in cls._fields])
@@ -254,26 +288,59 @@ def dataclass_key_encoder(cls: type) -> Encoder | None:
     code = getattr(class_attribute(cls, "__eq__"), "__code__", None)
     if not (parameters and parameters.frozen and code and code.co_filename == "<string>"):
         return None
-    name = _registry.enter(cls)
+    return _fields_key_encoder(cls, owner, _registry.enter(cls))
+
+
+@functools.lru_cache(maxsize=1024)
+def _fields_key_encoder(cls: type, owner: Any, name: str) -> Encoder:
     fields = [field.name for field in dataclasses.fields(owner) if field.compare]
-    return _alias(lambda value: Opaque(VALUE, tuple(getattr(value, f) for f in fields), name))
+    encode = _alias(lambda value: Opaque(VALUE, tuple(getattr(value, f) for f in fields), name))
+    return ClassKey.of(
+        encode, cls, [_with_default(field, getattr(cls, field, None)) for field in fields]
+    )
+
+
+def _with_default(field: str, default: object) -> object:
+    """What was stored before there was such a field is filed with the default of the time."""
+    return field, default if type(default) in (bool, int, float, str, bytes) else None
+
+
+@functools.lru_cache(maxsize=1024)
+def _tuple_key_encoder(cls: Any, name: str) -> Encoder:
+    defaults = getattr(cls, "_field_defaults", {})
+    form = [_with_default(field, defaults.get(field)) for field in cls._fields]
+    return ClassKey.of(_alias(tuple), cls, form)
+
+
+def _encode_custom(name: str, hook: _registry.Hook, value: object) -> Tagged:
+    return CUSTOM, hook.encode(value), name
 
 
 def encoder_for(cls: type, as_key: bool) -> Encoder | None:
     """How to store instances of `cls`, if they are values."""
     if cls in _registry.hooks:
         name, hook = _registry.enter(cls), _registry.hooks[cls]
-        return lambda value: (CUSTOM, hook.encode(value), name)
+        encode: Encoder = functools.partial(_encode_custom, name, hook)
+        # All that can be told of a function is which attributes it names.
+        form = getattr(getattr(hook.encode, "__code__", None), "co_names", None)
+        return ClassKey.of(encode, cls, form) if as_key else encode
     if as_key and cls in _EQUIVALENTS:
         return _alias(_EQUIVALENTS[cls])
     if cls in _ENCODERS:
         return _opaque_key if as_key and cls is Opaque else _ENCODERS[cls]
     if issubclass(cls, enum.Enum):
-        encode = functools.partial(_encode_member, _registry.enter(cls))
-        return _alias(lambda member: _member_equivalent(encode(member))) if as_key else encode
+        name = _registry.enter(cls)
+        return _member_key_encoder(cls, name) if as_key else functools.partial(_encode_member, name)
+    if issubclass(cls, _Fields):
+        encode = functools.partial(_encode_named_tuple, cls.__everheap_name__)
+        return _alias(tuple) if as_key else encode
     if is_named_tuple(cls):
-        name = cls.__everheap_name__ if issubclass(cls, _Fields) else _registry.enter(cls)
-        return _alias(tuple) if as_key else functools.partial(_encode_named_tuple, name)
+        name = _registry.enter(cls)
+        return (
+            _tuple_key_encoder(cls, name)
+            if as_key
+            else functools.partial(_encode_named_tuple, name)
+        )
     return _buffers.encoder_for(cls, as_key)
 
 
@@ -303,7 +370,9 @@ def revive(tagged: Tagged, detaching: bool) -> Any:
     """The value that a tagged tuple stands for. It is an Opaque if this process cannot tell."""
     tag, payload, kind, *details = tagged
     if tag is CUSTOM:
-        hook = _registry.hooks.get(_registry.by_name.get(kind))
+        hook = _registry.hooks.get(_registry.find(kind))
+        if hook is None:
+            _registry.remind(kind, lambda _: True, ", encode=..., decode=...")
         return hook.decode(payload) if hook else Opaque(*tagged)
     try:
         if tag is BUFFER:

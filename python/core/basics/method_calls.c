@@ -190,8 +190,12 @@ static PyObject *resume(PyObject *Py_UNUSED(module), PyObject *const *args, Py_s
     Call *call = begin(scope, outer, &token);
     if (!call)
         return NULL;
-    if (within || !scope->tied || status_of(PyObject_CallMethod(args[0], "enter", NULL)) == 0)
-        result = PyObject_CallOneArg(args[1], args[2]);
+    PyObject *value = within || !scope->tied
+                          ? Py_NewRef(args[2])
+                          : PyObject_CallMethod(args[0], "enter", "(O)", args[2]);
+    if (value)
+        result = PyObject_CallOneArg(args[1], value);
+    Py_XDECREF(value);
     if (!within && scope->tied && call->running)
         result = settle(scope, "leave", PyList_New(0), result);
     return end(call, token, result);

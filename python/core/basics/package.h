@@ -14,6 +14,10 @@
     X(directory)     /* of the package's source files */ \
     X(wrapper_class) /* the base of the views that are wrapped, such as a deque's */ \
     X(view_class)    /* (type name) -> the class of views of that type's instances */ \
+    X(no_attribute)  /* (view, name) -> the exception to raise */ \
+    X(modules)       /* sys.modules */ \
+    X(filing)        /* the module that finds keys after their class has changed */ \
+    X(class_key_class) /* of the plans for such keys */ \
     X(plan)          /* (class, as key) -> how to store its instances */ \
     X(revive)        /* (tagged tuple, detaching) -> the value that it stands for */ \
     X(blank)         /* (view) -> an empty plain object of the same kind */ \

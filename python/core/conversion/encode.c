@@ -295,7 +295,10 @@ eh_ref encode_key(Encoder *encoder, PyObject *key, bool looking_up)
 {
     encoder->looking_up = looking_up;
     encoder->absent = encoder->loose = false;
-    return walk(encoder, key, true, NULL);
+    eh_ref ref = walk(encoder, key, true, NULL);
+    encoder->by_class =
+        encoder->class_keys && !PyUnicode_CheckExact(key) && !PyLong_CheckExact(key);
+    return ref;
 }
 
 void encoder_clear(Encoder *encoder)
@@ -315,6 +318,7 @@ void encoder_clear(Encoder *encoder)
     Py_XDECREF(encoder->plans[0]);
     Py_XDECREF(encoder->plans[1]);
     Py_XDECREF(encoder->foreign);
+    Py_XDECREF(encoder->class_keys);
     watch_clear(&encoder->empties);
     Py_XDECREF(encoder->copies);
 }

@@ -14,10 +14,13 @@ static int push_tag(Encoder *encoder, Tag tag)
     eh_ref *type = &encoder->tag_types[tag];
     if (*type)
         return push(encoder, *type);
-    if (encoder->looking_up) {
-        eh_ref existing = eh_type_find(txn, tag_names[tag]);
-        return found(existing != 0) == 0 ? push_absent(encoder) : push(encoder, existing);
-    }
+    int exists = found((*type = eh_type_find(txn, tag_names[tag])) != 0);
+    if (exists != 0)
+        return exists < 0 ? -1 : push(encoder, *type);
+    if (encoder->looking_up)
+        return push_absent(encoder);
+    if ((tag == TAG_ALIAS || tag == TAG_CUSTOM) && encoder_count_keys(encoder, Py_None) < 0)
+        return -1;
     unsigned flags = EH_TYPE_NO_DICT | (tag == TAG_ALIAS ? EH_TYPE_ALIAS : 0);
     *type = checked(eh_type_define(txn, &(eh_type_spec){.name = tag_names[tag], .flags = flags}));
     return push(encoder, *type);
@@ -46,6 +49,7 @@ static int open_value(Encoder *encoder, Frame *frame)
     if (!plan || !(frame->source = PyObject_CallOneArg(plan, frame->object)))
         return -1;
     Tag tag = tag_of(frame->source);
+    encoder->value_keys |= frame->inner.as_key;
     if (tag == TAG_COUNT)
         return stand_in(frame, frame->source);
     PyObject *payload = PyTuple_GET_ITEM(frame->source, 1);
@@ -188,6 +192,20 @@ void stack_drop(Encoder *encoder)
     Py_DECREF(frame->object);
 }
 
+static int check_keys_distinct(eh_txn *txn, Shape shape, eh_ref container, size_t count)
+{
+    size_t length;
+    if (shape != SHAPE_DICT && shape != SHAPE_SET && shape != SHAPE_FROZENSET)
+        return 0;
+    if (check(eh_length(txn, container, &length)) < 0)
+        return -1;
+    if (length == (shape == SHAPE_DICT ? count / 2 : count))
+        return 0;
+    PyErr_SetString(PyExc_TypeError, "cannot store keys that differ in Python but would be one key "
+                                     "in the store, as when encode= gives the same for both");
+    return -1;
+}
+
 static int note_original(Encoder *encoder, const Frame *frame, eh_ref copy, size_t count)
 {
     bool empty = frame->shape != SHAPE_INSTANCE ? count == 0
@@ -213,6 +231,8 @@ int stack_close(Encoder *encoder, Frame *frame)
              : !(*ref = checked(make(txn, frame, items, count))))
         return -1;
     eh_ref result = *ref;
+    if (encoder->value_keys && check_keys_distinct(txn, frame->shape, result, count) < 0)
+        return -1;
     if (frame->shape >= SHAPE_LIST && frame->inner.held &&
         note_original(encoder, frame, result, count) < 0)
         return -1;

@@ -54,6 +54,21 @@ void memo_clear(Memo *memo)
 
 /* ---- How each class is stored ---------------------------------------------------------------- */
 
+int encoder_count_keys(Encoder *encoder, PyObject *plan)
+{
+    return status_of(
+        PyObject_CallMethod(package.filing, "count", "OO", encoder->operation->store, plan));
+}
+
+static int note_class_key(Encoder *encoder, PyObject *plan)
+{
+    if (!encoder->class_keys && !(encoder->class_keys = PyList_New(0)))
+        return -1;
+    if (PyList_Append(encoder->class_keys, plan) < 0)
+        return -1;
+    return encoder->looking_up ? 0 : encoder_count_keys(encoder, plan);
+}
+
 PyObject *encoder_plan(Encoder *encoder, PyObject *object, bool as_key)
 {
     PyObject *type = (PyObject *)Py_TYPE(object);
@@ -65,6 +80,8 @@ PyObject *encoder_plan(Encoder *encoder, PyObject *object, bool as_key)
         return plan;
     plan = PyObject_CallFunctionObjArgs(package.plan, type, as_key ? Py_True : Py_False, NULL);
     int status = plan ? PyDict_SetItem(*plans, type, plan) : -1;
+    if (status == 0 && Py_IS_TYPE(plan, (PyTypeObject *)package.class_key_class))
+        status = note_class_key(encoder, plan);
     Py_XDECREF(plan);
     return status < 0 ? NULL : plan;
 }

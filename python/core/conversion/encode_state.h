@@ -53,13 +53,16 @@ typedef struct Encoder {
     PyObject *plans[2];    /* by class, for values and for keys */
     PyObject *foreign;     /* the memo for detaching the views of other stores */
     PyObject *copies; /* a list of plain object, view, plain object... that are yet to be tied */
-    Watch empties;    /* that are yet to be watched */
+    PyObject *class_keys; /* a list of the plans for keys whose form depends on their class */
+    Watch empties;        /* that are yet to be watched */
     eh_ref tag_types[TAG_COUNT];
     unsigned visits;
     unsigned custom_depth;
     bool looking_up; /* a key is wanted only for a search, so no container or instance is made */
     bool absent;     /* the key holds something that the store does not */
     bool loose;      /* the key holds something that only Python can compare */
+    bool by_class;   /* the key may hold something that has such a plan */
+    bool value_keys; /* some key has been stored in a form of our making */
 } Encoder;
 
 typedef enum Shape {
@@ -78,6 +81,9 @@ typedef enum Shape {
 /* A function that makes a stand-in or a tagged tuple; (type name, source of state) for instances;
  * or None for views that are linked. Borrowed. */
 PyObject *encoder_plan(Encoder *encoder, PyObject *object, bool as_key);
+
+/* Has the store count keys that are about to be filed by `plan`, which may be None. */
+int encoder_count_keys(Encoder *encoder, PyObject *plan);
 
 Shape encoder_classify(Encoder *encoder, PyObject *object, bool as_key);
 

@@ -24,6 +24,7 @@ typedef struct Store {
     struct {
         eh_handle type;
         PyObject *view_class;
+        Py_ssize_t modules; /* after an import the package is asked again, and may warn */
     } classes[CLASS_CACHE_SIZE];
 } Store;
 

@@ -1,83 +1,8 @@
 #include "python/core/types/dict_and_set.h"
 
 #include "python/core/conversion/decode.h"
-#include "python/core/conversion/encode.h"
 #include "python/core/types/iterator.h"
-
-/* ---- Keys ------------------------------------------------------------------------------------ */
-
-static int same_key(PyObject *candidate, PyObject *key, Py_hash_t hash)
-{
-    Py_hash_t other = PyObject_Hash(candidate);
-    if (other == -1)
-        return -1;
-    return other == hash ? PyObject_RichCompareBool(candidate, key, Py_EQ) : 0;
-}
-
-/* Looks through every key for one that Python finds equal to `key`. */
-static int scan(Operation *operation, eh_ref table, PyObject *key, eh_ref *stored)
-{
-    Py_hash_t hash = PyObject_Hash(key);
-    int status = hash == -1 ? -1 : operation_share(operation);
-    for (uint64_t cursor = 0; status == 0;) {
-        eh_ref ref = 0;
-        int more = stepped(eh_next(operation->txn, table, &cursor, &ref, NULL));
-        if (more <= 0)
-            return more;
-        PyObject *candidate = decode(operation, ref);
-        status = candidate ? same_key(candidate, key, hash) : -1;
-        Py_XDECREF(candidate);
-        if (status > 0)
-            *stored = ref;
-    }
-    return status;
-}
-
-/* Gives the reference under which `table` has `key`, or would have it. When looking up, returns 0
- * if it cannot be there. */
-static int key_for(Encoder *encoder, eh_ref table, PyObject *key, bool looking_up, eh_ref *ref)
-{
-    if (!(*ref = encode_key(encoder, key, looking_up)))
-        return -1;
-    if (!encoder->loose)
-        return !encoder->absent;
-    int status = encoder->absent ? 0 : found(eh_get(encoder->operation->txn, table, *ref) != 0);
-    if (status == 0)
-        status = scan(encoder->operation, table, key, ref);
-    return status == 0 && !looking_up ? 1 : status;
-}
-
-static int find_key(Operation *operation, eh_ref table, PyObject *key, eh_ref *ref)
-{
-    if (PyLong_CheckExact(key)) {
-        int overflow;
-        long long number = PyLong_AsLongLongAndOverflow(key, &overflow);
-        if (!overflow)
-            return (*ref = checked(eh_int(operation->txn, number))) ? 1 : -1;
-    }
-    Encoder encoder = {.operation = operation};
-    int status = key_for(&encoder, table, key, true, ref);
-    encoder_clear(&encoder);
-    return status;
-}
-
-static int look_up(Operation *operation, eh_ref table, PyObject *key, eh_ref *value)
-{
-    if (PyUnicode_CheckExact(key)) {
-        Text text;
-        if (text_open(key, &text) < 0)
-            return -1;
-        *value = eh_get_str_n(operation->txn, table, text.data, text.size);
-        text_close(&text);
-    } else {
-        eh_ref ref;
-        int status = find_key(operation, table, key, &ref);
-        if (status <= 0)
-            return status;
-        *value = eh_get(operation->txn, table, ref);
-    }
-    return found(*value != 0);
-}
+#include "python/core/types/keys.h"
 
 /* ---- Both kinds ------------------------------------------------------------------------------ */
 
@@ -88,7 +13,7 @@ static int fetch(View *self, PyObject *key, PyObject **value)
     eh_ref table = view_read(self, &operation), ref = 0;
     if (!table)
         return -1;
-    int status = look_up(&operation, table, key, &ref);
+    int status = key_look_up(&operation, table, key, &ref);
     if (status > 0 && value && !(*value = decode(&operation, ref)))
         status = -1;
     end_read(&operation);
@@ -106,7 +31,7 @@ static int discard(View *self, PyObject *key)
     eh_ref table = view_write(self, &operation), ref;
     if (!table)
         return -1;
-    int status = find_key(&operation, table, key, &ref);
+    int status = key_find(&operation, table, key, KEY_REMOVE, &ref);
     if (status > 0)
         status = found(eh_remove(operation.txn, table, ref) == EH_OK);
     return end_write(&operation, status);
@@ -142,10 +67,11 @@ static PyObject *table_pop_end(View *self, PyObject *last)
     return item;
 }
 
-static int encode_entry(Encoder *encoder, eh_ref table, PyObject *key, PyObject *value, Refs *refs)
+static int encode_entry(Encoder *encoder, eh_ref table, PyObject *key, PyObject *value,
+                        Purpose purpose, Refs *refs)
 {
     eh_ref ref;
-    if (key_for(encoder, table, key, false, &ref) < 0 || refs_push(refs, ref) < 0)
+    if (key_for(encoder, table, key, purpose, &ref) < 0 || refs_push(refs, ref) < 0)
         return -1;
     return value ? refs_push(refs, encode(encoder, value, "[%.80R]", key)) : 0;
 }
@@ -163,11 +89,12 @@ static PyObject *table_put_all(View *self, PyObject *entries)
     Encoder encoder = {.operation = &operation};
     Refs refs = {0};
     PyObject *key, *value;
+    Purpose purpose = PyObject_Size(entries) > 1 ? KEY_PUT_MANY : KEY_PUT;
     int status = 0;
     for (Py_ssize_t i = 0; pairs && status == 0 && PyDict_Next(entries, &i, &key, &value);)
-        status = encode_entry(&encoder, table, key, value, &refs);
+        status = encode_entry(&encoder, table, key, value, purpose, &refs);
     for (Py_ssize_t i = 0; !pairs && status == 0 && i < PyList_GET_SIZE(entries); i++)
-        status = encode_entry(&encoder, table, PyList_GET_ITEM(entries, i), NULL, &refs);
+        status = encode_entry(&encoder, table, PyList_GET_ITEM(entries, i), NULL, purpose, &refs);
     for (size_t i = 0; status == 0 && i < refs.count; i += pairs ? 2 : 1)
         status = check(pairs ? eh_put(operation.txn, table, refs.items[i], refs.items[i + 1])
                              : eh_add(operation.txn, table, refs.items[i]));
@@ -197,6 +124,10 @@ static PyMethodDef table_methods[] = {
     {"_discard", METHOD(table_discard), METH_O, NULL},
     {"_pop_end", METHOD(table_pop_end), METH_O, NULL},
     {"_put_all", METHOD(table_put_all), METH_O, NULL},
+    {"_has_misfiled_key", METHOD(keys_any_misfiled), METH_O, NULL},
+    {"_key_handles", METHOD(keys_with_handles), METH_NOARGS, NULL},
+    {"_key_order", METHOD(keys_order), METH_NOARGS, NULL},
+    {"_refile", METHOD(keys_refile), METH_NOARGS, NULL},
     {"_iterate", METHOD(table_iterate), METH_VARARGS, NULL},
     {"_snapshot", METHOD(view_snapshot), METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
@@ -284,7 +215,7 @@ static int put(Encoder *encoder, eh_ref dict, PyObject *key, PyObject *value)
 {
     eh_txn *txn = encoder->operation->txn;
     eh_ref key_ref = 0;
-    if (!PyUnicode_CheckExact(key) && key_for(encoder, dict, key, false, &key_ref) < 0)
+    if (!PyUnicode_CheckExact(key) && key_for(encoder, dict, key, KEY_PUT, &key_ref) < 0)
         return -1;
     eh_ref value_ref = encode(encoder, value, "[%.80R]", key);
     if (!value_ref)
@@ -340,10 +271,10 @@ static int move(Encoder *encoder, eh_ref dict, PyObject *key, bool last)
 {
     eh_txn *txn = encoder->operation->txn;
     eh_ref key_ref, value = 0;
-    int status = look_up(encoder->operation, dict, key, &value);
+    int status = key_look_up(encoder->operation, dict, key, &value);
     if (status == 0)
         raise_key_error(key);
-    if (status <= 0 || key_for(encoder, dict, key, false, &key_ref) < 0 ||
+    if (status <= 0 || key_for(encoder, dict, key, KEY_PUT, &key_ref) < 0 ||
         check(eh_remove(txn, dict, key_ref)) < 0 || check(eh_put(txn, dict, key_ref, value)) < 0)
         return -1;
     return last ? 0 : move_others_last(txn, dict);

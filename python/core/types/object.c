@@ -72,16 +72,17 @@ static int is_reserved(View *view, PyObject *name)
 
 static PyObject *explain_missing(View *view, PyObject *class, PyObject *name)
 {
-    if (class)
-        return PyErr_Format(PyExc_AttributeError, "'%s' object has no attribute '%U'",
-                            ((PyTypeObject *)class)->tp_name, name);
-    PyObject *value = PyObject_GenericGetAttr((PyObject *)view, name);
-    if (value || !PyErr_ExceptionMatches(PyExc_AttributeError))
-        return value;
-    return PyErr_Format(PyExc_AttributeError,
-                        "this stored '%s' has no attribute '%U', and for methods its class must be "
-                        "given to everheap.register",
-                        Py_TYPE(view)->tp_name, name);
+    if (!class) {
+        PyObject *value = PyObject_GenericGetAttr((PyObject *)view, name);
+        if (value || !PyErr_ExceptionMatches(PyExc_AttributeError))
+            return value;
+        PyErr_Clear();
+    }
+    PyObject *error = PyObject_CallFunctionObjArgs(package.no_attribute, view, name, NULL);
+    if (error)
+        PyErr_SetObject((PyObject *)Py_TYPE(error), error);
+    Py_XDECREF(error);
+    return NULL;
 }
 
 static PyObject *object_getattr(View *self, PyObject *name)

@@ -158,7 +158,8 @@ static PyObject *class_of_type(Operation *operation, eh_ref type)
         return NULL;
     Store *store = operation->store;
     size_t slot = spread(type) % CLASS_CACHE_SIZE;
-    if (same_handle(store->classes[slot].type, handle))
+    Py_ssize_t modules = PyDict_GET_SIZE(package.modules);
+    if (same_handle(store->classes[slot].type, handle) && store->classes[slot].modules == modules)
         return Py_NewRef(store->classes[slot].view_class);
 
     if (check(eh_type_describe(operation->txn, type, &info)) < 0)
@@ -171,6 +172,7 @@ static PyObject *class_of_type(Operation *operation, eh_ref type)
         return NULL;
     }
     store->classes[slot].type = handle;
+    store->classes[slot].modules = modules;
     Py_XSETREF(store->classes[slot].view_class, Py_NewRef(view_class));
     return view_class;
 }
