@@ -200,6 +200,12 @@ class Scope(_core.Scope):
                 pending += members(contents(item)) if ties else item
         return found
 
+    def places(self, store: _core.Store) -> list[tuple[int, int]]:
+        """Store all changes, and give the id of each original with the offset of its copy."""
+        self.push(self.ties.values())
+        ties = [tie for tie in self.ties.values() if tie.key[1] == id(store)]
+        return [(tie.key[0], _core.handle_of(tie.view)[0]) for tie in ties]
+
     def catch_up(self) -> None:
         """Do what could not be done in the middle of a change."""
         latest = next(reversed(self.ties.values()), None)

@@ -31,7 +31,18 @@ class View(_core.View):
     __slots__ = ()
 
     def __deepcopy__(self, memo: dict[Any, Any]) -> Any:
-        return _core.detach(self, memo.setdefault(View, {}))
+        memos = memo.setdefault(View, {})
+        scopes = _core.running_scopes()
+        if not scopes:
+            return _core.detach(self, memos)
+        # A method's original and its stored copy are one object, and so have one deep copy.
+        places = [place for scope in scopes for place in scope.places(_core.store_of(self))]
+        with _core.reading(self):
+            copies = _core.detached_so_far(self, memos)
+            copies.update((offset, memo[plain]) for plain, offset in places if plain in memo)
+            result = _core.detach(self, memos)
+        memo.update((plain, copies[offset]) for plain, offset in places if offset in copies)
+        return result
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
         return reduce_to(_core.detach(self, {}))

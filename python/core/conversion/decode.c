@@ -495,18 +495,25 @@ static PyObject *detach(Operation *operation, eh_ref ref, PyObject *memo)
     return result;
 }
 
+/* Borrowed. */
+static PyObject *memo_for(const Operation *operation, PyObject *memos)
+{
+    PyObject *key = Py_BuildValue("(NK)", PyLong_FromVoidPtr(operation->store),
+                                  (unsigned long long)operation->snapshot);
+    PyObject *empty = key ? PyDict_New() : NULL;
+    PyObject *memo = empty ? PyDict_SetDefault(memos, key, empty) : NULL;
+    Py_XDECREF(empty);
+    Py_XDECREF(key);
+    return memo;
+}
+
 PyObject *detach_view(View *view, PyObject *memos)
 {
     Operation operation;
     if (ties_flush() < 0 || !view_read(view, &operation))
         return NULL;
-    PyObject *key = Py_BuildValue("(NK)", PyLong_FromVoidPtr(view->store),
-                                  (unsigned long long)operation.snapshot);
-    PyObject *empty = key ? PyDict_New() : NULL;
-    PyObject *memo = empty ? PyDict_SetDefault(memos, key, empty) : NULL;
+    PyObject *memo = memo_for(&operation, memos);
     PyObject *result = memo ? detach(&operation, view->handle.ref, memo) : NULL;
-    Py_XDECREF(empty);
-    Py_XDECREF(key);
     end_read(&operation);
     return result;
 }
@@ -520,7 +527,22 @@ static PyObject *module_detach(PyObject *Py_UNUSED(module), PyObject *args)
     return detach_view(view, memos);
 }
 
+/* The copies that detach(view, memos) would start from, by offset. */
+static PyObject *detached_so_far(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    View *view;
+    PyObject *memos;
+    Operation operation;
+    if (!PyArg_ParseTuple(args, "O!O!:detached_so_far", &ViewType, &view, &PyDict_Type, &memos) ||
+        !view_read(view, &operation))
+        return NULL;
+    PyObject *memo = Py_XNewRef(memo_for(&operation, memos));
+    end_read(&operation);
+    return memo;
+}
+
 PyMethodDef decode_functions[] = {
     {"detach", module_detach, METH_VARARGS, NULL},
+    {"detached_so_far", detached_so_far, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
