@@ -61,12 +61,16 @@ def _encode_array(values: Any) -> Tagged:
 
 
 def _is_simple(item: object) -> bool:
-    return type(item) in (bool, int, float, complex, str, bytes)
+    return type(item) in (bool, int, float, complex)
 
 
 def _encode_scalar(scalar: Any) -> Tagged:
     description = _describe(scalar.dtype)
-    if scalar.dtype.kind in "biufcSU" and _is_simple(scalar.item()):
+    if isinstance(scalar, str | bytes):
+        # item() would drop NULs at the end.
+        text: Any = str if isinstance(scalar, str) else bytes
+        return _core.VALUE, text.__getitem__(scalar, slice(None)), "numpy.scalar", description
+    if scalar.dtype.kind in "biufc" and _is_simple(scalar.item()):
         return _core.VALUE, scalar.item(), "numpy.scalar", description
     return _core.VALUE, scalar.tobytes(), "numpy.raw_scalar", description
 

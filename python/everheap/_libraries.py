@@ -6,7 +6,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from everheap import _core, _sharing
+from everheap import _core, _mirror, _sharing
 from everheap._attributes import Attributes
 from everheap._detach import detach
 from everheap._errors import Error
@@ -91,6 +91,21 @@ def _yaml(module: Any) -> None:
             )
 
 
+def _pandas_json(module: Any) -> None:
+    """Its encoder would write a view in a cell as the public attributes that it has: none."""
+    dumps = module.ujson_dumps
+
+    @functools.wraps(dumps)
+    def dumps_views(*arguments: Any, **options: Any) -> Any:
+        listings = _mirror.listings
+        text = dumps(*arguments, **options)
+        if listings == _mirror.listings or options.get("default_handler"):
+            return text
+        return dumps(*arguments, **options | {"default_handler": detach})
+
+    module.ujson_dumps = dumps_views
+
+
 def _joblib_pool(module: Any) -> None:
     """The pickler of its backend "multiprocessing" has no registry."""
 
@@ -111,6 +126,7 @@ def teach() -> None:
     when_imported("pprint", _pprint)
     when_imported("IPython.core.guarded_eval", _ipython)
     when_imported("yaml.representer", _yaml)
+    when_imported("pandas.io.json._json", _pandas_json)
     when_imported("joblib.pool", _joblib_pool)
     when_imported("kombu.utils.json", _kombu)
     for loky in ("loky", "joblib.externals.loky"):

@@ -16,7 +16,14 @@ _JSON_REFUSALS = {
     ("flask.json.provider", "_default"),
 }
 _REFUSING = {function for _, function in _JSON_REFUSALS}
-_JSON_ENCODERS = {("json.encoder", "iterencode"), ("simplejson.encoder", "iterencode")}
+_JSON_ENCODERS = {
+    ("json.encoder", "iterencode"),
+    ("simplejson.encoder", "iterencode"),
+    ("pandas.io.json._json", "write"),
+}
+
+# How often one has been asked for its attributes, which is how pandas meets what it cannot encode.
+listings = 0
 
 
 def _place(frame: FrameType | None) -> tuple[object, str] | None:
@@ -59,6 +66,11 @@ class Mirroring:
                 stacklevel=2,
             )
         return repr(self)
+
+    def __dir__(self) -> list[str]:
+        global listings
+        listings += 1
+        return dir(type(self))
 
     def copy(self) -> Any:
         raise NotImplementedError

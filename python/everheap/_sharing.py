@@ -118,7 +118,8 @@ class Reference:
         self.subject = subject
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return send(self.subject)
+        receive, arguments = send(self.subject)
+        return receive, tuple(Reference(x) if isinstance(x, Store) else x for x in arguments)
 
 
 def reference(subject: Any) -> object:

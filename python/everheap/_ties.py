@@ -16,19 +16,15 @@ The extension calls the functions at the end of this module, and the methods of 
 
 import collections
 import contextlib
-import gc
 import os
 import sys
 from collections.abc import Iterable, Iterator
-from types import CellType, CoroutineType, FunctionType, GeneratorType, MethodType
 from typing import Any
 
-from everheap import _core, _lost_changes
-from everheap._classes import has_plain_state
+from everheap import _core, _lost_changes, _results
 from everheap._contents import (
     contents,
     differs,
-    is_container,
     is_empty,
     members,
     refill,
@@ -38,9 +34,6 @@ from everheap._contents import (
 from everheap._errors import ClosedError, ReadOnlyError, Site, StaleError
 
 _PRUNE_AT_LEAST = 256
-_RESULT_DEPTH_MAX = 100
-_CARRIED_DEPTH_MAX = 5
-_CARRIERS = {tuple, CellType, CoroutineType, FunctionType, GeneratorType, MethodType}
 
 # Every tie of this process, by the id of its view.
 _by_view: dict[int, "_Tie"] = {}
@@ -220,7 +213,8 @@ class Scope(_core.Scope):
             self.push(ties)
             if len(self.ties) > self.prune_at:
                 self.prune_at = 2 * len(self.ties)
-                self.push(self.ties.values())
+                self.prune()
+                self.push(tie for tie in list(self.ties.values()) if not tie.references())
                 self.prune()
                 self.prune_at = max(_PRUNE_AT_LEAST, 2 * len(self.ties))
 
@@ -250,10 +244,10 @@ class Scope(_core.Scope):
             self.prune()
             if self.ties and isinstance(error, StopIteration):
                 box, error.value, error.args = [error.value], None, ()
-                self.put_views_in(box, 0, {})
+                _results.put_views_in(box, self.tie_of)
                 error.value, error.args = box[0], tuple(box)
             elif self.ties:
-                self.put_views_in(box, 0, {})
+                _results.put_views_in(box, self.tie_of)
         finally:
             if self.running == 1 and not self.runs:
                 self.close()
@@ -263,54 +257,6 @@ class Scope(_core.Scope):
         self.runs -= 1
         if self.tied and not self.running and not self.runs:
             self.close()
-
-    def put_views_in(self, plain: Any, depth: int, tuples: dict[int, Any]) -> None:
-        """Replace the originals in something that only the result holds."""
-        held = contents(plain)
-        changed = False
-        for place in list(held) if type(held) is dict else range(len(held)):
-            # Besides the argument, `plain` and `held` refer to it.
-            is_own = sys.getrefcount(held[place]) == 3
-            if (view := self.as_result(held[place], is_own, depth, tuples)) is not held[place]:
-                held[place], changed = view, True
-            del view
-        if type(held) is dict:
-            keys = [self.as_result(key, False, depth, tuples) for key in held]
-            if _core.common_start(keys, list(held)) < len(keys):
-                held, changed = dict(zip(keys, held.values(), strict=True)), True
-        if changed:
-            refill(plain, held)
-
-    def as_result(self, value: Any, is_own: bool, depth: int, tuples: dict[int, Any]) -> Any:
-        cls = type(value)
-        if cls in (str, int, float) or depth > _RESULT_DEPTH_MAX:
-            return value
-        if tie := self.tie_of(value):
-            return tie.view
-        if issubclass(cls, tuple) and (cls is tuple or hasattr(cls, "_fields")):
-            if id(value) not in tuples:
-                # Besides the argument, a tuple and this loop refer to it.
-                items = [
-                    self.as_result(item, is_own and sys.getrefcount(item) == 3, depth + 1, tuples)
-                    for item in value
-                ]
-                same = _core.common_start(items, list(value)) == len(items)
-                tuples[id(value)] = value, value if same else tuple.__new__(cls, items)
-            return tuples[id(value)][1]
-        if is_own and (is_container(value) or has_plain_state(cls)):
-            self.put_views_in(value, depth + 1, tuples)
-        elif is_own or cls in _CARRIERS:
-            self.note_carried(value)
-        return value
-
-    def note_carried(self, carrier: object) -> None:
-        """A closure or an iterator takes originals with it, and views cannot be put in there."""
-        level = [carrier]
-        for _ in range(_CARRIED_DEPTH_MAX):
-            inside = gc.get_referents(*level)[:_PRUNE_AT_LEAST]
-            for tie in filter(None, map(self.tie_of, inside)):
-                tie.lent = True
-            level = [item for item in inside if type(item) in _CARRIERS]
 
     def tie_of(self, plain: object) -> _Tie | None:
         """In whichever store."""

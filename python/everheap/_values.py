@@ -302,7 +302,8 @@ def _fields_key_encoder(cls: type, owner: Any, name: str) -> Encoder:
 
 def _with_default(field: str, default: object) -> object:
     """What was stored before there was such a field is filed with the default of the time."""
-    return field, default if type(default) in (bool, int, float, str, bytes) else None
+    text = repr(default)
+    return field, None if isinstance(default, frozenset) or " at 0x" in text else text
 
 
 @functools.lru_cache(maxsize=1024)

@@ -30,7 +30,8 @@ def stored(store):
 
 
 def pytest_collection_modifyitems(items):
-    """Forking beside threads is on purpose."""
+    """Forking beside threads is on purpose, and a correct program is not warned of lost changes."""
     for item in items:
         if item.path.parent.name == "python":
             item.add_marker(pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning"))
+            item.add_marker(pytest.mark.filterwarnings("error::everheap.LostChangeWarning"))

@@ -158,7 +158,7 @@ class Writer:
 
     def result(self):
         x, y = (f"anchored(ROOT[0], {self.name()})" for _ in range(2))
-        return self.random.choice([x, x, f"({x}, 1, ({y},))", f"[{x}, {{0: {y}}}]"])
+        return self.random.choice([x, x, f"({x}, 1, ([{y}],))", f"[{x}, {{0: {y}}}]"])
 
     def call(self, level, in_coroutine=False):
         x, y, n = self.random.choice(NAMES), self.name(), self.random.randrange(4)

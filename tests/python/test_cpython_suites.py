@@ -5,6 +5,7 @@ Each deliberate difference must still fail, and is explained in docs/python-type
 
 import itertools
 import unittest
+import warnings
 
 import pytest
 
@@ -52,7 +53,9 @@ def run_case(suite, name, maker):
     [*cases(mapping_tests.TestHashMappingProtocol, dict), *cases(list_tests.CommonTest, list)],
 )
 def test_view(store, suite, plain, name):
-    run_case(suite, name, view_maker(store, plain))
+    # Some set an attribute on the original of a key, to make its hash fail from then on.
+    with warnings.catch_warnings(action="ignore", category=everheap.LostChangeWarning), store:
+        run_case(suite, name, view_maker(store, plain))
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,12 @@ import asyncio
 import collections
 import contextlib
 import functools
+import gc
 import inspect
 import re
+import types
 import typing
+import warnings
 import weakref
 
 import networkx
@@ -14,6 +17,8 @@ import pytest
 from bystanders import in_child
 
 import everheap
+
+Pair = collections.namedtuple("Pair", "left right")
 
 
 class Tree:
@@ -90,10 +95,9 @@ def test_each_kind_of_container_follows_its_original_until_the_method_ends(store
     tree = stored(Tree())
     with pytest.raises(LookupError):
         tree.do(work)
-    plain.clear()
     assert repr(tree.first) == repr(expected) and tree.second[0] is tree.first
     tree.third = plain
-    assert len(tree.third) == 0
+    assert tree.third is not tree.first
 
 
 def test_storing_a_tied_object_again_stores_its_changes_at_once(stored):
@@ -113,6 +117,210 @@ def test_a_child_forked_by_a_method_is_not_in_it(store):
 
     store["tree"] = Tree()
     assert store["tree"].do(lambda _: in_child(in_the_child)) is False
+
+
+def test_a_method_sees_one_object_by_either_name_and_its_last_write_wins(stored):
+    def work(tree):
+        errors = tree.errors = []
+        tree.do(lambda same: same.errors.append("bad"))
+        status = tree.status = {"state": "new"}
+        status["state"] = "running"
+        tree.status["state"] = "done"
+        assert tree.errors is errors and everheap.detach(tree).errors == ["bad"]
+        assert everheap.store_of(errors) is everheap.store_of(tree)
+        return list(errors), everheap.identity(status)
+
+    tree = stored(Tree())
+    assert tree.do(work) == (["bad"], everheap.identity(tree.status))
+    assert tree.status == {"state": "done"}
+
+
+def test_a_method_without_the_original_changes_the_store_at_once(stored):
+    def work(tree):
+        tree.log = {}
+        tree.log.setdefault("lines", []).append(1)
+        tree.log["lines"].append(2)
+        return in_child(lambda: everheap.detach(tree.log))
+
+    assert stored(Tree()).do(work) == {"lines": [1, 2]}
+
+
+def test_a_stored_original_is_found_as_a_key(stored):
+    def work(tree):
+        child = Tree()
+        tree.tags.add(child)
+        return child in tree.tags and next(iter(tree.tags)) is child
+
+    assert stored(Tree()).do(work)
+
+
+def test_results_hold_views_wherever_they_are(stored):
+    def work(tree):
+        entry = tree.entry = {}
+        return Pair(entry, [(entry,), {"key": entry}, types.SimpleNamespace(field=entry)])
+
+    tree = stored(Tree())
+    first, (inner, table, space) = result = tree.do(work)
+    assert type(result) is Pair
+    assert first is inner[0] is table["key"] is space.field is tree.entry
+
+
+def test_changes_of_another_process_are_merged_or_else_refused(stored):
+    def both_ways(plain, ours, theirs):
+        def work(tree):
+            tree.value = plain
+            in_child(lambda: theirs(tree.value))
+            ours(plain)
+
+        tree.do(work)
+        return tree.value
+
+    tree = stored(Tree())
+    assert both_ways({}, lambda d: d.update(a=1), lambda d: d.update(b=2)) == {"a": 1, "b": 2}
+    assert both_ways([0], lambda x: x.append(2), lambda x: x.append(1)) == [0, 1, 2]
+    with pytest.raises(everheap.Error, match="cannot be merged"):
+        both_ways([0, 1], list.reverse, lambda items: items.append(2))
+    assert tree.value == [0, 1, 2]
+
+
+def test_a_block_in_a_method_covers_the_originals(stored):
+    def work(tree):
+        items = tree.items = []
+        items.append("before")
+        with contextlib.suppress(LookupError), everheap.store_of(tree).write():
+            tree.items.append("undone")
+            raise LookupError
+        with everheap.store_of(tree).write():
+            items.append("kept")
+        return list(items), in_child(lambda: list(tree.items))
+
+    assert stored(Tree()).do(work) == (["before", "kept"],) * 2
+
+
+def test_what_cannot_be_stored_does_not_cost_the_other_changes(stored):
+    def work(tree):
+        good, bad = tree.good, tree.bad = [], [0]
+        good.append(1)
+        with pytest.raises(TypeError):
+            tree.other = [good, len]
+        bad.append(len)
+
+    tree = stored(Tree())
+    with pytest.raises(TypeError, match="builtin_function"):
+        tree.do(work)
+    assert (tree.good, tree.bad) == ([1], [0])
+
+
+class Job:
+    def numbers(self):
+        seen = self.seen = []
+        try:
+            while True:
+                seen.append((yield seen))
+        finally:
+            seen.append("closed")
+
+    @contextlib.contextmanager
+    def session(self):
+        notes = self.notes = {}
+        try:
+            yield notes
+        except LookupError:
+            notes["failed"] = dict(notes)
+
+    @contextlib.asynccontextmanager
+    async def attempt(self):
+        steps = self.steps = []
+        yield steps
+        await asyncio.sleep(0)
+        steps.append(len(steps))
+
+    async def check(self, errors, name):
+        await asyncio.sleep(0)
+        errors.append(name)
+        await asyncio.sleep(0)
+        self.errors.append(name.upper())
+
+    async def check_all(self):
+        errors = self.errors = []
+        await asyncio.gather(self.check(errors, "a"), self.check(errors, "b"))
+        return errors, len(errors)
+
+    async def endless(self):
+        state = self.state = {}
+        try:
+            yield
+        finally:
+            await asyncio.sleep(0)
+            state["closed"] = True
+
+    def fill(self, value):
+        items = self.items = []
+        items.append(value)
+
+    cached = functools.cache(fill)
+    partly = functools.partialmethod(fill, 1)
+    dispatched = functools.singledispatchmethod(fill)
+
+
+def test_a_generator_and_its_consumer_share_what_it_stored(stored):
+    job = stored(Job())
+    numbers = job.numbers()
+    assert inspect.isgeneratorfunction(job.numbers) and inspect.isgenerator(numbers)
+    assert next(numbers) is job.seen
+    job.seen.append("outside")
+    numbers.send(1)
+    assert in_child(lambda: list(job.seen)) == ["outside", 1]
+    del numbers
+    assert job.seen == ["outside", 1, "closed"]
+
+
+def test_a_context_manager_and_its_body_do_too(stored):
+    job = stored(Job())
+    with job.session() as notes:
+        notes["a"] = 1
+        raise LookupError
+    assert notes is job.notes and notes == {"a": 1, "failed": {"a": 1}}
+
+    async def main():
+        async with job.attempt() as steps:
+            steps.append("body")
+
+    asyncio.run(main())
+    assert job.steps == ["body", 1]
+
+
+def test_the_tasks_of_a_coroutine_share_its_objects(stored):
+    job = stored(Job())
+    errors, count = asyncio.run(job.check_all())
+    assert errors is job.errors and (errors, count) == (["a", "b", "A", "B"], 4)
+
+
+def test_the_event_loop_cancels_and_closes_methods_quietly(stored, caplog):
+    job, kept = stored(Job()), []
+
+    async def main():
+        asyncio.create_task(job.check_all()).cancel()
+        kept.append(job.endless())
+        await anext(kept[0])
+
+    with warnings.catch_warnings(record=True, action="always") as seen:
+        asyncio.run(main())
+        gc.collect()
+    assert job.state == {"closed": True} and not seen and not caplog.records
+    with pytest.warns(RuntimeWarning, match="Job.check_all' was never awaited") as seen:
+        job.check_all()
+    assert len(seen) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"), [("cached", [1]), ("partly", []), ("dispatched", [1])]
+)
+def test_what_a_descriptor_makes_is_a_method(stored, name, arguments):
+    job = stored(Job())
+    getattr(job, name)(*arguments)
+    assert job.items == [1]
+    job.cached.cache_clear()
 
 
 def test_what_a_method_rolled_back_is_stored_afresh(stored):

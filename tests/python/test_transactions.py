@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -215,8 +216,36 @@ def test_a_write_block_that_outlives_its_outer_one_is_undone_loudly(store):
 def test_closing_inside_a_write_block_is_loud(store, path):
     with pytest.raises(everheap.ClosedError, match="undone"), store.write():
         store["a"] = 1
-        store.close()
+        with pytest.warns(everheap.LostChangeWarning, match="closed while"):
+            store.close()
     assert not everheap.open(path)
+
+
+@pytest.mark.parametrize("ending", ["close", "drop", "outer commit"])
+@pytest.mark.parametrize("changed", [False, True])
+def test_a_suspended_block_is_not_dropped_in_silence(store, path, ending, changed):
+    def numbers():
+        with store.write():
+            yield 1
+
+    with warnings.catch_warnings(record=True, action="always") as seen:
+        with store.write() if ending == "outer commit" else contextlib.nullcontext():
+            suspended = numbers()
+            next(suspended)
+            if changed:
+                store["unrelated"] = 1
+        if ending == "close":
+            store.close()
+        del suspended
+    assert [(w.category, w.filename) for w in seen] == [
+        (everheap.LostChangeWarning, __file__)
+    ] * changed
+    assert not everheap.open(path)
+
+
+def test_copying_inside_a_write_block_is_refused_in_pythons_words(store, tmp_path):
+    with store.write(), pytest.raises(everheap.Error, match=r"^copy_to\(\).*write\(\)"):
+        store.copy_to(tmp_path / "copy")
 
 
 def test_an_abandoned_block_gives_up_the_lock(store):
@@ -225,7 +254,8 @@ def test_an_abandoned_block_gives_up_the_lock(store):
     store["a"] = 1
     with pytest.raises(RuntimeError):
         block.__enter__()
-    del block
+    with pytest.warns(everheap.LostChangeWarning, match="unfinished"):
+        del block
     assert in_thread(lambda: store.setdefault("a", 2)) == 2
 
 

@@ -6,6 +6,7 @@ import copy
 import gc
 import json
 import pickle
+import shutil
 import sys
 import threading
 import tracemalloc
@@ -54,6 +55,21 @@ def test_one_object_has_one_view_and_a_view_is_linked(store):
     assert store["favourite"]["node"] is nodes[7]
     assert all(store["nodes"][number] is node for number, node in enumerate(nodes))
     assert len(set(map(id, nodes))) == 1000
+
+
+def test_identity_outlasts_the_view(store, path):
+    store.update(nodes=[{"id": number} for number in range(101)], text="a")
+    identities = [everheap.identity(node) for node in store["nodes"]]
+    assert len(set(identities)) == 101
+    with everheap.open(path, "r") as other:
+        assert everheap.identity(other["nodes"][7]) == identities[7]
+    assert in_child(lambda: everheap.identity(store["nodes"][7])) == identities[7]
+    with pytest.raises(TypeError, match="expected a view"):
+        everheap.identity(store["text"])
+
+    shutil.copytree(path, path.with_name("twin"))
+    with everheap.open(path.with_name("twin")) as twin:
+        assert everheap.identity(twin["nodes"][7]) not in identities
 
 
 def test_sharing_and_cycles_are_kept(stored):
@@ -127,7 +143,7 @@ def test_a_view_of_what_another_process_freed_is_stale(store):
 
     in_child(replace)
     for use in (view.__len__, view.pop, items.__next__, lambda: store.update(again=view)):
-        with pytest.raises(everheap.StaleError):
+        with pytest.raises(everheap.StaleError, match=r"store\.read\(\)"):
             use()
     assert "stale" in repr(view)
 

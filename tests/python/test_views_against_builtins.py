@@ -95,10 +95,12 @@ class Mirror(RuleBasedStateMachine):
         self.model = self.empty()
         self.blocks = []
         self.store = everheap.open(self.path, sync=False)
-        self.store["subject"] = self.model
+        self.store["subject"] = self.empty()
         self.view = self.store["subject"]
 
     def teardown(self):
+        while self.blocks:
+            self.end_or_reopen(keep=False)
         self.store.close()
         check(self.path)
         self.directory.cleanup()

@@ -77,7 +77,7 @@ static Scope *scope_of(Call *call)
 
 /* ---- Running --------------------------------------------------------------------------------- */
 
-/* Gives the token that undoes it. */
+/* `token` is for the end. */
 static Call *begin(Scope *scope, Call *outer, PyObject **token)
 {
     Call *call = (Call *)PyType_GenericAlloc(&CallType, 0);
@@ -100,6 +100,7 @@ static PyObject *end(Call *call, PyObject *token, PyObject *result)
     if (call->scope && call->running)
         call->scope->running--;
     call->running = false;
+    call->outer = NULL;
     calls_running--;
     if (PyContextVar_Reset(innermost, token) < 0)
         Py_CLEAR(result);
@@ -150,7 +151,7 @@ PyObject *method_call(PyObject *function, PyObject *const *args, size_t count, P
         return NULL;
     uint64_t first = ties_made;
     PyObject *result = PyObject_Vectorcall(function, args, count, names);
-    bool later = result && Py_REFCNT(result) == 1 && runs_later(result);
+    bool later = result && call->running && Py_REFCNT(result) == 1 && runs_later(result);
     if (later) {
         Scope *scope = scope_of(call);
         Py_SETREF(result, scope
