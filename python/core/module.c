@@ -7,7 +7,7 @@
 #include "python/core/types/object.h"
 #include "python/core/types/private_tables.h"
 #include "python/core/types/store.h"
-#include "python/core/types/tie_functions.h"
+#include "python/core/types/tie.h"
 #include "python/core/types/transaction.h"
 #include "python/core/types/view_functions.h"
 #include "python/core/views/pinned_bytes.h"
@@ -53,10 +53,10 @@ static int claim_for_interpreter(void)
 
 static int populate(PyObject *module)
 {
-    PyTypeObject *const types[] = {&StoreType,      &TransactionType, &ViewType,
-                                   &TableViewType,  &DictViewType,    &SetViewType,
-                                   &ListViewType,   &IteratorType,    &PinnedType,
-                                   &ObjectViewType, &WeakrefViewType, &ScopeType};
+    PyTypeObject *const types[] = {
+        &StoreType,       &TransactionType, &ViewType,     &TableViewType, &DictViewType,
+        &SetViewType,     &ListViewType,    &IteratorType, &PinnedType,    &ObjectViewType,
+        &WeakrefViewType, &ScopeType,       &TieType};
     PyMethodDef *const groups[] = {view_functions,         object_functions,      decode_functions,
                                    transaction_functions,  method_call_functions, tie_functions,
                                    private_table_functions};

@@ -25,6 +25,12 @@ def is_container(plain: object) -> bool:
     return issubclass(type(plain), (dict, *_SEQUENCES))
 
 
+def has_only_dict(plain: object) -> bool:
+    """Whether it is an instance whose contents are its __dict__."""
+    cls = type(plain)
+    return bool(cls.__dictoffset__) and not is_container(plain) and not slots_of(cls)
+
+
 def contents(plain: Any) -> Contents:
     cls = type(plain)
     if cls in _SEQUENCES:
@@ -48,7 +54,7 @@ def members(held: Contents) -> Iterable[Any]:
 
 
 def differs(plain: Any, before: Contents) -> bool:
-    now = plain if type(plain) is type(before) else contents(plain)
+    now = contents(plain)
     return len(now) != len(before) or _core.common_start(now, before) != len(now)
 
 

@@ -93,11 +93,11 @@ def report_filled(store: _core.Store, suspects: list[tuple[Any, ...]]) -> None:
 # ---- What a method leaves behind
 
 
-def watch_stray(original: Any, view: _core.View, site: Site) -> None:
+def watch_stray(original: Any, before: Contents, view: _core.View, site: Site) -> None:
     """For an original that outlives a method, which stored it empty or read it back."""
     store: Any = _core.store_of(view)
     strays = store._records.strays
-    strays.append((Suspect(original, _core.handle_of(view), site), contents(original)))
+    strays.append((Suspect(original, _core.handle_of(view), site), before))
     # The oldest goes when nothing else holds it, or when there are too many.
     while len(strays) > _STRAYS_MAX or sys.getrefcount(strays[0][0].original) == 2:
         _check_stray(store, *strays.popleft())

@@ -42,10 +42,12 @@ class Mirroring:
 
     @property  # type: ignore[misc]
     def __class__(self) -> type[Any]:
-        caller = sys._getframe().f_back
+        try:
+            caller = sys._getframe(1)
+        except ValueError:
+            return self._plain
         if (
-            caller
-            and caller.f_code.co_name in _REFUSING
+            caller.f_code.co_name in _REFUSING
             and _place(caller) in _JSON_REFUSALS
             and issubclass(self._plain, dict | list)
         ):

@@ -23,30 +23,33 @@ from typing import Any
 
 from everheap import _core, _lost_changes, _results
 from everheap._contents import (
+    Contents,
     contents,
-    differs,
+    has_only_dict,
     is_empty,
     members,
     refill,
     store_changes,
     stored_contents,
 )
-from everheap._errors import ClosedError, ReadOnlyError, Site, StaleError
+from everheap._errors import ClosedError, ReadOnlyError, Site
 
 _PRUNE_AT_LEAST = 256
+_PRUNE_ROUNDS = 16
 
 # Every tie of this process, by the id of its view.
 _by_view: dict[int, "_Tie"] = {}
 
 
-class _Tie:
+class _Tie(_core.Tie):
     """An original and its copy, and what each held when the two last agreed."""
 
-    __slots__ = ("before", "digest", "key", "lent", "plain", "scope", "serial", "site", "view")
+    __slots__ = ("key", "lent", "scope", "serial", "site")
 
     def __init__(self, scope: "Scope", serial: int, site: Site, plain: Any, view: Any) -> None:
         self.scope, self.serial, self.site, self.plain, self.view = scope, serial, site, plain, view
         self.key = id(plain), id(_core.store_of(view))
+        self.only_dict = has_only_dict(plain)
         self.before, self.digest = contents(plain), _core.digest(view)
         self.lent = not self.before  # whether the program may take the original for the copy
         if undone := scope.ties.get(self.key):
@@ -59,36 +62,37 @@ class _Tie:
             _core.set_tied(self.view, False)
             del self.scope.ties[self.key], _by_view[id(self.view)]
             self.scope.awaited.discard(self)
-            self.plain = self.before = self.view = None
+            self.scope.touched.discard(self)
+            self.view = self.before = self.plain = None
+
+    def contents(self) -> Contents:
+        return contents(self.plain)
 
     def references(self) -> int:
         """Those to the original, but for the tie's own."""
         return sys.getrefcount(self.plain) - 2
 
-    def has_changed(self) -> bool:
-        return self.view is not None and differs(self.plain, self.before)
-
-    def is_outdated(self) -> bool:
-        """Whether the copy has changed. One that was undone or freed takes the tie with it."""
-        try:
-            return self.view is not None and _core.digest(self.view) != self.digest
-        except StaleError:
+    def digest_now(self) -> int | None:
+        """A copy that was undone or freed takes the tie with it."""
+        digest: int | None = None if self.view is None else _core.digest(self.view)
+        if digest is None:
             self.cut()
-            return False
+        return digest
 
     def push(self) -> None:
-        shared = self.is_outdated()
-        if self.has_changed():
-            now = contents(self.plain)
+        if (digest := self.digest_now()) is not None and self.has_changed():
+            now, shared = self.contents(), digest != self.digest
             store_changes(self.view, self.before, now, shared)
             self.before, self.digest = now, _core.digest(self.view)
             if shared:
                 self.pull()
 
     def pull(self) -> None:
-        with _core.reading(self.view):
-            refill(self.plain, stored_contents(self.view))
-            self.before, self.digest = contents(self.plain), _core.digest(self.view)
+        if self.view is not None:
+            with _core.reading(self.view):
+                if (digest := self.digest_now()) is not None:
+                    refill(self.plain, stored_contents(self.view))
+                    self.before, self.digest = self.contents(), digest
 
 
 def _push_together(ties: list[_Tie]) -> list[Exception]:
@@ -112,9 +116,12 @@ class Scope(_core.Scope):
     """The ties of an outermost method, of those that it calls, and of what they leave to be run."""
 
     def __init__(self) -> None:
-        # By the ids of the original and the store. Containers come after their items.
+        # By the ids of the original and the store. The newest is last.
         self.ties: dict[tuple[int, int], _Tie] = {}
-        self.stores: set[int] = set()
+        self.stores: dict[int, _core.Store] = {}
+        # No copy has changed unseen but those in `touched`, while the surprises are still these.
+        self.surprises: list[int | None] = []
+        self.touched: set[_Tie] = set()
         self.awaited: set[_Tie] = set()  # assigned empty, and so likely to be filled by others
         self.buffers: dict[int, _lost_changes.StoredBuffer] = {}
         self.to_update: list[_Tie] = []
@@ -129,7 +136,9 @@ class Scope(_core.Scope):
         self.tied = True
         for plain, view in zip(pairs[::2], pairs[1::2], strict=True):
             tie = _Tie(self, serial, site, plain, view)
-        self.stores.add(tie.key[1])
+        if tie.key[1] not in self.stores:
+            self.stores[tie.key[1]] = _core.store_of(tie.view)
+            self.surprises.append(_core.surprises(tie.view))
         if not tie.before and not self.busy:
             self.awaited.add(tie)
         self.due |= len(self.ties) > self.prune_at
@@ -146,7 +155,7 @@ class Scope(_core.Scope):
 
     def push(self, ties: Iterable[_Tie]) -> None:
         """Store what has changed, in one commit. What cannot be stored does not stop the rest."""
-        changed = [tie for tie in list(ties) if tie.has_changed()]
+        changed = _core.changed_ties(ties)
         if not changed or self.busy:
             return
         errors = []
@@ -162,19 +171,23 @@ class Scope(_core.Scope):
     def update(self, ties: Iterable[_Tie]) -> None:
         """Let the originals show what has been done to the copies."""
         with contextlib.suppress(ClosedError):
-            outdated = [tie for tie in list(ties) if tie.is_outdated()]
-            if outdated:
+            if outdated := _core.outdated_ties(ties):
                 self.push(outdated)
                 with self.working():
-                    for tie in filter(_Tie.is_outdated, outdated):
+                    for tie in _core.outdated_ties(outdated):
                         tie.pull()
 
     def prune(self) -> None:
         """Cut the ties of originals that nothing can change any more."""
-        for order in (reversed, list, reversed):
-            for tie in order(list(self.ties.values())):
-                if not tie.references() and not tie.has_changed():
-                    tie.cut()
+        # Each round frees the items of those in the last. A deep chain may stay for now.
+        for _ in range(_PRUNE_ROUNDS):
+            unchanged = [
+                tie for tie in _core.unheld_ties(self.ties.values()) if not tie.has_changed()
+            ]
+            if not unchanged:
+                break
+            for tie in unchanged:
+                tie.cut()
 
     def within(self, roots: Iterable[Any], store: int | None = None) -> list[_Tie]:
         """The ties of `roots`, and of all that those lead to through tuples and originals."""
@@ -214,7 +227,7 @@ class Scope(_core.Scope):
             if len(self.ties) > self.prune_at:
                 self.prune_at = 2 * len(self.ties)
                 self.prune()
-                self.push(tie for tie in list(self.ties.values()) if not tie.references())
+                self.push(_core.unheld_ties(self.ties.values()))
                 self.prune()
                 self.prune_at = max(_PRUNE_AT_LEAST, 2 * len(self.ties))
 
@@ -223,7 +236,11 @@ class Scope(_core.Scope):
     def enter(self, sent: Any) -> Any:
         """A generator or coroutine is about to go on, with what this returns."""
         if self.running == 1:
-            self.update(self.ties.values())
+            with contextlib.suppress(ClosedError):
+                now = list(map(_core.surprises, self.stores.values()))
+                unsure = now != self.surprises or None in now
+                self.update(self.ties.values() if unsure else self.touched)
+                self.surprises = now
         return read(sent) if isinstance(sent, _core.View) else sent
 
     def end_inner(self, first_serial: int, box: list[Any], error: BaseException | None) -> None:
@@ -279,7 +296,7 @@ class Scope(_core.Scope):
                 inner = collections.Counter(id(item) for t in ties for item in members(t.before))
                 for tie in lent:
                     if tie not in given and tie.references() > 2 * inner[id(tie.plain)]:
-                        _lost_changes.watch_stray(tie.plain, tie.view, tie.site)
+                        _lost_changes.watch_stray(tie.plain, tie.before, tie.view, tie.site)
             _lost_changes.check_buffers(self.buffers)
         finally:
             self.forget()
@@ -288,6 +305,7 @@ class Scope(_core.Scope):
         for tie in list(self.ties.values()):
             tie.cut()
         self.given, self.buffers, self.to_update = [], {}, []
+        self.stores, self.surprises = {}, []
         self.tied = self.due = False
 
 
@@ -311,16 +329,21 @@ def read(view: _core.View) -> Any:
 def use(view: _core.View, writing: bool) -> None:
     """The view of a tied copy is about to be used, by someone who had it from elsewhere."""
     tie = _by_view.get(id(view))
-    if tie is None or tie.scope.busy or not tie.scope.running:
+    if tie is None:
         return
     scope = tie.scope
-    if scope in _core.running_scopes():
+    is_ours = scope in _core.running_scopes()
+    if is_ours and scope.busy:
+        return
+    if writing:
+        scope.touched.add(tie)
+    if is_ours:
         if not _core.is_mid_change(view):
             scope.push([tie])
         if writing:
             scope.to_update.append(tie)
             scope.due = True
-    elif writing and tie in scope.awaited and tie.references():
+    elif writing and scope.running and tie in scope.awaited and tie.references():
         scope.awaited.discard(tie)
         _lost_changes.report_unseen(tie.plain, tie.site)
 
@@ -331,7 +354,7 @@ def find(plain: object, store: _core.Store, storing: bool) -> _core.View | None:
     for scope in _core.running_scopes():
         if tie := scope.ties.get((id(plain), id(store))):
             if storing and not scope.busy:
-                scope.to_update += filter(_Tie.has_changed, scope.within([plain], id(store)))
+                scope.to_update += _core.changed_ties(scope.within([plain], id(store)))
                 scope.due |= bool(scope.to_update)
             return tie.view  # type: ignore[no-any-return]
     return None
@@ -348,7 +371,7 @@ def undo(store: _core.Store) -> None:
     for scope in _core.running_scopes():
         with scope.working(), contextlib.suppress(ClosedError):
             ties = [tie for tie in scope.ties.values() if tie.key[1] == id(store)]
-            for tie in [tie for tie in ties if tie.is_outdated() or tie.has_changed()]:
+            for tie in dict.fromkeys(_core.outdated_ties(ties) + _core.changed_ties(ties)):
                 tie.pull()
 
 

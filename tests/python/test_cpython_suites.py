@@ -1,6 +1,6 @@
 """CPython's own tests of mappings and lists, run on views.
 
-Each deliberate difference must still fail, and is explained in docs/python-types.md.
+Each deliberate difference must still fail, and is explained in docs/python-libraries.md.
 """
 
 import itertools

@@ -216,6 +216,7 @@ class Job:
         seen = self.seen = []
         try:
             while True:
+                self.length = len(seen)
                 seen.append((yield seen))
         finally:
             seen.append("closed")
@@ -271,8 +272,14 @@ def test_a_generator_and_its_consumer_share_what_it_stored(stored):
     job.seen.append("outside")
     numbers.send(1)
     assert in_child(lambda: list(job.seen)) == ["outside", 1]
+    in_child(lambda: job.seen.insert(0, "another process"))
+    numbers.send(2)
+    assert job.length == 4
+    with contextlib.suppress(LookupError), everheap.store_of(job).write():
+        numbers.send("undone")
+        raise LookupError
     del numbers
-    assert job.seen == ["outside", 1, "closed"]
+    assert job.seen == ["another process", "outside", 1, 2, "closed"]
 
 
 def test_a_context_manager_and_its_body_do_too(stored):

@@ -99,7 +99,7 @@ def test_migrate(path, tmp_path):
         assert store["graph"]["next"] is store["graph"]
 
 
-@pytest.mark.parametrize("page", ["python.md", "python-types.md"])
+@pytest.mark.parametrize("page", ["python.md", "python-types.md", "python-libraries.md"])
 def test_the_manuals_examples_run_in_order(tmp_path, page):
     manual = (ROOT / "docs" / page).read_text()
     blocks = re.findall(r"^```python\n(.*?)^```", manual, re.DOTALL | re.MULTILINE)

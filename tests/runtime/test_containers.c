@@ -45,6 +45,29 @@ TEST(keys_may_be_removed_while_iterating)
     assert_int_equal(describe(dict).bytes, 48);
 }
 
+TEST(the_key_order_changes_when_keys_come_go_or_move)
+{
+    start();
+    eh_ref record = EH_DICT(txn, str("a"), num(1), str("b"), num(2), str("c"), num(3));
+    eh_ref table = EH_DICT(txn, num(0), num(0), str("a"), num(1), str("b"), num(2));
+    OK(eh_name_put(txn, "both", EH_LIST(txn, record, table)));
+    for (int i = 0; i < 2; i++) {
+        eh_ref dict = i ? table : record;
+        uint64_t order = describe(dict).key_order;
+        OK(eh_put_str(txn, dict, "a", num(9)));
+        reopen();
+        begin_write();
+        assert_int_equal(describe(dict).key_order, order);
+        for (int turn = 0; turn < 100; turn++) {
+            eh_ref key = str(turn % 2 ? "b" : "a");
+            OK(eh_remove(txn, dict, key));
+            OK(eh_put(txn, dict, key, EH_NONE));
+            assert_int_not_equal(describe(dict).key_order, order);
+            order = describe(dict).key_order;
+        }
+    }
+}
+
 TEST(records_share_their_keys_across_transactions)
 {
     start();
@@ -235,6 +258,7 @@ TEST(items_are_copied_out_of_every_sequence_new_changed_or_checkpointed)
 RUN_TESTS(CASE(items_are_copied_out_of_every_sequence_new_changed_or_checkpointed),
           CASE(a_large_dict_keeps_order_through_growth_and_removal),
           CASE(keys_may_be_removed_while_iterating),
+          CASE(the_key_order_changes_when_keys_come_go_or_move),
           CASE(records_share_their_keys_across_transactions),
           CASE(of_equal_keys_the_first_key_and_the_last_value_win),
           CASE(any_hashable_key_can_be_looked_up_in_a_read_transaction),

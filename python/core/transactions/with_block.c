@@ -146,8 +146,27 @@ static WithBlock *newest_sharing(WithBlock *self)
     return block;
 }
 
-static int commit(eh_txn *txn)
+void with_blocks_account(Store *store, uint64_t commit_number)
 {
+    store->surprises += commit_number > store->accounted;
+    store->accounted = Py_MAX(store->accounted, commit_number);
+}
+
+/* A commit that changed nothing has no number. */
+static void account_for_own(Store *store, uint64_t began_at)
+{
+    eh_txn *txn;
+    if (eh_read(store->handle, &txn) != EH_OK)
+        return;
+    if (store->accounted == began_at && eh_commit_number(txn) > began_at)
+        store->accounted++;
+    eh_abort(txn);
+}
+
+static int commit(Store *store, eh_txn *txn)
+{
+    uint64_t began_at = store->tied_views ? eh_commit_number(txn) : 0;
+    with_blocks_account(store, began_at);
     /* The sweep asks which objects have views, so it needs the GIL. The flush must not hold it. */
     if (check(eh_sweep(txn)) < 0) {
         eh_abort(txn);
@@ -156,6 +175,8 @@ static int commit(eh_txn *txn)
     PyThreadState *thread = PyEval_SaveThread();
     eh_status status = eh_commit(txn);
     PyEval_RestoreThread(thread);
+    if (status == EH_OK && store->tied_views)
+        account_for_own(store, began_at);
     return check(status);
 }
 
@@ -179,12 +200,13 @@ static int finish(WithBlock *self, bool keep)
         if (inner->hold == HOLD_SAVEPOINT)
             eh_rollback(self->txn);
         inner->changed &= keep;
+        self->store->surprises++;
         unlist(inner, STAGE_CUT_SHORT);
     }
     unlist(self, STAGE_OVER);
     if (self->hold == HOLD_OWNER) {
         if (keep)
-            return commit(self->txn);
+            return commit(self->store, self->txn);
         eh_abort(self->txn);
         return 0;
     }
@@ -196,8 +218,12 @@ static int finish(WithBlock *self, bool keep)
 
 int with_block_leave(WithBlock *self, bool keep)
 {
-    if (self->stage == STAGE_OPEN)
-        return finish(self, keep);
+    if (self->stage == STAGE_OPEN) {
+        int status = finish(self, keep);
+        self->store->surprises +=
+            self->writable && self->hold != HOLD_GUEST && (!keep || status < 0);
+        return status;
+    }
     bool lost = self->stage == STAGE_CUT_SHORT && self->writable && keep;
     self->stage = STAGE_OVER;
     if (lost)

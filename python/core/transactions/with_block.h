@@ -75,5 +75,8 @@ bool with_blocks_cut_short(Store *store);
 /* Rolls back a block that nobody will finish, with a warning if it had changes. */
 int with_block_abandon(WithBlock *self);
 
+/* Notes that this commit has been seen: see `surprises` in Store. */
+void with_blocks_account(Store *store, uint64_t commit_number);
+
 /* In a forked child, whose copies of its parent's blocks must neither commit nor abort. */
 void with_blocks_forget(Store *store);
