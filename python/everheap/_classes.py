@@ -90,8 +90,7 @@ def _blank(cls: type) -> Any:
     return maker(cls)
 
 
-@functools.lru_cache(maxsize=1024)
-def _can_be_blank(cls: type) -> bool:
+def _try_blank(cls: type) -> bool:
     """A compiled class may insist on its arguments, and could then never be detached."""
     if class_attribute(cls, "__del__") is not MISSING or inspect.isabstract(cls):
         return all(base.__flags__ & _HEAP_TYPE for base in cls.__mro__[:-1]) or issubclass(
@@ -101,6 +100,9 @@ def _can_be_blank(cls: type) -> bool:
         return type(_blank(cls)) is cls
     except Exception:
         return False
+
+
+_can_be_blank: Callable[[type], bool] = functools.lru_cache(maxsize=1024)(_try_blank)
 
 
 def registered_class(name: str) -> type | None:

@@ -50,7 +50,7 @@ def is_empty(plain: Any) -> bool:
 
 
 def members(held: Contents) -> Iterable[Any]:
-    return itertools.chain(held, held.values()) if type(held) is dict else held  # type: ignore[no-any-return]
+    return itertools.chain(held, held.values()) if type(held) is dict else held
 
 
 def differs(plain: Any, before: Contents) -> bool:

@@ -1,9 +1,10 @@
 """Teaches views to the libraries that go by exact type, where that would be wrong in silence."""
 
+import contextlib
 import copy
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 from everheap import _core, _mirror, _sharing
@@ -16,7 +17,7 @@ from everheap._object import Object
 
 
 def _pprint(module: Any) -> None:
-    """It is shown a shallow, plain copy of each view, and so sorts and indents as it always does."""
+    """It is given a shallow, plain copy of each view, to sort and indent as it always does."""
     printer = module.PrettyPrinter
     format_, safe_repr = printer._format, printer._safe_repr
 
@@ -27,45 +28,42 @@ def _pprint(module: Any) -> None:
         known = dataclasses.is_dataclass(cls) or cls.__repr__ in printer._dispatch
         return known and not hasattr(cls, "__del__")
 
-    def as_plain(show: Callable[[Any], Any], view: Any, context: dict[int, int]) -> Any:
-        try:
-            plain = copy.copy(view)
-        except Error:
-            return show(_Text(repr(view)))
-        context[id(view)] = 1
-        try:
-            return show(plain)
-        finally:
-            del context[id(view)]
-
-    def substitute(value: Any, context: dict[int, int], show: Callable[[Any], Any]) -> Any:
-        if id(value) in context:
-            return show(_Text(f"<Recursion on {value.__class__.__name__} with id={id(value)}>"))
-        return as_plain(show, value, context)
-
     @functools.wraps(format_)
-    def _format(
-        self: Any, value: Any, stream: Any, indent: int, allowance: int, context: Any, level: int
-    ) -> Any:
+    def _format(self: Any, value: Any, *rest: Any) -> None:
         if not has_own_layout(value):
-            return format_(self, value, stream, indent, allowance, context, level)
-        return substitute(
-            value,
-            context,
-            lambda plain: format_(self, plain, stream, indent, allowance, context, level),
-        )
+            format_(self, value, *rest)
+            return
+        *_, context, _level = rest
+        with _stand_in(value, context) as plain:
+            format_(self, plain, *rest)
 
     @functools.wraps(safe_repr)
     def _safe_repr(self: Any, value: Any, context: Any, *rest: Any) -> Any:
         if not issubclass(type(value), Mirroring):
             return safe_repr(self, value, context, *rest)
         again = id(value) in context
-        text, readable, recursive = substitute(
-            value, context, lambda plain: safe_repr(self, plain, context, *rest)
-        )
+        with _stand_in(value, context) as plain:
+            text, readable, recursive = safe_repr(self, plain, context, *rest)
         return text, readable, recursive or again
 
     printer._format, printer._safe_repr = _format, _safe_repr
+
+
+@contextlib.contextmanager
+def _stand_in(view: Any, context: dict[int, int]) -> Iterator[Any]:
+    """What pprint is to show for a view. `context` has the ids of what it is in the middle of."""
+    if id(view) in context:
+        yield _Text(f"<Recursion on {view.__class__.__name__} with id={id(view)}>")
+        return
+    try:
+        plain = copy.copy(view)
+    except Error:
+        plain = _Text(repr(view))
+    context[id(view)] = 1
+    try:
+        yield plain
+    finally:
+        del context[id(view)]
 
 
 class _Text(str):

@@ -366,7 +366,7 @@ def flush() -> None:
 
 
 def undo(store: _core.Store) -> None:
-    """A block was rolled back. It began with a flush, so the originals go back as the copies did."""
+    """A block was rolled back. It began with a flush, so the originals go back with the copies."""
     scope: Scope
     for scope in _core.running_scopes():
         with scope.working(), contextlib.suppress(ClosedError):

@@ -317,7 +317,7 @@ def _encode_custom(name: str, hook: _registry.Hook, value: object) -> Tagged:
     return CUSTOM, hook.encode(value), name
 
 
-def encoder_for(cls: type, as_key: bool) -> Encoder | None:
+def encoder_for(cls: Any, as_key: bool) -> Encoder | None:
     """How to store instances of `cls`, if they are values."""
     if cls in _registry.hooks:
         name, hook = _registry.enter(cls), _registry.hooks[cls]

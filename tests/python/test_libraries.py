@@ -63,15 +63,16 @@ USES = [
     ),
     (
         "jsonschema",
-        "[e.message for e in m.Draft202012Validator({'items': {'required': ['age']}}).iter_errors(rows)]",
+        "[*m.Draft202012Validator({'items': {'required': ['age']}}).iter_errors(rows)]",
     ),
     ("marshmallow", "m.Schema.from_dict({'tags': m.fields.List(m.fields.Str())})().dump(rows[0])"),
     ("numpy", "m.array(rows).shape, m.array(columns).shape, m.array(columns['a']).tolist()"),
     ("orjson", "m.dumps([document, box.items[0]], default=everheap.detach)"),
     (
         "pandas",
-        "m.DataFrame(columns).to_dict(), m.DataFrame(rows).to_json(), m.json_normalize(rows).to_dict()",
+        "m.DataFrame(columns).to_dict(), m.json_normalize(rows).to_dict()",
     ),
+    ("pandas", "m.DataFrame(rows).to_json()"),
     ("plistlib", "m.dumps(document)"),
     ("pprint", "m.pformat([document, box, others]), m.pformat(columns), m.saferepr(rows)"),
     ("pprint", "m.pformat(rows, width=30, depth=2, compact=True), m.pformat(vars(box))"),

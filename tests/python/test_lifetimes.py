@@ -47,7 +47,14 @@ def test_a_method_belongs_to_its_greenlet(store):
 
 
 def test_a_block_outlasts_the_import_of_greenlet(store):
-    source = "with store.write():\n store['a'] = 1\n import gevent, trio\n gevent.sleep(0)\n store['a'] += 1"
+    source = """
+        with store.write():
+            store["a"] = 1
+            import gevent, trio
+            gevent.sleep(0)
+            assert store["a"] == 1
+            store["a"] = 2
+    """
     fresh_python(store.path, source)
     assert store["a"] == 2
 

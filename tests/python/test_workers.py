@@ -147,7 +147,8 @@ from tasks import everheap, finish
 store = everheap.open(sys.argv[1])
 finish.delay(store, store["queue"][0])
 finish.delay(store, store["queue"].pop())
-finish.apply_async([everheap.reference(x) for x in (store, store["queue"].pop())], serializer="pickle")
+references = [everheap.reference(each) for each in (store, store["queue"].pop())]
+finish.apply_async(references, serializer="pickle")
 """
 
 
@@ -159,7 +160,7 @@ def test_celerys_workers_get_references(store, tmp_path):
     (tmp_path / "tasks.py").write_text(TASKS)
     subprocess.run([sys.executable, "-c", CLIENT, store.path], cwd=tmp_path, check=True)
     store.collect()
-    command = "-m celery -A tasks worker -c 1 --without-mingle --without-gossip".split()
+    command = ["-m", "celery", "-A", "tasks", "worker", "-c1", "--without-mingle"]
     environment = os.environ | {"C_FORCE_ROOT": "1"}
     with subprocess.Popen([sys.executable, *command], cwd=tmp_path, env=environment) as worker:
         try:
