@@ -92,3 +92,4 @@ class Attributes(Mirroring, MutableMapping[str, Any]):
 
 
 Dict.register(Attributes)
+_core.label_class(Attributes, "vars() of a view (see everheap.detach)")

@@ -107,7 +107,10 @@ def store_changes(view: Any, before: Contents, now: Contents, shared: bool) -> N
         before, now = (dict(itertools.islice(side.items(), same, None)) for side in (before, now))
         changed = {key: now[key] for key in now if before.get(key, MISSING) is not now[key]}
         gone = [key for key in before if key not in now]
-        moved = [key for key in before | now if key in now] != list(now)
+        # A key that has given way to an equal one counts as moved too.
+        moved = _core.common_start([key for key in before | now if key in now], list(now)) < len(
+            now
+        )
         store = _store_entries if isinstance(view, _core.DictView) else _store_attributes
         store(view, changed, gone, now if moved else {})
 
@@ -121,9 +124,9 @@ def _store_items(view: Any, before: list[Any], now: list[Any], shared: bool) -> 
         view._replace(start, len(before) - start - kept, 1, now[start : len(now) - kept])
     else:
         raise Error(
-            "a method changed the original of a list that it had stored, while another thread or "
-            "process changed the stored list, and the two cannot be merged; call the method "
-            "inside write(), or have it go on with the stored list"
+            "a method changed the original of a list that it had stored, while another task, thread "
+            "or process changed the stored list, and the two cannot be merged; have the method "
+            "drop the original, and go on with the stored list"
         )
 
 

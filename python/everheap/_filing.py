@@ -127,5 +127,8 @@ def locate(view: Any, key: object, keys: list[ClassKey], purpose: int) -> Handle
         if not view._refile():
             raise _merged()
     if purpose != FIND and len(view) > _SMALL:
-        _core.private_dict(store, "checked", True)[place] = as_of
+        checked = _core.private_dict(store, "checked", True)
+        if len(checked) >= _VERDICTS_MAX:
+            checked._pop_end(False)
+        checked[place] = as_of
     return True

@@ -1,7 +1,6 @@
 """Teaches views to the libraries that go by exact type, where that would be wrong in silence."""
 
 import contextlib
-import copy
 import dataclasses
 import functools
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from everheap._detach import detach
 from everheap._errors import Error
 from everheap._import_hooks import when_imported
 from everheap._mirror import Mirroring
-from everheap._object import Object
+from everheap._object import Object, shallow_copy
 
 
 def _pprint(module: Any) -> None:
@@ -56,7 +55,7 @@ def _stand_in(view: Any, context: dict[int, int]) -> Iterator[Any]:
         yield _Text(f"<Recursion on {view.__class__.__name__} with id={id(view)}>")
         return
     try:
-        plain = copy.copy(view)
+        plain = shallow_copy(view) if isinstance(view, Object) else view.copy()
     except Error:
         plain = _Text(repr(view))
     context[id(view)] = 1

@@ -86,7 +86,8 @@ def report_filled(store: _core.Store, suspects: list[tuple[Any, ...]]) -> None:
                 suspect,
                 f"the {type(suspect.original).__name__} stored here{path and ' at '}{path} was "
                 "empty, and its original was filled later, which does not reach the store: an "
-                "assignment copies. Fill it first, or read it back and fill that",
+                "assignment copies. Fill it first, or read it back and fill that; if a copy is "
+                "what you want, assign one",
             )
 
 
@@ -94,7 +95,7 @@ def report_filled(store: _core.Store, suspects: list[tuple[Any, ...]]) -> None:
 
 
 def watch_stray(original: Any, before: Contents, view: _core.View, site: Site) -> None:
-    """For an original that outlives a method, which stored it empty or read it back."""
+    """For an original that outlives a method, and may be taken for its copy."""
     store: Any = _core.store_of(view)
     strays = store._records.strays
     strays.append((Suspect(original, _core.handle_of(view), site), before))

@@ -10,9 +10,16 @@ from typing import Any
 
 from everheap import _core
 from everheap._errors import ReadOnlyError
-from everheap._ties import Scope
+from everheap._scope import Scope
 
 _RUNS_LATER = inspect.CO_GENERATOR | inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
+_NOT_METHODS = (
+    staticmethod,
+    classmethod,
+    types.WrapperDescriptorType,
+    types.MethodDescriptorType,
+    types.ClassMethodDescriptorType,
+)
 
 # What contextmanager and asynccontextmanager make.
 GeneratorContext: type = contextlib._GeneratorContextManagerBase
@@ -47,15 +54,25 @@ def method(function: Callable[..., Any]) -> Callable[..., Any]:
     return tied
 
 
+def _is_foreign_and_compiled(get: Any) -> bool:
+    owner = getattr(get, "__objclass__", object)
+    return owner.__module__.partition(".")[0] not in sys.stdlib_module_names
+
+
 def bind(descriptor: Any, view: _core.View, cls: type) -> Any:
     """What any other descriptor gives. Many make methods: lru_cache, partialmethod, Cython's."""
-    found = _core.call_method(type(descriptor).__get__, descriptor, view, cls)
+    get = type(descriptor).__get__
+    if _is_foreign_and_compiled(get) and not callable(descriptor):
+        # Some take the attributes that they find for real dicts, unchecked, and would crash.
+        return get(descriptor, _core.detach(view, {}), cls)
+    found = _core.call_method(get, descriptor, view, cls)
     if type(found) is types.MethodType and found.__self__ is view:
-        if isinstance(found.__func__, Hashable):
-            return types.MethodType(method(found.__func__), view)
-    elif isinstance(descriptor, functools.partialmethod | functools.singledispatchmethod):
-        return _Method(found)
-    return found
+        known = isinstance(found.__func__, Hashable)
+        return types.MethodType(method(found.__func__), view) if known else _Method(found)
+    if isinstance(descriptor, _NOT_METHODS) or hasattr(type(descriptor), "__set__"):
+        return found
+    is_method = isinstance(found, types.FunctionType | functools.partial)
+    return _Method(found) if is_method or (callable(descriptor) and callable(found)) else found
 
 
 def read_cached(descriptor: Any, view: _core.View) -> Any:

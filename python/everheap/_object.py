@@ -31,7 +31,15 @@ class ObjectType(type):
     def __getattr__(cls, name: str) -> Any:
         if cls.__everheap_class__ is None:
             raise AttributeError(f"type object {cls.__name__!r} has no attribute {name!r}")
-        return getattr(cls.__everheap_class__, name)
+        found = getattr(cls.__everheap_class__, name)
+        is_method = found is class_attribute(cls.__everheap_class__, name)
+        return _methods.method(found) if is_method and type(found) is FunctionType else found
+
+    def __setattr__(cls, name: str, value: object) -> None:
+        if cls.__everheap_class__ is None or name.startswith("__everheap_"):
+            super().__setattr__(name, value)
+        else:
+            setattr(cls.__everheap_class__, name, value)
 
     def __call__(cls, *args: Any, **keywords: Any) -> Any:
         if cls.__everheap_class__ is None:
@@ -78,12 +86,20 @@ class Object(_core.ObjectView, View, metaclass=ObjectType):
         return sorted({*dir(self.__class__), *_core.attributes(self)})
 
     def __copy__(self) -> Any:
-        plain = blank_instance(type(self).__everheap_name__)
-        restore(plain, _core.attributes(self))
-        return plain
+        own = class_attribute(self.__class__, "__copy__")
+        if type(self).__everheap_class__ and isinstance(own, FunctionType):
+            return _core.call_method(own, self)
+        return shallow_copy(self)
 
     def __repr__(self) -> str:
         return f"<{type(self).__everheap_name__} object at offset {_core.handle_of(self)[0]}>"
+
+
+def shallow_copy(view: Object) -> Any:
+    """A plain instance with the same attributes, made without running its class's code."""
+    plain = blank_instance(type(view).__everheap_name__)
+    restore(plain, _core.attributes(view))
+    return plain
 
 
 def _intercept(view: Object, method: str, name: str, *value: object) -> None:
@@ -157,7 +173,9 @@ class _Field:
             return ObjectType.__getattr__(owner, self.name)
         value = _core.get_attribute(view, self.name, MISSING)
         if value is MISSING:
-            raise no_attribute(view, self.name)
+            value = class_attribute(view.__class__, self.name)
+            if value is MISSING or hasattr(type(value), "__get__"):
+                raise no_attribute(view, self.name)
         return value
 
     def __set__(self, view: Object, value: object) -> None:
@@ -173,7 +191,7 @@ def _is_special(name: str) -> bool:
 
 def _expose(view_class: type, name: str) -> None:
     if name not in vars(view_class) and not (_is_special(name) and hasattr(View, name)):
-        setattr(view_class, name, _Field(name))
+        type.__setattr__(view_class, name, _Field(name))
 
 
 class Weakref(_core.WeakrefView, View):
@@ -228,14 +246,17 @@ def _special_methods(cls: type) -> dict[str, Any]:
     return methods
 
 
+_GENERIC = {"__setattr__", "__getattribute__"}
+
+
 def _likely_attributes(cls: type) -> Iterator[str]:
-    """The names that a class's methods may give to `object.__setattr__`."""
+    """The names that a class's methods may give to `object.__setattr__` or `__getattribute__`."""
     yield from (slot.__name__ for slot in slots_of(cls))
     for base in cls.__mro__:
         yield from vars(base).get("__annotations__", ()) if base is not SimpleNamespace else ()
         for member in vars(base).values():
             function = member.fget if isinstance(member, property) else member
-            if isinstance(function, FunctionType) and "__setattr__" in function.__code__.co_names:
+            if isinstance(function, FunctionType) and _GENERIC & {*function.__code__.co_names}:
                 constants = function.__code__.co_consts
                 yield from (name for name in constants if type(name) is str and name.isidentifier())
 
@@ -263,7 +284,7 @@ def lend_class(view_class: Any) -> None:
         return
     _core.label_class(view_class, view_class.__name__)
     for name, method in _special_methods(cls).items():
-        setattr(view_class, name, method)
+        type.__setattr__(view_class, name, method)
     for name in _likely_attributes(cls):
         _expose(view_class, name)
     for kind in (Mapping, Sequence):

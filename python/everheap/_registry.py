@@ -4,6 +4,7 @@ Storing an instance enters its class, but never takes a name from another. A nam
 under that name with a random mark after it, which a process that lacks the mark ignores.
 """
 
+import atexit
 import os
 import re
 import sys
@@ -26,6 +27,7 @@ _known_as: dict[Any, set[str]] = {}  # all that each has had, without marks
 _namesakes: dict[str, list[str]] = {}
 _explicit: set[str] = set()
 _reminded: set[str] = set()
+_held_at_exit: list[ModuleType] = []
 _MARK = re.compile(r"#[0-9a-f]{12}\Z")
 
 # Counts the times that a name has come to mean something else.
@@ -65,7 +67,8 @@ def _bind(name: str, subject: Any) -> None:
     if _by_name.get(name) is subject:
         return
     for marked in _namesakes.pop(name, ()):
-        _names.pop(_by_name.pop(marked), None)
+        if _names.get(namesake := _by_name.pop(marked)) == marked:
+            del _names[namesake]
     _by_name[name] = subject
     if name != unmarked(name):
         _namesakes.setdefault(unmarked(name), []).append(name)
@@ -104,6 +107,18 @@ def register(subject: Any, name: str | None) -> None:
     _names[subject] = name
     _explicit.update((name, natural))
     changes += 1
+
+
+@atexit.register
+def _release_modules() -> None:
+    """The extension holds on to the classes for good, and so to their modules' globals, among which
+    may be files that are yet to be flushed. Python empties the modules that are still held, the
+    latest in sys.modules first.
+    """
+    for name in {getattr(subject, "__module__", "") for subject in _known_as}:
+        if name in sys.modules and name.partition(".")[0] not in sys.stdlib_module_names:
+            sys.modules[name] = module = sys.modules.pop(name)
+            _held_at_exit.append(module)
 
 
 def is_named(subject: object) -> bool:

@@ -71,6 +71,7 @@ def _receive_store(
 
 def _send_view(view: _core.View) -> tuple[Any, ...]:
     _ties.flush()
+    _ties.push_for_outsiders()
     view_class: Any = type(view)
     kind: Any = view_class.__name__
     if hasattr(view_class, "__everheap_name__"):

@@ -42,4 +42,6 @@ async def pause(seconds: float) -> None:
 def is_exiting() -> bool:
     """Whether this is an exit handler, so that only daemon threads run beside it."""
     main = threading.main_thread()
-    return main.ident == threading.get_ident() and not main.is_alive()
+    if main.ident != threading.get_ident() or main.is_alive():
+        return False
+    return all(thread.daemon or thread is main for thread in threading.enumerate())

@@ -21,6 +21,9 @@ _EXPIRY_SECONDS = 7 * 24 * 3600
 _PATIENCE_SECONDS = 1
 _HELD_MAX = 10_000
 
+# The list that keeps each received object alive, by the id of its view.
+_holders: dict[int, _core.View] = {}
+
 
 class Records:
     """What a store remembers for sending."""
@@ -66,7 +69,8 @@ def claim(view: _core.View, ticket: str) -> None:
         except BusyError:
             store._transit.busy_at = store.version
         else:
-            weakref.finalize(view, id, holder).atexit = False
+            if holder is not None and _holders.setdefault(id(view), holder) is holder:
+                weakref.finalize(view, _holders.pop, id(view)).atexit = False
 
 
 def forget(store: _core.Store) -> None:

@@ -71,6 +71,8 @@ class Opaque:
 
     def __repr__(self) -> str:
         _, payload, kind, *details = self._tagged
+        if kind == "enum" and _registry.find(details[0]):
+            return f"<former member of {details[0]}: {payload or details[1]!r}>"
         return f"<unregistered {details[0] if kind == 'enum' else kind}: {payload!r}>"
 
 
@@ -286,7 +288,9 @@ def dataclass_key_encoder(cls: type) -> Encoder | None:
     owner: Any = next(base for base in cls.__mro__ if "__eq__" in vars(base))
     parameters = vars(owner).get("__dataclass_params__")
     code = getattr(class_attribute(cls, "__eq__"), "__code__", None)
-    if not (parameters and parameters.frozen and code and code.co_filename == "<string>"):
+    if not (
+        parameters and parameters.frozen and code and code.co_qualname.startswith("__create_fn__")
+    ):
         return None
     return _fields_key_encoder(cls, owner, _registry.enter(cls))
 

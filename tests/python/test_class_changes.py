@@ -113,6 +113,8 @@ def test_keys_that_have_become_equal_say_how_to_migrate(store, version):
     for use in (lambda: rights[new.USER], lambda: rights.update({new.ROOT: 1})):
         with pytest.raises(everheap.Error, match=r"migrate.*clear\(\)"):
             use()
+    with pytest.warns(RuntimeWarning, match="several keys.*migrate"):
+        everheap.detach(rights)
     entries = list(rights.items())
     rights.clear()
     rights.update(entries)

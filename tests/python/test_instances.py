@@ -358,3 +358,52 @@ def test_weak_references_that_could_not_work_are_refused(store):
     for reference in (weakref.ref(account, print), weakref.ref(members), weakref.ref(threading)):
         with pytest.raises(TypeError):
             store["a"] = [account, members, reference]
+
+
+def test_the_type_of_a_view_forwards_changes_and_methods(stored):
+    class Counted:
+        made = 0
+
+        def count(self):
+            type(self).made += 1
+            self.items = items = [1]
+            items.append(2)
+
+    view = stored(Counted())
+    type(view).count(view)
+    assert Counted.made == view.made == 1 and view.items == [1, 2]
+
+
+def test_a_classes_own_copy_method_runs(stored):
+    view = stored(collections.UserDict(a=1))
+    copy.copy(view).clear()
+    assert view == {"a": 1}
+
+
+def test_what_goes_round_getattr_finds_the_classes_attributes(stored):
+    import pydantic
+
+    class Model(pydantic.BaseModel, extra="allow"):
+        _hidden: int = 3
+
+    view = stored(Model(more=4))
+    assert (view._hidden, view.more) == (3, 4)
+
+
+def test_a_compiled_descriptor_is_not_given_a_view(stored):
+    import pandas
+
+    view = stored(pandas.array([1, None]))
+    assert view.dtype == view.dtype == "Int64"
+
+
+def test_a_programs_files_are_flushed_at_exit(store, tmp_path):
+    source = f"""
+        class Kept:
+            def method(self): pass
+        view = store.setdefault("a", Kept())
+        file = open({str(tmp_path / "out")!r}, "w")
+        file.write("flushed")
+    """
+    fresh_python(store.path, source)
+    assert (tmp_path / "out").read_text() == "flushed"

@@ -112,6 +112,22 @@ def test_exit_does_not_wait_for_a_daemon_thread(store, tmp_path, writer, daemon)
     assert store == {"stopped": True}
 
 
+def test_a_thread_that_is_no_daemon_keeps_its_block_at_exit(store):
+    source = """
+        import os, signal, threading, time
+        signal.signal(signal.SIGUSR1, lambda *_: store.update(signalled=True))
+        def work():
+            with store.write():
+                threading.main_thread().join()
+                os.kill(os.getpid(), signal.SIGUSR1)
+                time.sleep(2.3)
+                store["finished"] = True
+        threading.Thread(target=work).start()
+    """
+    fresh_python(store.path, source)
+    assert store["finished"]
+
+
 @pytest.mark.skipif(not importlib.util.find_spec("_testcapi"), reason="needs CPython's test module")
 @pytest.mark.parametrize("first", ["main", "other"])
 def test_a_second_interpreter_is_refused_and_the_first_goes_on(path, first):

@@ -132,6 +132,11 @@ def test_correct_programs_are_not_warned(store, warned):
             raise LookupError
         undone.append(1)
 
+        store["history"], seen = [], []
+        for number in range(3):
+            store["history"].append(seen)
+            seen.append(number)
+
         store["template"] = template = {"n": 0}
         template["n"] = 1
         store["read back"] = unused = []
@@ -181,7 +186,7 @@ def test_a_huge_assignment_is_watched_in_part(store, warned):
     assert len(warned(program)) == 2
 
 
-@pytest.mark.parametrize("route", ["read back", "closure"])
+@pytest.mark.parametrize("route", ["read back", "closure", "argument"])
 def test_an_original_that_outlives_its_method_is_watched(store, warned, route):
     escaped = []
 
@@ -192,9 +197,16 @@ def test_an_original_that_outlives_its_method_is_watched(store, warned, route):
         escaped.append(tree.items)
         return lambda: escaped[0].append(2)
 
-    store["tree"] = Tree()
-    [(line, message)] = warned(lambda: store["tree"].do(work)())
-    assert line == "tree.items = items = [1]" and "after the method" in message
+    class Keeper:
+        def keep(self, items):
+            self.items = items
+            escaped.append(self.items)
+            return lambda: escaped[0].append(2)
+
+    store.update(tree=Tree(), keeper=Keeper())
+    method = store["keeper"].keep if route == "argument" else store["tree"].do
+    [(line, message)] = warned(lambda: method([1] if route == "argument" else work)())
+    assert ".items = items" in line and "after the method" in message
 
 
 @pytest.mark.parametrize("make", [bytearray, numpy.zeros])

@@ -14,7 +14,8 @@ import weakref
 
 import networkx
 import pytest
-from bystanders import in_child
+from bystanders import another_writer, in_child
+from test_transactions import in_thread
 
 import everheap
 
@@ -197,18 +198,133 @@ def test_a_block_in_a_method_covers_the_originals(stored):
     assert stored(Tree()).do(work) == (["before", "kept"],) * 2
 
 
-def test_what_cannot_be_stored_does_not_cost_the_other_changes(stored):
+@pytest.mark.parametrize("elsewhere", [in_child, in_thread])
+def test_a_method_and_others_see_each_others_changes(stored, elsewhere):
+    def add(tree):
+        with everheap.store_of(tree).write():
+            tree.counts["inner"]["n"] += 1
+        return tree.counts["inner"]["n"]
+
+    def work(tree):
+        counts = tree.counts = {"inner": {"n": 0}}
+        counts["inner"]["n"] = 10
+        assert elsewhere(lambda: add(tree)) == 11
+        with everheap.store_of(tree).write():
+            counts["inner"]["n"] += 1
+        assert elsewhere(lambda: add(tree)) == tree.counts["inner"]["n"] == 13
+
+    stored(Tree()).do(work)
+
+
+def test_assigning_an_original_again_is_one_commit_with_its_changes(store):
+    def work(tree):
+        job = tree.current = {}
+        job["command"] = "go"
+        seen = store.version
+        tree.children.append(job)
+        assert store.version == seen + 1 and store.wait(seen) and job == {"command": "go"}
+        with everheap.open(store.path, "r") as other:
+            assert other["tree"].children == [{"command": "go"}]
+
+    store["tree"] = Tree()
+    store["tree"].do(work)
+
+
+def test_blocks_in_a_method_wait_no_longer_than_elsewhere(store):
+    def work(tree):
+        items = tree.items = []
+        with another_writer(store):
+            items.append(1)
+            with store.read():
+                assert tree.items == [1]
+            with pytest.raises(everheap.BusyError), store.write(timeout=0.01):
+                pytest.fail("two writers")
+
+    store["tree"] = Tree()
+    store["tree"].do(work)
+    assert store["tree"].items == [1]
+
+
+def test_an_interrupted_flush_is_not_repeated_in_part(store):
+    class Sudden:
+        pass
+
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    def work(tree):
+        first, second = tree.first, tree.second = [], []
+        with store.write():
+            first.append("once")
+            second.append(Sudden())
+            with pytest.raises(KeyboardInterrupt):
+                everheap.detach(tree)
+            second.clear()
+
+    everheap.register(Sudden, encode=interrupt, decode=id)
+    store["tree"] = Tree()
+    store["tree"].do(work)
+    assert store["tree"].first == ["once"]
+
+
+def test_a_method_with_very_many_originals_loses_nothing(store):
+    def work(tree):
+        rows = [{"n": [number]} for number in range(1500)]
+        for row in rows:
+            with store.write():
+                tree.children.append(row)
+        rows[0]["n"].append("before the block")
+        rows[1]["n"].append("before the block")
+        with contextlib.suppress(LookupError), store.write():
+            assert tree.children[1] is rows[1]
+            tree.children[2]["n"].append("undone")
+            raise LookupError
+        with store.write():
+            tree.children[3]["n"].append("in the block")
+        with everheap.open(store.path, "r") as other:
+            assert other["tree"].children[3] == {"n": [3, "in the block"]}
+
+    store["tree"] = Tree()
+    store["tree"].do(work)
+    lengths = [len(row["n"]) for row in store["tree"].children[:5]]
+    assert lengths == [2, 2, 1, 2, 1]
+
+
+def test_a_long_method_lets_go_of_cycles(stored):
+    def work(tree):
+        alive = weakref.WeakSet()
+        for _ in range(1000):
+            parent = tree.current = Tree()
+            parent.children.append(parent)
+            alive.add(parent)
+        gc.collect()
+        return len(alive)
+
+    assert stored(Tree()).do(work) < 300
+
+
+def test_what_cannot_be_stored_does_not_cost_the_other_changes(stored, tmp_path):
     def work(tree):
         good, bad = tree.good, tree.bad = [], [0]
         good.append(1)
-        with pytest.raises(TypeError):
-            tree.other = [good, len]
+        for other in (good, foreign):
+            with pytest.raises(TypeError):
+                tree.other = [other, len]
         bad.append(len)
 
+    foreign = everheap.open(tmp_path / "other").setdefault("a", [])
     tree = stored(Tree())
     with pytest.raises(TypeError, match="builtin_function"):
         tree.do(work)
     assert (tree.good, tree.bad) == ([1], [0])
+
+
+class Decorator:
+    def __init__(self, function):
+        self.function = function
+
+    def __get__(self, instance, owner):
+        return functools.partial(self.function, instance)
 
 
 class Job:
@@ -247,6 +363,15 @@ class Job:
         await asyncio.gather(self.check(errors, "a"), self.check(errors, "b"))
         return errors, len(errors)
 
+    async def count(self):
+        async def twice():
+            await asyncio.sleep(0)
+            counts["n"] += 1
+            self.counts["n"] += 1
+
+        counts = self.counts = {"n": 0}
+        await asyncio.gather(twice(), twice(), twice())
+
     async def endless(self):
         state = self.state = {}
         try:
@@ -260,6 +385,7 @@ class Job:
         items.append(value)
 
     cached = functools.cache(fill)
+    decorated = Decorator(fill)
     partly = functools.partialmethod(fill, 1)
     dispatched = functools.singledispatchmethod(fill)
 
@@ -301,6 +427,28 @@ def test_the_tasks_of_a_coroutine_share_its_objects(stored):
     job = stored(Job())
     errors, count = asyncio.run(job.check_all())
     assert errors is job.errors and (errors, count) == (["a", "b", "A", "B"], 4)
+    asyncio.run(job.count())
+    assert job.counts == {"n": 6}
+
+
+def test_a_coroutine_with_changes_can_wait_for_another_tasks_block(store):
+    async def hold():
+        async with store.write():
+            await asyncio.sleep(0.01)
+
+    class Patient:
+        async def work(self):
+            items = self.items = []
+            holder = asyncio.create_task(hold())
+            await asyncio.sleep(0)
+            items.append(1)
+            async with store.write():
+                items.append(2)
+            await holder
+
+    store["patient"] = Patient()
+    asyncio.run(store["patient"].work())
+    assert store["patient"].items == [1, 2]
 
 
 def test_the_event_loop_cancels_and_closes_methods_quietly(stored, caplog):
@@ -321,7 +469,8 @@ def test_the_event_loop_cancels_and_closes_methods_quietly(stored, caplog):
 
 
 @pytest.mark.parametrize(
-    ("name", "arguments"), [("cached", [1]), ("partly", []), ("dispatched", [1])]
+    ("name", "arguments"),
+    [("cached", [1]), ("partly", []), ("dispatched", [1]), ("decorated", [1])],
 )
 def test_what_a_descriptor_makes_is_a_method(stored, name, arguments):
     job = stored(Job())

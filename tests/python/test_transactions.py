@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 
 import pytest
 from bystanders import PATIENCE, Child, another_writer, in_child
@@ -246,6 +246,16 @@ def test_a_suspended_block_is_not_dropped_in_silence(store, path, ending, change
 def test_copying_inside_a_write_block_is_refused_in_pythons_words(store, tmp_path):
     with store.write(), pytest.raises(everheap.Error, match=r"^copy_to\(\).*write\(\)"):
         store.copy_to(tmp_path / "copy")
+
+
+def test_a_block_that_is_waiting_cannot_be_entered_again(store):
+    block = store.write()
+    with another_writer(store) as holder, ThreadPoolExecutor(2) as pool:
+        attempts = [pool.submit(block.__enter__) for _ in range(2)]
+        with pytest.raises(RuntimeError, match="one 'with' block"):
+            next(as_completed(attempts)).result()
+        holder.kill()
+    block.__exit__(None, None, None)
 
 
 def test_an_abandoned_block_gives_up_the_lock(store):

@@ -12,7 +12,7 @@ typedef struct Scope {
 struct Call {
     PyObject ob_base;
     Scope *scope;
-    Call *outer;
+    Call *outer; /* owned while it runs */
     uint64_t thread;
     bool running; /* a task inherits the context variable, and may outlive the call */
 };
@@ -86,7 +86,7 @@ static Call *begin(Scope *scope, Call *outer, PyObject **token)
         return NULL;
     }
     call->scope = (Scope *)Py_XNewRef(scope);
-    call->outer = outer;
+    call->outer = (Call *)Py_XNewRef(outer);
     call->thread = PyThreadState_Get()->id;
     call->running = true;
     calls_running++;
@@ -100,7 +100,7 @@ static PyObject *end(Call *call, PyObject *token, PyObject *result)
     if (call->scope && call->running)
         call->scope->running--;
     call->running = false;
-    call->outer = NULL;
+    Py_CLEAR(call->outer);
     calls_running--;
     if (PyContextVar_Reset(innermost, token) < 0)
         Py_CLEAR(result);
@@ -135,38 +135,64 @@ static bool runs_later(PyObject *result)
            PyObject_TypeCheck(result, (PyTypeObject *)package.generator_context_class);
 }
 
-static PyObject *list_of(PyObject *const *items, size_t count)
+/* By id, how many references each of the first arguments came with. */
+static PyObject *describe_given(PyObject *const *args, const Py_ssize_t *references, size_t count)
 {
-    PyObject *list = PyList_New((Py_ssize_t)count);
-    for (size_t i = 0; list && i < count; i++)
-        PyList_SET_ITEM(list, i, Py_NewRef(items[i]));
-    return list;
+    PyObject *given = PyDict_New();
+    for (size_t i = 0; given && i < count; i++) {
+        PyObject *id = PyLong_FromVoidPtr(args[i]), *number = PyLong_FromSsize_t(references[i]);
+        if (!id || !number || PyDict_SetItem(given, id, number) < 0)
+            Py_CLEAR(given);
+        Py_XDECREF(id);
+        Py_XDECREF(number);
+    }
+    return given;
+}
+
+static PyObject *run(Call *call, PyObject *function, PyObject *const *args, size_t count,
+                     PyObject *names)
+{
+    PyObject *result = PyObject_Vectorcall(function, args, count, names);
+    if (!result || !call->running || Py_REFCNT(result) > 1 || !runs_later(result))
+        return result;
+    Scope *scope = scope_of(call);
+    Py_SETREF(result,
+              scope ? PyObject_CallFunctionObjArgs(package.resumable, result, scope, NULL) : NULL);
+    return result;
+}
+
+static PyObject *run_inner(Call *call, PyObject *function, PyObject *const *args, size_t count,
+                           PyObject *names)
+{
+    uint64_t first = ties_made;
+    Py_INCREF(call); /* a greenlet that shares the context may end it meanwhile */
+    PyObject *result = run(call, function, args, count, names);
+    if (call->running && call->scope && ties_made != first)
+        result = settle(call->scope, "end_inner", PyLong_FromUnsignedLongLong(first), result);
+    Py_DECREF(call);
+    return result;
 }
 
 PyObject *method_call(PyObject *function, PyObject *const *args, size_t count, PyObject *names)
 {
-    PyObject *token = NULL;
+    PyObject *token;
     Call *call = current_call();
-    if (!call && !(call = begin(NULL, NULL, &token)))
+    if (call)
+        return run_inner(call, function, args, count, names);
+    if (!(call = begin(NULL, NULL, &token)))
         return NULL;
-    uint64_t first = ties_made;
-    PyObject *result = PyObject_Vectorcall(function, args, count, names);
-    bool later = result && call->running && Py_REFCNT(result) == 1 && runs_later(result);
-    if (later) {
-        Scope *scope = scope_of(call);
-        Py_SETREF(result, scope
-                              ? PyObject_CallFunctionObjArgs(package.resumable, result, scope, NULL)
-                              : NULL);
+    Py_ssize_t references[16];
+    size_t given = count + (names ? (size_t)PyTuple_GET_SIZE(names) : 0);
+    given = Py_MIN(given, Py_ARRAY_LENGTH(references));
+    for (size_t i = 0; i < given; i++)
+        references[i] = Py_REFCNT(args[i]);
+    PyObject *result = run(call, function, args, count, names);
+    if (call->running && call->scope) {
+        PyObject *error = take_exception();
+        PyObject *detail = describe_given(args, references, given);
+        restore_exception(error);
+        result = settle(call->scope, "leave", detail, result);
     }
-    Scope *scope = call->running ? call->scope : NULL;
-    if (!token)
-        return scope && ties_made != first
-                   ? settle(scope, "end_inner", PyLong_FromUnsignedLongLong(first), result)
-                   : result;
-    if (scope && (scope->tied || later))
-        result =
-            settle(scope, "leave",
-                   list_of(args, count + (names ? (size_t)PyTuple_GET_SIZE(names) : 0)), result);
     return end(call, token, result);
 }
 
@@ -198,7 +224,7 @@ static PyObject *resume(PyObject *Py_UNUSED(module), PyObject *const *args, Py_s
         result = PyObject_CallOneArg(args[1], value);
     Py_XDECREF(value);
     if (!within && scope->tied && call->running)
-        result = settle(scope, "leave", PyList_New(0), result);
+        result = settle(scope, "leave", Py_NewRef(Py_None), result);
     return end(call, token, result);
 }
 
@@ -216,13 +242,16 @@ int ties_flush(void)
     return ties_in_use() ? status_of(PyObject_CallMethod(package.ties, "flush", NULL)) : 0;
 }
 
-int ties_catch_up(void)
+int ties_catch_up(bool committing)
 {
-    for (Call *call = current_call(); call; call = call->outer)
-        if (call->scope && call->scope->due &&
-            status_of(PyObject_CallMethod((PyObject *)call->scope, "catch_up", NULL)) < 0)
-            return -1;
-    return 0;
+    int status = 0;
+    for (Call *call = (Call *)Py_XNewRef(current_call()); call;) {
+        if (call->scope && call->scope->due)
+            status = status_of(
+                PyObject_CallMethod((PyObject *)call->scope, "catch_up", "i", committing));
+        Py_SETREF(call, status == 0 ? (Call *)Py_XNewRef(call->outer) : NULL);
+    }
+    return status;
 }
 
 /* Those that have ties, the innermost first. */

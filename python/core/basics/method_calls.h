@@ -45,5 +45,5 @@ int ties_add(Call *call, PyObject *pairs);
 /* Stores what the running methods have done to their originals. */
 int ties_flush(void);
 
-/* Does what was put off until the end of a change. */
-int ties_catch_up(void);
+/* Does what was put off until the end of a change: before it commits, or in a user's block. */
+int ties_catch_up(bool committing);

@@ -381,8 +381,17 @@ static PyObject *make_blank(Decoder *decoder, eh_ref ref, eh_kind kind)
 
 static int insert(PyObject *container, PyObject *key, PyObject *value)
 {
-    return PySet_Check(container) ? PySet_Add(container, key)
-                                  : PyObject_SetItem(container, key, value);
+    if (PySet_Check(container))
+        return PySet_Add(container, key);
+    Py_ssize_t length = PyDict_GET_SIZE(container);
+    if (PyObject_SetItem(container, key, value) < 0)
+        return -1;
+    return PyDict_GET_SIZE(container) > length
+               ? 0
+               : PyErr_WarnFormat(PyExc_RuntimeWarning, 2,
+                                  "a stored dict has several keys that now equal %R, and its copy "
+                                  "keeps the last value; to migrate it, go through view.items()",
+                                  key);
 }
 
 static int insert_late(Decoder *decoder, PyObject *container, PyObject *key, PyObject *value)

@@ -29,13 +29,23 @@ static int tie_later(Encoder *encoder, PyObject *object, eh_ref copy)
     return status;
 }
 
+/* A key that could lead to a view is not kept, since the store would then hold itself open. */
+static PyObject *harmless(PyObject *key)
+{
+    return key && !PyObject_IS_GC(key) ? key : NULL;
+}
+
 int original_note(Encoder *encoder, PyObject *object, eh_ref copy, bool empty, PyObject *key)
 {
     if (current_call())
         return tie_later(encoder, object, copy);
-    if (!empty || encoder->empties.count == WATCHED_MAX / 2)
+    if (!empty) {
+        watch_stored_again(&encoder->operation->store->watch, object);
         return 0;
-    Watched watched = {.original = object, .key = key};
+    }
+    if (encoder->empties.count == WATCHED_MAX / 2)
+        return 0;
+    Watched watched = {.original = object, .key = harmless(key)};
     if (check(eh_handle_of(encoder->operation->txn, copy, &watched.copy)) < 0)
         return -1;
     return watch_add(&encoder->empties, &watched);
@@ -44,7 +54,7 @@ int original_note(Encoder *encoder, PyObject *object, eh_ref copy, bool empty, P
 static int watch_empties(Encoder *encoder, eh_ref root, PyObject *step)
 {
     Operation *operation = encoder->operation;
-    Watched watched = {.step = step, .site = caller_site()};
+    Watched watched = {.step = harmless(step), .site = caller_site()};
     if (operation->subject)
         watched.owner = operation->subject->handle;
     int status = check(eh_handle_of(operation->txn, root, &watched.root));

@@ -15,8 +15,9 @@ typedef struct Store {
     PyObject *failure;  /* why it could not be opened, or NULL */
     /* transactions/with_block.c */
     struct WithBlock *blocks; /* those that are open, of all threads, the newest first */
-    /* While there are ties: a count of the rollbacks, and of the times that others were found to
-     * have committed, as of the commit `accounted`. */
+    /* While there are ties: a count of rollbacks, of writes to tied copies from outside their
+     * methods, and of the times that others were found to have committed, as of the commit
+     * `accounted`. */
     uint64_t surprises, accounted;
     /* types/tie.c */
     size_t tied_views;

@@ -74,8 +74,16 @@ int end_write(Operation *operation, int status)
         for (WithBlock *block = operation->store->blocks; block; block = block->next)
             block->changed |= block->txn == operation->txn;
     }
+    bool catch_up = calls_running && status >= 0 && operation->block->within_users;
     operation_leave(operation);
-    return calls_running && status >= 0 && ties_catch_up() < 0 ? -1 : status;
+    return catch_up && ties_catch_up(false) < 0 ? -1 : status;
+}
+
+void operation_surprise(Operation *operation)
+{
+    operation->store->surprises++;
+    for (WithBlock *block = operation->store->blocks; block; block = block->next)
+        block->surprising |= block->txn == operation->txn;
 }
 
 int operation_monopolize(Operation *operation, const char *name)

@@ -66,5 +66,8 @@ int begin_write(Store *store, Operation *operation);
 /* Commits an operation on its own, unless `status` is negative. Returns `status`, or -1. */
 int end_write(Operation *operation, int status);
 
+/* Says that the operation changes a tied copy behind the back of its scope. */
+void operation_surprise(Operation *operation);
+
 /* Fails if the operation is in the middle of another, and keeps others out until it ends. */
 int operation_monopolize(Operation *operation, const char *name);

@@ -52,7 +52,8 @@ static int append(Watch *watch, const Watched *watched)
 
 static bool may_be_filled(const Watched *watched)
 {
-    return !is_container(watched->original) || PyObject_Size(watched->original) > 0;
+    return watched->copy.ref &&
+           (!is_container(watched->original) || PyObject_Size(watched->original) > 0);
 }
 
 typedef enum Pick { PICK_HARMLESS, PICK_UNHELD, PICK_MIDDLE, PICK_ALL } Pick;
@@ -102,6 +103,20 @@ int watch_add(Watch *watch, const Watched *watched)
     }
     watch_clear(&dropped);
     return status;
+}
+
+void watch_stored_again(Watch *watch, PyObject *original)
+{
+    for (size_t i = watch->count - Py_MIN(watch->count, 8); i < watch->count; i++) {
+        if (watch->items[i].original != original)
+            continue;
+        Site site = caller_site(); /* which may run finalizers */
+        Watched *item = i < watch->count ? &watch->items[i] : NULL;
+        if (item && item->original == original && item->site.code == site.code &&
+            item->site.offset == site.offset)
+            item->copy = (eh_handle){0};
+        Py_XDECREF(site.code);
+    }
 }
 
 static PyObject *handle_or_none(eh_handle handle)

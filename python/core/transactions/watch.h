@@ -17,8 +17,8 @@ typedef struct Site {
 
 typedef struct Watched {
     PyObject *original;
-    PyObject *key; /* under which it lies in the value that was assigned, or NULL */
-    eh_handle copy;
+    PyObject *key;  /* under which it lies in the value that was assigned, or NULL */
+    eh_handle copy; /* null once it is known to be meant as one */
     /* The assignment was of `root`, to the `step` of `owner`. Either of those two may be null. */
     eh_handle root, owner;
     PyObject *step;
@@ -38,6 +38,9 @@ PyObject *site_to_python(Site site);
 /* Takes references of its own. */
 int watch_add(Watch *watch, const Watched *watched);
 void watch_clear(Watch *watch);
+
+/* An original that a loop stores again and again, as it fills, is meant to be copied. */
+void watch_stored_again(Watch *watch, PyObject *original);
 
 /* Reports what nothing else holds, or else everything, and stops watching that. */
 int watch_review(Watch *watch, PyObject *store, bool everything);

@@ -1,5 +1,7 @@
 #include "python/core/transactions/with_block.h"
 
+#include "python/core/basics/method_calls.h"
+
 #include <math.h>
 
 /* A task or greenlet can start or stop only when the thread's context changes, so the answer is
@@ -101,7 +103,7 @@ static int enter_alone(WithBlock *self)
 
 static int enter_within(WithBlock *self, WithBlock *outer)
 {
-    self->hold = self->writable && self->by_user ? HOLD_SAVEPOINT : HOLD_GUEST;
+    self->hold = self->writable && (self->by_user || self->undoable) ? HOLD_SAVEPOINT : HOLD_GUEST;
     self->txn = outer->txn;
     self->snapshot = outer->snapshot;
     self->within_users = outer->within_users;
@@ -216,14 +218,26 @@ static int finish(WithBlock *self, bool keep)
     return status;
 }
 
+static int finish_writing(WithBlock *self, bool keep)
+{
+    bool commits = keep && self->hold == HOLD_OWNER;
+    int status = commits && calls_running && !self->by_user ? ties_catch_up(true) : 0;
+    /* That has run Python code, which may have closed the store. */
+    if (self->stage != STAGE_OPEN)
+        return status < 0 ? -1 : raise_closed(self->store);
+    if (finish(self, keep && status == 0) < 0)
+        status = -1;
+    self->store->surprises += !keep || status < 0 || (commits && self->surprising);
+    if (commits && status == 0 && self->surprising)
+        status = status_of(PyObject_CallMethod(package.ties, "after_surprise", NULL));
+    return status;
+}
+
 int with_block_leave(WithBlock *self, bool keep)
 {
-    if (self->stage == STAGE_OPEN) {
-        int status = finish(self, keep);
-        self->store->surprises +=
-            self->writable && self->hold != HOLD_GUEST && (!keep || status < 0);
-        return status;
-    }
+    if (self->stage == STAGE_OPEN)
+        return self->writable && self->hold != HOLD_GUEST ? finish_writing(self, keep)
+                                                          : finish(self, keep);
     bool lost = self->stage == STAGE_CUT_SHORT && self->writable && keep;
     self->stage = STAGE_OVER;
     if (lost)

@@ -12,6 +12,7 @@ typedef struct WithBlock WithBlock;
 
 typedef enum Stage {
     STAGE_NEW,
+    STAGE_ENTERING,
     STAGE_OPEN,
     STAGE_CUT_SHORT, /* undone, because the store was closed or an outer block ended */
     STAGE_OVER
@@ -39,8 +40,10 @@ struct WithBlock {
     bool by_user;
     bool within_users; /* it, or a block around it, is the user's */
     bool outdated;
-    bool changed; /* something has been written in it */
+    bool changed;  /* something has been written in it */
+    bool undoable; /* it is the package's own, and yet has a savepoint */
     /* Only operation.c changes these. */
+    bool surprising;
     int operations;         /* in progress */
     const char *monopolist; /* the operation that allows no other, or NULL */
 };

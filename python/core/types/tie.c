@@ -11,8 +11,14 @@ typedef struct Tie {
     PyObject *before; /* a list or a dict of what the original held when the two last agreed */
     PyObject *view;
     unsigned long long digest; /* of what the copy held then */
+    uint64_t version;          /* of the original's dict when it was found to hold `before`, or 0 */
     bool only_dict;            /* the original is an instance without slots */
 } Tie;
+
+static bool is_tie(PyObject *object)
+{
+    return Py_TYPE(object)->tp_base == &TieType;
+}
 
 static bool is_cut(const Tie *tie)
 {
@@ -53,6 +59,40 @@ static PyObject *common_start(PyObject *Py_UNUSED(module), PyObject *args)
     return same < 0 ? NULL : PyLong_FromSsize_t(same);
 }
 
+/* Until Python 3.14, each state of each dict has a number of its own. */
+static uint64_t version_of(PyObject *object)
+{
+#if PY_VERSION_HEX < 0x030E0000
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+    if (PyDict_CheckExact(object))
+        return ((PyDictObject *)object)->ma_version_tag;
+#pragma GCC diagnostic pop
+#endif
+    return 0;
+}
+
+static bool holds(Tie *tie, PyObject *now)
+{
+    uint64_t version = now == tie->plain ? version_of(now) : 0;
+    if (version && version == tie->version)
+        return true;
+    Py_ssize_t length = PyList_CheckExact(now) ? PyList_GET_SIZE(now) : PyObject_Size(now);
+    Py_ssize_t before =
+        PyList_CheckExact(tie->before) ? PyList_GET_SIZE(tie->before) : PyObject_Size(tie->before);
+    bool same = length == before && count_common(now, tie->before) == length;
+    tie->version = same ? version : 0;
+    return same;
+}
+
+/* Runs no Python code, and so may wrongly say yes. */
+static bool may_have_changed(Tie *tie)
+{
+    if (!tie->plain || !tie->before)
+        return false;
+    return !Py_IS_TYPE(tie->plain, Py_TYPE(tie->before)) || !holds(tie, tie->plain);
+}
+
 static int has_changed(Tie *tie)
 {
     if (is_cut(tie))
@@ -62,8 +102,7 @@ static int has_changed(Tie *tie)
                                      : PyObject_CallMethod((PyObject *)tie, "contents", NULL);
     if (!now || is_cut(tie))
         return status_of(now);
-    Py_ssize_t length = PyObject_Size(now);
-    int changed = length != PyObject_Size(tie->before) || count_common(now, tie->before) != length;
+    bool changed = !holds(tie, now);
     Py_DECREF(now);
     return PyErr_Occurred() ? -1 : changed;
 }
@@ -142,33 +181,40 @@ static PyObject *digest(PyObject *Py_UNUSED(module), PyObject *view)
 
 /* ---- For the package ------------------------------------------------------------------------- */
 
-/* A list of those among an iterable of ties that pass a test. */
-static PyObject *those(PyObject *ties, int (*test)(Tie *))
+/* A list of the ties in a list, or among a dict's values, that pass both tests. The first may be
+ * NULL; it must leave the dict alone. */
+static PyObject *those(PyObject *ties, bool (*quick_test)(Tie *), int (*test)(Tie *))
 {
-    PyObject *all = PySequence_List(ties), *passed = all ? PyList_New(0) : NULL;
-    for (Py_ssize_t i = 0; passed && i < PyList_GET_SIZE(all); i++) {
-        PyObject *tie = PyList_GET_ITEM(all, i);
-        int status = PyObject_TypeCheck(tie, &TieType) ? test((Tie *)tie) : 0;
+    bool is_dict = PyDict_Check(ties);
+    PyObject *likely = is_dict ? PyList_New(0) : PySequence_List(ties), *tie;
+    for (Py_ssize_t position = 0; is_dict && likely && PyDict_Next(ties, &position, NULL, &tie);)
+        if (is_tie(tie) && (!quick_test || quick_test((Tie *)tie)) &&
+            PyList_Append(likely, tie) < 0)
+            Py_CLEAR(likely);
+    PyObject *passed = likely ? PyList_New(0) : NULL;
+    for (Py_ssize_t i = 0; passed && i < PyList_GET_SIZE(likely); i++) {
+        tie = PyList_GET_ITEM(likely, i);
+        int status = is_tie(tie) ? test((Tie *)tie) : 0;
         if (status < 0 || (status > 0 && PyList_Append(passed, tie) < 0))
             Py_CLEAR(passed);
     }
-    Py_XDECREF(all);
+    Py_XDECREF(likely);
     return passed;
 }
 
 static PyObject *changed_ties(PyObject *Py_UNUSED(module), PyObject *ties)
 {
-    return those(ties, has_changed);
+    return those(ties, may_have_changed, has_changed);
 }
 
 static PyObject *outdated_ties(PyObject *Py_UNUSED(module), PyObject *ties)
 {
-    return those(ties, is_outdated);
+    return those(ties, NULL, is_outdated);
 }
 
 static PyObject *unheld_ties(PyObject *Py_UNUSED(module), PyObject *ties)
 {
-    return those(ties, is_unheld);
+    return those(ties, NULL, is_unheld);
 }
 
 static PyObject *tie_has_changed(Tie *self, PyObject *Py_UNUSED(ignored))
@@ -185,9 +231,25 @@ static void tie_dealloc(Tie *self)
     Py_TYPE(self)->tp_free(self);
 }
 
+static PyObject *get_before(Tie *self, void *Py_UNUSED(closure))
+{
+    return Py_NewRef(self->before ? self->before : Py_None);
+}
+
+static int set_before(Tie *self, PyObject *before, void *Py_UNUSED(closure))
+{
+    self->version = 0;
+    Py_XSETREF(self->before, before == Py_None ? NULL : Py_XNewRef(before));
+    return 0;
+}
+
+static PyGetSetDef properties[] = {
+    {"before", (getter)get_before, (setter)set_before, NULL, NULL},
+    {NULL, NULL, NULL, NULL, NULL},
+};
+
 static PyMemberDef members[] = {
     {"plain", T_OBJECT, offsetof(Tie, plain), 0, NULL},
-    {"before", T_OBJECT, offsetof(Tie, before), 0, NULL},
     {"view", T_OBJECT, offsetof(Tie, view), 0, NULL},
     {"digest", T_ULONGLONG, offsetof(Tie, digest), 0, NULL},
     {"only_dict", T_BOOL, offsetof(Tie, only_dict), 0, NULL},
@@ -207,10 +269,11 @@ PyTypeObject TieType = {
     .tp_new = PyType_GenericNew,
     .tp_dealloc = (destructor)tie_dealloc,
     .tp_members = members,
+    .tp_getset = properties,
     .tp_methods = methods,
 };
 
-/* A number that stays the same while objects change only through this Store's views. None in a
+/* A number that stays the same while copies change only as their scopes know. None in a
  * snapshot that is too old to tell. */
 static PyObject *surprises(PyObject *Py_UNUSED(module), PyObject *subject)
 {

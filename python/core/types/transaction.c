@@ -21,18 +21,34 @@ static PyObject *transaction_construct(PyTypeObject *type, PyObject *args,
     return (PyObject *)self;
 }
 
+static int enter(WithBlock *self)
+{
+    if (self->by_user && self->store->tied_views &&
+        status_of(PyObject_CallMethod(package.ties, "push_for_outsiders", NULL)) < 0)
+        return -1;
+    bool tied = self->by_user && ties_in_use();
+    if (tied && status_of(PyObject_CallMethod(package.ties, "flush_for_block", "id", self->writable,
+                                              self->timeout)) < 0)
+        return -1;
+    WithBlock *outer;
+    if ((self->writable ? with_block_find_writable : with_block_find)(self->store, &outer) < 0 ||
+        with_block_enter(self, outer) < 0)
+        return -1;
+    if (!tied || status_of(PyObject_CallMethod(package.ties, "in_block", NULL)) == 0)
+        return 0;
+    with_block_leave(self, false);
+    return -1;
+}
+
 static PyObject *transaction_enter(WithBlock *self, PyObject *Py_UNUSED(ignored))
 {
     if (self->stage != STAGE_NEW)
         return PyErr_Format(PyExc_RuntimeError, "each read() or write() serves one 'with' block");
-    /* What a method has done to its originals so far is no part of this block. */
-    if (self->by_user && ties_flush() < 0)
-        return NULL;
-    WithBlock *outer;
-    if ((self->writable ? with_block_find_writable : with_block_find)(self->store, &outer) < 0 ||
-        with_block_enter(self, outer) < 0)
-        return NULL;
-    return Py_NewRef(self->store);
+    self->stage = STAGE_ENTERING;
+    if (enter(self) == 0)
+        return Py_NewRef(self->store);
+    self->stage = STAGE_NEW;
+    return NULL;
 }
 
 static PyObject *transaction_try_enter(WithBlock *self, PyObject *ignored)
@@ -45,12 +61,14 @@ static PyObject *transaction_exit(WithBlock *self, PyObject *const *args, Py_ssi
 {
     if (count != 3)
         return PyErr_Format(PyExc_TypeError, "__exit__ takes 3 arguments");
-    if (self->stage == STAGE_OPEN && self->thread != PyThreadState_Get()->id &&
-        with_block_operations(self) > 0)
+    if (self->stage == STAGE_ENTERING ||
+        (self->stage == STAGE_OPEN && self->thread != PyThreadState_Get()->id &&
+         with_block_operations(self) > 0))
         return PyErr_Format(package.busy_error, "another thread is using this transaction");
     bool keep = args[0] == Py_None;
     bool tied = self->by_user && self->writable && self->stage == STAGE_OPEN && ties_in_use();
-    int status = tied && keep ? ties_flush() : 0;
+    int status =
+        tied && keep ? status_of(PyObject_CallMethod(package.ties, "flush_for_block", NULL)) : 0;
     if (args[0] == PyExc_GeneratorExit)
         status = with_block_abandon(self);
     else if (with_block_leave(self, keep && status == 0) < 0)
@@ -60,7 +78,7 @@ static PyObject *transaction_exit(WithBlock *self, PyObject *const *args, Py_ssi
         status |= status_of(PyObject_CallMethod(package.ties, "undo", "O", self->store));
         restore_exception(error);
     }
-    return none_unless_failed(keep && status == 0 && calls_running ? ties_catch_up() : status);
+    return none_unless_failed(status);
 }
 
 static PyMethodDef methods[] = {
@@ -106,17 +124,49 @@ static PyObject *forget_transactions(PyObject *Py_UNUSED(module), PyObject *subj
     return store ? Py_NewRef(Py_None) : NULL;
 }
 
+/* attempting(subject, timeout) is as writing(), but a failure undoes it even within another block.
+ */
+static PyObject *attempting(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    PyObject *subject;
+    double timeout;
+    if (!PyArg_ParseTuple(args, "OO&:attempting", &subject, convert_timeout, &timeout))
+        return NULL;
+    WithBlock *block = (WithBlock *)block_for(subject, true);
+    if (block) {
+        block->timeout = timeout;
+        block->undoable = true;
+    }
+    return (PyObject *)block;
+}
+
+static int find_block(PyObject *subject, WithBlock **block)
+{
+    Store *store = store_of(subject);
+    return store ? with_block_find(store, block) : -1;
+}
+
+/* The package's own reads do not count. */
+static PyObject *is_in_block(PyObject *Py_UNUSED(module), PyObject *subject)
+{
+    WithBlock *block;
+    if (find_block(subject, &block) < 0)
+        return NULL;
+    return PyBool_FromLong(block && (block->writable || block->within_users));
+}
+
 /* Whether a change made now would be part of another, and be undone unseen if that failed. */
 static PyObject *is_mid_change(PyObject *Py_UNUSED(module), PyObject *subject)
 {
     WithBlock *block;
-    Store *store = store_of(subject);
-    if (!store || with_block_find(store, &block) < 0)
+    if (find_block(subject, &block) < 0)
         return NULL;
     return PyBool_FromLong(block && block->writable && !block->within_users);
 }
 
 PyMethodDef transaction_functions[] = {
+    {"attempting", attempting, METH_VARARGS, NULL},
+    {"is_in_block", is_in_block, METH_O, NULL},
     {"is_mid_change", is_mid_change, METH_O, NULL},
     {"reading", reading, METH_O, NULL},
     {"writing", writing, METH_O, NULL},

@@ -229,7 +229,9 @@ void view_set_adrift(PyObject *value)
 
 int view_use_tied(View *view, bool writing)
 {
-    return status_of(PyObject_CallMethod(package.ties, "use", "Oi", view, writing));
+    PyObject *surprising =
+        PyObject_CallMethod(package.ties, "use", "OO", view, writing ? Py_True : Py_False);
+    return status_of(surprising) < 0 ? -1 : surprising == Py_True;
 }
 
 eh_ref view_resolve(View *view, Operation *operation)
@@ -246,8 +248,11 @@ eh_ref view_resolve(View *view, Operation *operation)
 
 eh_ref view_write(View *view, Operation *operation)
 {
-    if ((view->tied && view_use_tied(view, true) < 0) || begin_write(view->store, operation) < 0)
+    int surprising = view->tied ? view_use_tied(view, true) : 0;
+    if (surprising < 0 || begin_write(view->store, operation) < 0)
         return 0;
+    if (surprising)
+        operation_surprise(operation);
     operation->subject = view;
     eh_ref body = view_resolve(view, operation);
     if (!body)

@@ -54,6 +54,7 @@ bool view_wanted(void *store, eh_handle handle);
 /* For what is being popped: a view, or a tuple that may hold some. */
 void view_set_adrift(PyObject *value);
 
+/* Returns whether the use will surprise the copy's scope, or -1. */
 int view_use_tied(View *view, bool writing);
 eh_ref view_resolve(View *view, Operation *operation);
 
