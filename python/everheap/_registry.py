@@ -115,8 +115,9 @@ def _release_modules() -> None:
     may be files that are yet to be flushed. Python empties the modules that are still held, the
     latest in sys.modules first.
     """
-    for name in {getattr(subject, "__module__", "") for subject in _known_as}:
-        if name in sys.modules and name.partition(".")[0] not in sys.stdlib_module_names:
+    homes = {getattr(subject, "__module__", None) for subject in _known_as}
+    for name in sorted(filter(homes.__contains__, list(sys.modules)), key="__main__".__eq__):
+        if name.partition(".")[0] not in sys.stdlib_module_names:
             sys.modules[name] = module = sys.modules.pop(name)
             _held_at_exit.append(module)
 

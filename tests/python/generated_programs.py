@@ -193,6 +193,8 @@ class Writer:
             f"drop(pick(self, {n}), {self.random.randrange(4)})",
             f"LOG.append(shape({y}, {z}, self))",
             f"LOG.append(shape(copy.deepcopy({y})))",
+            f"with block(): put({y}, {n}, {z}); put(pick(self, {n}), {n}, {self.fresh()})",
+            f"undone(lambda: put(pick(self, {n}), {n}, {self.fresh()}))",
         ]
         if level:
             choices += [self.call(level, kind in ("coroutine", "stream")) for _ in range(3)]
@@ -256,10 +258,22 @@ def indent(lines):
     return [f"    {line}" for line in lines]
 
 
-def run(source, place):
-    """The log of a program, whose root is what `place` makes of a new instance."""
+def run(source, place, block=None):
+    """The log of a program, whose root is what `place` makes of a new instance.
+
+    Without a `block`, what would be rolled back is not done.
+    """
+
+    def undone(change):
+        if block:
+            with contextlib.suppress(Stop), block():
+                change()
+                raise Stop
+
     scope = globals() | {
         "__name__": "generated",
+        "block": block or contextlib.nullcontext,
+        "undone": undone,
         "LOG": [],
         "ROOT": [],
         "Space": types.SimpleNamespace,

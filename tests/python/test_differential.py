@@ -7,8 +7,10 @@ import pytest
 @pytest.mark.parametrize(
     "seeds", [range(60), pytest.param(range(60, 1500), marks=pytest.mark.slow)], ids=["few", "many"]
 )
-def test_programs_see_the_same_on_views(stored, seeds):
+def test_programs_see_the_same_on_views(store, stored, seeds):
     for seed in seeds:
         code = compile(generated_programs.Writer(seed).program(), f"program {seed}", "exec")
         native = generated_programs.run(code, lambda root: root)
-        assert len(native) > 10 and generated_programs.run(code, stored) == native, seed
+        assert len(native) > 10 and generated_programs.run(code, stored, store.write) == native, (
+            seed
+        )
