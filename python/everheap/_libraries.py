@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -72,6 +73,18 @@ class _Text(str):
     __repr__ = str.__str__
 
 
+def _dataclasses(module: Any) -> None:
+    """From Python 3.13, asdict() would copy a view without converting the dataclasses in it."""
+    convert = module._asdict_inner
+
+    @functools.wraps(convert)
+    def _asdict_inner(value: Any, dict_factory: Any) -> Any:
+        is_view = issubclass(type(value), Mirroring) and isinstance(value, dict | list)
+        return convert(value.copy() if is_view else value, dict_factory)
+
+    module._asdict_inner = _asdict_inner
+
+
 def _ipython(module: Any) -> None:
     """To complete view["a"][, it must be willing to work out view["a"]."""
     policy = module.EVALUATION_POLICIES["limited"]
@@ -121,6 +134,8 @@ def _kombu(module: Any) -> None:
 
 def teach() -> None:
     when_imported("pprint", _pprint)
+    if sys.version_info >= (3, 13):
+        when_imported("dataclasses", _dataclasses)
     when_imported("IPython.core.guarded_eval", _ipython)
     when_imported("yaml.representer", _yaml)
     when_imported("pandas.io.json._json", _pandas_json)

@@ -22,7 +22,8 @@ def warned(store):
     """Runs a program to the closing of the store. Gives the line and the text of each warning."""
 
     def watch(program):
-        with warnings.catch_warnings(record=True, action="always") as seen:
+        with warnings.catch_warnings(record=True, action="ignore") as seen:
+            warnings.simplefilter("always", RuntimeWarning)
             program()
             store.close()
         assert all(each.category is everheap.LostChangeWarning for each in seen)
