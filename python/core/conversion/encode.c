@@ -319,6 +319,7 @@ void encoder_clear(Encoder *encoder)
     Py_XDECREF(encoder->plans[1]);
     Py_XDECREF(encoder->foreign);
     Py_XDECREF(encoder->class_keys);
-    watch_clear(&encoder->empties);
+    if (encoder->empties.items)
+        watch_clear(&encoder->empties);
     Py_XDECREF(encoder->copies);
 }

@@ -48,7 +48,7 @@ int original_note(Encoder *encoder, PyObject *object, eh_ref copy, bool empty, P
     Watched watched = {.original = object, .key = harmless(key)};
     if (check(eh_handle_of(encoder->operation->txn, copy, &watched.copy)) < 0)
         return -1;
-    return watch_add(&encoder->empties, &watched);
+    return watch_append(&encoder->empties, &watched);
 }
 
 static int watch_empties(Encoder *encoder, eh_ref root, PyObject *step)

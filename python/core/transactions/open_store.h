@@ -13,8 +13,9 @@ typedef struct Store {
     bool open;
     PyObject *identity; /* equal for two openings of the same files */
     PyObject *failure;  /* why it could not be opened, or NULL */
-    /* transactions/with_block.c */
+    /* transactions/with_block.c and operation.c */
     struct WithBlock *blocks; /* those that are open, of all threads, the newest first */
+    uint64_t events;          /* counts the writes and the blocks that have ended */
     /* While there are ties: a count of rollbacks, of writes to tied copies from outside their
      * methods, and of the times that others were found to have committed, as of the commit
      * `accounted`. */

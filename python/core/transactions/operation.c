@@ -67,6 +67,7 @@ int begin_write(Store *store, Operation *operation)
 
 int end_write(Operation *operation, int status)
 {
+    operation->store->events++;
     if (operation->owns_block) {
         if (with_block_leave(operation->block, status >= 0) < 0)
             status = -1;

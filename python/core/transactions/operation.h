@@ -61,6 +61,12 @@ static inline void end_read(Operation *operation)
         eh_abort(operation->txn);
 }
 
+/* Never 0. Two operations with the same number see the same objects. */
+static inline uint64_t operation_moment(const Operation *operation)
+{
+    return operation->snapshot ? operation->snapshot : ~operation->store->events;
+}
+
 int begin_write(Store *store, Operation *operation);
 
 /* Commits an operation on its own, unless `status` is negative. Returns `status`, or -1. */

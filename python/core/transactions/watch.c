@@ -71,18 +71,33 @@ static void pick(Watch *watch, Pick which, Watch *picked)
                                              : true;
         if (wanted && append(picked, item) == 0)
             continue;
-        PyErr_Clear();
-        watch->items[kept++] = *item;
+        if (wanted)
+            PyErr_Clear();
+        if (kept++ < i)
+            watch->items[kept - 1] = *item;
     }
     watch->count = kept;
 }
 
+int watch_append(Watch *watch, const Watched *watched)
+{
+    if (append(watch, watched) < 0)
+        return -1;
+    Py_INCREF(watched->original);
+    Py_XINCREF(watched->key);
+    Py_XINCREF(watched->step);
+    Py_XINCREF(watched->site.code);
+    return 0;
+}
+
 int watch_add(Watch *watch, const Watched *watched)
 {
-    Watch dropped = {0};
     /* After `a[key] = b[key] = []`, each would keep the other's original looking held. */
-    if (watch->count && watch->items[watch->count - 1].original == watched->original &&
-        append(&dropped, &watch->items[watch->count - 1]) == 0)
+    bool repeated = watch->count && watch->items[watch->count - 1].original == watched->original;
+    if (!repeated && watch->count < Py_MIN(watch->capacity, WATCHED_MAX))
+        return watch_append(watch, watched);
+    Watch dropped = {0};
+    if (repeated && append(&dropped, &watch->items[watch->count - 1]) == 0)
         watch->count--;
     if (watch->count == watch->capacity) {
         pick(watch, PICK_HARMLESS, &dropped);
@@ -94,13 +109,7 @@ int watch_add(Watch *watch, const Watched *watched)
     }
     if (watch->count >= WATCHED_MAX)
         pick(watch, PICK_MIDDLE, &dropped);
-    int status = PyErr_Occurred() ? -1 : append(watch, watched);
-    if (status == 0) {
-        Py_INCREF(watched->original);
-        Py_XINCREF(watched->key);
-        Py_XINCREF(watched->step);
-        Py_XINCREF(watched->site.code);
-    }
+    int status = PyErr_Occurred() ? -1 : watch_append(watch, watched);
     watch_clear(&dropped);
     return status;
 }

@@ -35,7 +35,8 @@ typedef struct Watch {
 Site caller_site(void);
 PyObject *site_to_python(Site site);
 
-/* Takes references of its own. */
+/* These take references of their own. The second also drops what need not, or cannot, be kept. */
+int watch_append(Watch *watch, const Watched *watched);
 int watch_add(Watch *watch, const Watched *watched);
 void watch_clear(Watch *watch);
 

@@ -129,6 +129,7 @@ static void unlist(WithBlock *self, Stage stage)
     if (self->writable && self->hold == HOLD_OWNER)
         writer_forget(&self->writer);
     self->stage = stage;
+    self->store->events++;
 }
 
 int with_block_enter(WithBlock *self, WithBlock *outer)

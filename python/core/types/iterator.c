@@ -8,8 +8,8 @@ typedef struct Iterator {
     uint64_t cursor;
     Py_ssize_t length; /* at the start */
     Py_ssize_t taken;
-    uint64_t order;    /* likewise */
-    uint64_t snapshot; /* the one in which the order was last found the same, or 0 */
+    uint64_t order;  /* likewise */
+    uint64_t moment; /* at which the order was last found the same, or 0 */
     Part part;
     bool backwards;
     const char *noun;
@@ -48,6 +48,7 @@ PyObject *iterator_new(View *view, Part part, bool backwards, const char *noun)
     int status = check(eh_length(operation.txn, body, &length));
     if (status == 0 && noun)
         status = read_order(view, operation.txn, body, &order);
+    uint64_t moment = operation_moment(&operation);
     end_read(&operation);
     Iterator *self = status < 0 ? NULL : PyObject_New(Iterator, &IteratorType);
     if (!self)
@@ -57,7 +58,7 @@ PyObject *iterator_new(View *view, Part part, bool backwards, const char *noun)
     self->length = (Py_ssize_t)length;
     self->taken = 0;
     self->order = order;
-    self->snapshot = operation.snapshot;
+    self->moment = moment;
     self->part = part;
     self->backwards = backwards;
     self->noun = noun;
@@ -72,7 +73,7 @@ static int check_unchanged(Iterator *self, const Operation *operation, eh_ref bo
         read_order(operation->subject, operation->txn, body, &order) < 0)
         return -1;
     if ((Py_ssize_t)length == self->length && order == self->order) {
-        self->snapshot = operation->snapshot;
+        self->moment = operation_moment(operation);
         return 0;
     }
     const char *change = strcmp(self->noun, "deque") == 0     ? "mutated"
@@ -81,7 +82,7 @@ static int check_unchanged(Iterator *self, const Operation *operation, eh_ref bo
     PyErr_Format(PyExc_RuntimeError, "%s %s during iteration", self->noun, change);
     /* The error lasts, as it does for a dict. */
     self->length = -1;
-    self->snapshot = 0;
+    self->moment = 0;
     return -1;
 }
 
@@ -97,8 +98,7 @@ static int step(Iterator *self, const Operation *operation, eh_ref body, eh_ref 
             return 0;
         return (*value = checked(eh_at(txn, body, index))) ? 1 : -1;
     }
-    bool same_snapshot = self->snapshot && self->snapshot == operation->snapshot;
-    if (!same_snapshot && check_unchanged(self, operation, body) < 0)
+    if (self->moment != operation_moment(operation) && check_unchanged(self, operation, body) < 0)
         return -1;
     return stepped((self->backwards ? eh_previous : eh_next)(txn, body, &self->cursor, key, value));
 }
