@@ -123,6 +123,7 @@ class Dict(_core.DictView[K, V], Mirror, MutableMapping[K, V]):
             if key in self:
                 return self[key]
             self[key] = default
+            del default  # or a method would be given that, as an original that it still holds
             # It is the last entry, and may be under a key that no lookup finds, such as NaN.
             return next(self._iterate(VALUES, True))
 

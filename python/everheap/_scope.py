@@ -136,6 +136,7 @@ class Scope(_core.Scope):
         self.runs = 0  # generators and coroutines that have not finished
         self.thread = threading.get_ident()  # that ran it last
         self.workers: list[int] = []  # threads in which it is itself using the copies
+        self.undoing = False  # a block is being rolled back
         self.prune_at = _PRUNE_AT_LEAST
 
     def add(self, serial: int, pairs: list[Any]) -> None:

@@ -107,14 +107,20 @@ def in_block() -> None:
         scope.pull_if_surprised()
 
 
+def before_undo() -> None:
+    """Once the writer lock is free, only this keeps other threads from storing what is to go."""
+    for scope in _running():
+        scope.undoing = True
+
+
 def undo(store: _core.Store) -> None:
     """A block was rolled back. It began with a flush, so the originals go back with the copies."""
     for scope in _running():
-        if store._is_open:
-            with scope:
-                ties = [tie for tie in scope.active.values() if tie.key[1] == id(store)]
-                for tie in dict.fromkeys(_core.outdated_ties(ties) + _core.changed_ties(ties)):
-                    tie.pull()
+        ties = [tie for tie in scope.active.values() if tie.key[1] == id(store) and store._is_open]
+        with scope:
+            for tie in dict.fromkeys(_core.outdated_ties(ties) + _core.changed_ties(ties)):
+                tie.pull()
+        scope.undoing = False
 
 
 # ---- Through a view of the copy
@@ -167,7 +173,7 @@ def _push_for_outsider(tie: Tie) -> None:
     # keeps the method's own push away, and is held by any block that the change is part of.
     with contextlib.suppress(Error, RuntimeError), scope, _core.attempting(view, 0):
         plain, before = tie.plain, tie.before
-        if plain is None or _core.digest(view) != tie.digest:
+        if plain is None or scope.undoing or _core.digest(view) != tie.digest:
             return
         now, old = contents(plain), set(map(id, members(before)))
         if all(id(item) in old or type(item) in _SCALARS for item in members(now)):
@@ -177,7 +183,8 @@ def _push_for_outsider(tie: Tie) -> None:
 
 def after_surprise() -> None:
     """A change to tied copies has been committed. Tasks may be using the originals."""
-    for scope in [_written.pop() for _ in range(len(_written))]:
+    for scope in list(_written):
+        _written.discard(scope)
         few = len(scope.ties) <= _FEW_TIES and _is_asleep_here(scope)
         if few and sum(len(tie.before) for tie in scope.ties.values()) <= _FEW_ITEMS:
             _wake(scope)

@@ -5,7 +5,7 @@ import pytest
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(60), pytest.param(range(60, 1500), marks=pytest.mark.slow)], ids=["few", "many"]
+    "seeds", [range(30), pytest.param(range(30, 1500), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 def test_programs_see_the_same_on_views(store, stored, seeds):
     for seed in seeds:

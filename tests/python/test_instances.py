@@ -380,6 +380,7 @@ def test_a_classes_own_copy_method_runs(stored):
     assert view == {"a": 1}
 
 
+@pytest.mark.slow
 def test_what_goes_round_getattr_finds_the_classes_attributes(stored):
     import pydantic
 
@@ -390,6 +391,7 @@ def test_what_goes_round_getattr_finds_the_classes_attributes(stored):
     assert (view._hidden, view.more) == (3, 4)
 
 
+@pytest.mark.slow
 def test_a_compiled_descriptor_is_not_given_a_view(stored):
     import pandas
 

@@ -83,6 +83,7 @@ USES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("module", "use"), USES, ids=[module for module, _ in USES])
 def test_a_library_gives_the_same_answer(stored, module, use):
     scope = globals() | {"m": importlib.import_module(module)}
@@ -111,6 +112,7 @@ def test_the_attributes_of_an_instance_pass_for_a_dict(stored):
     assert stored({"items": [], "notes": {}}) == attributes
 
 
+@pytest.mark.slow
 def test_fastapi_answers_with_the_stored_records(stored):
     import fastapi.testclient
 
@@ -119,6 +121,7 @@ def test_fastapi_answers_with_the_stored_records(stored):
     assert fastapi.testclient.TestClient(app).get("/").json() == DATA["rows"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plain", [{"a": [1]}, [{}], collections.OrderedDict(a=1)], ids=repr)
 def test_compiled_encoders_name_the_cause_and_the_cure(stored, plain):
     import flask
@@ -151,6 +154,7 @@ def test_pprint_stops_at_cycles_and_at_dead_views(store):
     assert pprint.pformat([view]) == "[<view of a List in a closed store>]"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["everheap, IPython", "IPython, everheap"])
 def test_ipython_completes_keys_at_any_depth(store, tmp_path, monkeypatch, order):
     store["config"] = {"servers": [{"port": 1, "host": "a"}]}

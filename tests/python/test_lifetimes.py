@@ -10,6 +10,7 @@ from test_methods import Tree
 import everheap
 
 
+@pytest.mark.slow
 def test_a_block_belongs_to_its_greenlet(store):
     import gevent
 
@@ -29,6 +30,7 @@ def test_a_block_belongs_to_its_greenlet(store):
     assert not store
 
 
+@pytest.mark.slow
 def test_a_method_belongs_to_its_greenlet(store):
     import greenlet
 
@@ -46,6 +48,7 @@ def test_a_method_belongs_to_its_greenlet(store):
     assert store["tree"].items == [1]
 
 
+@pytest.mark.slow
 def test_a_block_outlasts_the_import_of_greenlet(store):
     source = """
         with store.write():
@@ -59,6 +62,7 @@ def test_a_block_outlasts_the_import_of_greenlet(store):
     assert store["a"] == 2
 
 
+@pytest.mark.slow
 def test_trios_tasks_have_their_own_blocks_and_take_turns(store):
     import trio
 
@@ -112,6 +116,7 @@ def test_exit_does_not_wait_for_a_daemon_thread(store, tmp_path, writer, daemon)
     assert store == {"stopped": True}
 
 
+@pytest.mark.slow
 def test_a_thread_that_is_no_daemon_keeps_its_block_at_exit(store):
     source = """
         import os, signal, threading, time

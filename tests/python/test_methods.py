@@ -7,10 +7,13 @@ import functools
 import gc
 import inspect
 import re
+import sys
+import threading
 import types
 import typing
 import warnings
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import networkx
 import pytest
@@ -136,14 +139,16 @@ def test_a_method_sees_one_object_by_either_name_and_its_last_write_wins(stored)
     assert tree.status == {"state": "done"}
 
 
-def test_a_method_without_the_original_changes_the_store_at_once(stored):
+def test_a_method_without_the_original_changes_the_store_at_once(store):
     def work(tree):
-        tree.log = {}
-        tree.log.setdefault("lines", []).append(1)
-        tree.log["lines"].append(2)
-        return in_child(lambda: everheap.detach(tree.log))
+        tree.log = collections.defaultdict(list)
+        tree.log["lines"].append(1)
+        tree.log.setdefault("more", []).append(2)
+        with everheap.open(store.path, "r") as other:
+            return everheap.detach(other["tree"].log)
 
-    assert stored(Tree()).do(work) == {"lines": [1, 2]}
+    store["tree"] = Tree()
+    assert store["tree"].do(work) == {"lines": [1], "more": [2]}
 
 
 def test_a_stored_original_is_found_as_a_key(stored):
@@ -243,6 +248,36 @@ def test_blocks_in_a_method_wait_no_longer_than_elsewhere(store):
     store["tree"] = Tree()
     store["tree"].do(work)
     assert store["tree"].items == [1]
+
+
+@pytest.mark.slow
+def test_a_thread_that_watches_never_stores_what_is_rolled_back(store):
+    stop = threading.Event()
+
+    def watch():
+        seen = set()
+        while not stop.is_set():
+            seen.add(store["tree"].state["value"])
+        return seen
+
+    def work(tree):
+        state = tree.state = {"value": "kept"}
+        with ThreadPoolExecutor(1) as pool:
+            watcher = pool.submit(watch)
+            for _ in range(2000):
+                with contextlib.suppress(LookupError), store.write():
+                    state["value"] = "undone"
+                    raise LookupError
+            stop.set()
+        return watcher.result() | {state["value"]}
+
+    store["tree"] = Tree()
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        assert store["tree"].do(work) == {"kept"}
+    finally:
+        sys.setswitchinterval(interval)
 
 
 def test_an_interrupted_flush_is_not_repeated_in_part(store):

@@ -8,8 +8,6 @@ import io
 import zoneinfo
 from importlib import resources
 
-import ml_dtypes
-import msgspec
 import numpy
 import pytest
 from numpy.lib import recfunctions
@@ -104,12 +102,6 @@ Lossy = everheap.register(collections.namedtuple("Lossy", "a b"), encode=sum, de
     [
         TABLE[["b", "a"]],
         numpy.zeros(1, {"names": ["a", "b"], "formats": ["i4", "i2"], "offsets": [0, 0]}),
-        numpy.ones(2, ml_dtypes.bfloat16),
-        numpy.ones(2, ml_dtypes.float8_e5m2),
-        numpy.ones(2, [("a", ml_dtypes.bfloat16)]),
-        ml_dtypes.bfloat16(1),
-        msgspec.defstruct("Point", ["x"])(1),
-        msgspec.defstruct("Bare", [])(),
         Listed((1,)),
         zone_from_a_file(),
         {Lossy(1, 2): "a", Lossy(2, 1): "b"},
@@ -120,6 +112,22 @@ def test_what_would_not_come_back_is_refused(store, value):
     with pytest.raises(TypeError, match=r"at \['a'\]\[0\].*: cannot store"):
         store["a"] = [value]
     assert everheap.detach(store) == {}
+
+
+@pytest.mark.slow
+def test_so_are_the_dtypes_and_compiled_classes_of_other_libraries(store):
+    import ml_dtypes
+    import msgspec
+
+    for value in (
+        numpy.ones(2, ml_dtypes.bfloat16),
+        numpy.ones(2, ml_dtypes.float8_e5m2),
+        numpy.ones(2, [("a", ml_dtypes.bfloat16)]),
+        ml_dtypes.bfloat16(1),
+        msgspec.defstruct("Point", ["x"])(1),
+        msgspec.defstruct("Bare", [])(),
+    ):
+        test_what_would_not_come_back_is_refused(store, value)
 
 
 def test_the_cure_for_fields_out_of_order_works(stored):

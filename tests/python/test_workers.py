@@ -114,6 +114,7 @@ def visit(store, job):
     return slowly(job)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
 def test_joblibs_workers_get_references(store, backend):
     import joblib

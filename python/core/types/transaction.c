@@ -57,6 +57,15 @@ static PyObject *transaction_try_enter(WithBlock *self, PyObject *ignored)
     return transaction_enter(self, ignored);
 }
 
+/* Whether or not an exception is on its way. */
+static int tell_ties(const char *news, Store *store)
+{
+    PyObject *error = take_exception();
+    int status = status_of(PyObject_CallMethod(package.ties, news, store ? "O" : NULL, store));
+    restore_exception(error);
+    return status;
+}
+
 static PyObject *transaction_exit(WithBlock *self, PyObject *const *args, Py_ssize_t count)
 {
     if (count != 3)
@@ -69,15 +78,14 @@ static PyObject *transaction_exit(WithBlock *self, PyObject *const *args, Py_ssi
     bool tied = self->by_user && self->writable && self->stage == STAGE_OPEN && ties_in_use();
     int status =
         tied && keep ? status_of(PyObject_CallMethod(package.ties, "flush_for_block", NULL)) : 0;
+    if (tied && (!keep || status < 0))
+        status |= tell_ties("before_undo", NULL);
     if (args[0] == PyExc_GeneratorExit)
-        status = with_block_abandon(self);
+        status |= with_block_abandon(self);
     else if (with_block_leave(self, keep && status == 0) < 0)
         status = -1;
-    if (tied && (!keep || status < 0)) {
-        PyObject *error = take_exception();
-        status |= status_of(PyObject_CallMethod(package.ties, "undo", "O", self->store));
-        restore_exception(error);
-    }
+    if (tied && (!keep || status < 0))
+        status |= tell_ties("undo", self->store);
     return none_unless_failed(status);
 }
 
