@@ -45,7 +45,7 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("size", [3, 1500])
+@pytest.mark.parametrize("size", [3, 20, pytest.param(1500, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize(
     "inside", [lambda key: key, lambda key: (0, frozenset({key}))], ids=["bare", "nested"]

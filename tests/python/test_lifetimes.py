@@ -87,7 +87,9 @@ def test_trios_tasks_have_their_own_blocks_and_take_turns(store):
     assert store["count"] == 3
 
 
-@pytest.mark.parametrize("writer", ["destructor", "exit handler"])
+@pytest.mark.parametrize(
+    "writer", ["destructor", pytest.param("exit handler", marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("daemon", ["time.sleep(1000)", "while True: store['unfinished'] = 1"])
 def test_exit_does_not_wait_for_a_daemon_thread(store, tmp_path, writer, daemon):
     (tmp_path / "holder.py").write_text(
