@@ -124,9 +124,9 @@ def _store_items(view: Any, before: list[Any], now: list[Any], shared: bool) -> 
         view._replace(start, len(before) - start - kept, 1, now[start : len(now) - kept])
     else:
         raise Error(
-            "a method changed the original of a list that it had stored, while another task, thread "
-            "or process changed the stored list, and the two cannot be merged; have the method "
-            "drop the original, and go on with the stored list"
+            "a method changed the original of a list that it had stored, while another task, "
+            "thread or process changed the stored list, and the two cannot be merged; have the "
+            "method drop the original, and go on with the stored list"
         )
 
 

@@ -162,7 +162,8 @@ class Scope(_core.Scope):
 
     def within(self, roots: Iterable[Any], most: float = math.inf) -> list[Tie]:
         """The ties of `roots`, and of what those lead to through tuples and originals."""
-        pending, seen, found = collections.deque(roots), set(), []
+        pending, seen = collections.deque(roots), set()
+        found: list[Tie] = []
         while pending and len(found) < most:
             item = pending.popleft()
             if id(item) in seen:

@@ -191,7 +191,7 @@ def after_surprise() -> None:
 
 
 def push_for_outsiders() -> None:
-    """Someone is about to look who cannot ask for each copy in turn: a block, or another process."""
+    """Someone is about to look who cannot ask for each copy in turn: a block, or a process."""
     running = _running()
     for tie in _core.changed_ties(by_view) if len(by_view) <= _FEW_ITEMS else ():
         if tie.scope not in running:
