@@ -194,7 +194,8 @@ class Writer:
             f"LOG.append(shape({y}, {z}, self))",
             f"LOG.append(shape(copy.deepcopy({y})))",
             f"with block(): put({y}, {n}, {z}); put(pick(self, {n}), {n}, {self.fresh()})",
-            f"undone(lambda: put(pick(self, {n}), {n}, {self.fresh()}))",
+            # A rollback covers only what is in the store, and `self` may be a new instance.
+            f"undone(lambda: put(anchored(ROOT[0], pick(self, {n})), {n}, {self.fresh()}))",
         ]
         if level:
             choices += [self.call(level, kind in ("coroutine", "stream")) for _ in range(3)]
