@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 from everheap import _core
 from everheap._contents import Contents, contents, differs, is_container, is_empty, stored_contents
 from everheap._errors import Error, LostChangeWarning, Site, StaleError, warn
+from everheap._filing import Handle
 from everheap._view import MISSING
-
-Handle = tuple[int, int]
 
 _STRAYS_MAX = 256
 _LIST_SEARCH_MAX = 1000
@@ -57,9 +56,7 @@ def _is_lost(store: Any, suspect: Suspect) -> bool:
     try:
         with _core.reading(store):
             copy = _core.value_at(store, suspect.copy)
-            if _was_replaced(store, suspect):
-                return False
-            if not isinstance(copy, _core.View):
+            if _was_replaced(store, suspect) or not isinstance(copy, _core.View):
                 return False
             if is_container(suspect.original):
                 return not (copy == suspect.original)  # noqa: SIM201

@@ -104,7 +104,8 @@ def _push_together(ties: list[Tie], timeout: float) -> list[Exception]:
         with _core.attempting(ties[0].view, timeout):
             for tie in ties:
                 try:
-                    behind += [tie] * tie.push()
+                    if tie.push():
+                        behind.append(tie)
                 except Exception as error:
                     errors.append(error)
     except BaseException:

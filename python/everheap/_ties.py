@@ -37,17 +37,13 @@ _SCALARS = {type(None), bool, int, float, complex, str, bytes}
 _written: set[Scope] = set()
 
 
-def _running() -> list[Scope]:
-    return _core.running_scopes()
-
-
 # ---- Inside a method
 
 
 def read(view: _core.View) -> Any:
     """What a read that finds a tied copy gives."""
     tie = by_view.get(id(view))
-    if tie is None or tie.scope not in _running():
+    if tie is None or tie.scope not in _core.running_scopes():
         return view
     scope = tie.scope
     if scope.is_busy():
@@ -71,7 +67,7 @@ def read(view: _core.View) -> Any:
 
 def find(plain: object, store: _core.Store, storing: bool) -> _core.View | None:
     """The copy that `plain` is tied to. Storing it again stores its changes, at every depth."""
-    for scope in _running():
+    for scope in _core.running_scopes():
         if tie := scope.ties.get((id(plain), id(store))):
             if scope.exposing:
                 scope.expose(tie)
@@ -84,38 +80,38 @@ def find(plain: object, store: _core.Store, storing: bool) -> _core.View | None:
 
 def as_view(subject: Any) -> Any:
     """For an original that a running method holds, the view of its copy. Else `subject` itself."""
-    for scope in _running():
+    for scope in _core.running_scopes():
         if tie := scope.tie_of(subject):
             return tie.view
     return subject
 
 
 def flush(timeout: float = math.inf) -> None:
-    for scope in _running():
+    for scope in _core.running_scopes():
         scope.push(scope.ties, timeout=timeout)
 
 
 def flush_for_block(writable: bool = True, timeout: float = math.inf) -> None:
     """At each end: what a method did before is no part of a block. A read() waits for nothing."""
-    for scope in _running():
+    for scope in _core.running_scopes():
         with contextlib.suppress(*[] if writable else [BusyError, ReadOnlyError]):
             scope.push_active(timeout=timeout if writable else 0)
 
 
 def in_block() -> None:
-    for scope in _running():
+    for scope in _core.running_scopes():
         scope.pull_if_surprised()
 
 
 def before_undo() -> None:
     """Once the writer lock is free, only this keeps other threads from storing what is to go."""
-    for scope in _running():
+    for scope in _core.running_scopes():
         scope.undoing = True
 
 
 def undo(store: _core.Store) -> None:
     """A block was rolled back. It began with a flush, so the originals go back with the copies."""
-    for scope in _running():
+    for scope in _core.running_scopes():
         ties = [tie for tie in scope.active.values() if tie.key[1] == id(store) and store._is_open]
         with scope:
             for tie in dict.fromkeys(_core.outdated_ties(ties) + _core.changed_ties(ties)):
@@ -132,7 +128,7 @@ def use(view: _core.View, writing: bool) -> bool:
     if tie is None or tie.scope.is_busy():
         return False
     scope = tie.scope
-    if scope in _running():
+    if scope in _core.running_scopes():
         scope.push([tie])
         if writing:
             scope.to_update.append(tie)
@@ -192,7 +188,7 @@ def after_surprise() -> None:
 
 def push_for_outsiders() -> None:
     """Someone is about to look who cannot ask for each copy in turn: a block, or a process."""
-    running = _running()
+    running = _core.running_scopes()
     for tie in _core.changed_ties(by_view) if len(by_view) <= _FEW_ITEMS else ():
         if tie.scope not in running:
             _push_for_outsider(tie)

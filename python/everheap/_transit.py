@@ -10,6 +10,7 @@ import contextlib
 import os
 import time
 import weakref
+from collections.abc import Iterator
 from typing import Any
 
 from everheap import _core
@@ -33,9 +34,15 @@ class Records:
         self.busy_at: int | None = None
 
 
-def _write(store: Any) -> Any:
+@contextlib.contextmanager
+def _write(store: Any) -> Iterator[None]:
     """One long block is waited for once."""
-    return store.write(0 if store._transit.busy_at == store.version else _PATIENCE_SECONDS)
+    try:
+        with store.write(0 if store._transit.busy_at == store.version else _PATIENCE_SECONDS):
+            yield
+    except BusyError:
+        store._transit.busy_at = store.version
+        raise
 
 
 def issue(view: _core.View) -> str | None:
@@ -50,9 +57,7 @@ def issue(view: _core.View) -> str | None:
             while tickets and next(iter(tickets.values()))[0] < time.time():
                 tickets._pop_end(False)
             tickets[ticket] = [time.time() + _EXPIRY_SECONDS, view]
-    except (Error, OSError) as error:
-        if isinstance(error, BusyError):
-            store._transit.busy_at = store.version
+    except (Error, OSError):
         store._transit.held.append(view)
         return None
     return ticket
@@ -63,14 +68,10 @@ def claim(view: _core.View, ticket: str) -> None:
     store: Any = _core.store_of(view)
     _core.set_adrift(view)
     with contextlib.suppress(Error, OSError):
-        try:
-            with _write(store):
-                holder = _core.private_dict(store, _TICKETS, True).pop(ticket, None)
-        except BusyError:
-            store._transit.busy_at = store.version
-        else:
-            if holder is not None and _holders.setdefault(id(view), holder) is holder:
-                weakref.finalize(view, _holders.pop, id(view)).atexit = False
+        with _write(store):
+            holder = _core.private_dict(store, _TICKETS, True).pop(ticket, None)
+        if holder is not None and _holders.setdefault(id(view), holder) is holder:
+            weakref.finalize(view, _holders.pop, id(view)).atexit = False
 
 
 def forget(store: _core.Store) -> None:

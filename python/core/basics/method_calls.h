@@ -1,6 +1,6 @@
 /*
  * Whether a method of a view is running. While one is, what it stores is tied to its copy: the
- * package's _ties.py keeps the ties, and says why.
+ * package's _scope.py keeps the ties, and _ties.py says why.
  *
  * A Call is one stretch of running: an outermost method, or one step of a generator or coroutine.
  * It is found through a context variable, so each greenlet has its own. Its ties are in a Scope,

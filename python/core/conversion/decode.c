@@ -406,9 +406,7 @@ static int append(PyObject *sequence, PyObject *item)
 {
     if (PyList_CheckExact(sequence))
         return PyList_Append(sequence, item);
-    PyObject *result = PyObject_CallMethod(sequence, "append", "(O)", item);
-    Py_XDECREF(result);
-    return result ? 0 : -1;
+    return status_of(PyObject_CallMethod(sequence, "append", "(O)", item));
 }
 
 static int fill_container(Decoder *decoder, eh_ref ref, eh_kind kind, PyObject *object)

@@ -8,7 +8,7 @@ typedef struct Iterator {
     uint64_t cursor;
     Py_ssize_t length; /* at the start */
     Py_ssize_t taken;
-    uint64_t order;  /* likewise */
+    uint64_t order;  /* of the keys, at the start */
     uint64_t moment; /* at which the order was last found the same, or 0 */
     Part part;
     bool backwards;

@@ -71,11 +71,10 @@ static PyObject *store_close(Store *self, PyObject *Py_UNUSED(ignored))
 
 static void store_dealloc(Store *self)
 {
-    PyObject *type, *value, *traceback;
-    PyErr_Fetch(&type, &value, &traceback);
+    PyObject *error = take_exception();
     if (close_files(self) < 0)
         PyErr_WriteUnraisable((PyObject *)Py_TYPE(self));
-    PyErr_Restore(type, value, traceback);
+    restore_exception(error);
     watch_clear(&self->watch);
     view_table_free(self);
     Py_XDECREF(self->identity);

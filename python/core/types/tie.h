@@ -1,4 +1,4 @@
-/* The primitives under the package's _ties.py. A method may hold thousands of originals, and each
+/* The primitives under the package's _scope.py. A method may hold thousands of originals, and each
  * time that it stops or goes on, these find the few that need attention. */
 #pragma once
 
