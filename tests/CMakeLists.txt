@@ -41,6 +41,7 @@ foreach(source ${test_sources})
   target_link_libraries(${name} PRIVATE test_support test_killer everheap_inside)
   everheap_test(${name} ${name})
 endforeach()
+target_link_options(test_space PRIVATE LINKER:--wrap=clock_gettime)
 
 add_subdirectory(cli)
 add_subdirectory(faults)

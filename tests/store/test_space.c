@@ -8,6 +8,7 @@
 #include <malloc.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
+#include <time.h>
 #include <unistd.h>
 
 TEST(freed_space_of_every_size_is_used_again)
@@ -150,10 +151,25 @@ static void read_and_write(void)
     commit();
 }
 
-/* In strict mode, any system call but read, write and exit is fatal. */
+int __real_clock_gettime(clockid_t clock, struct timespec *now);
+int __wrap_clock_gettime(clockid_t clock, struct timespec *now);
+
+static bool tick_is_held;
+
+int __wrap_clock_gettime(clockid_t clock, struct timespec *now)
+{
+    if (!tick_is_held || clock != CLOCK_MONOTONIC_COARSE)
+        return __real_clock_gettime(clock, now);
+    *now = (struct timespec){.tv_sec = 1};
+    return 0;
+}
+
+/* In strict mode, any system call but read, write and exit is fatal. An unsynced commit looks at
+ * the directory once in each tick of the coarse clock, so all of these are made in one. */
 static void work_without_system_calls(int unused)
 {
     (void)unused;
+    tick_is_held = true;
     for (int i = 0; i < 3; i++)
         read_and_write();
     if (prctl(PR_SET_SECCOMP, SECCOMP_MODE_STRICT) != 0)
@@ -164,7 +180,7 @@ static void work_without_system_calls(int unused)
     syscall(SYS_exit, 0);
 }
 
-TEST(uncontended_transactions_make_no_system_call)
+TEST(uncontended_transactions_make_no_system_call_within_a_tick)
 {
     start();
     OK(eh_name_put(txn, "list", EH_LIST(txn, num(1000))));
@@ -182,4 +198,4 @@ RUN_TESTS(CASE(freed_space_of_every_size_is_used_again),
           CASE(an_aborted_load_leaves_the_file_as_it_was),
           CASE(a_bulk_load_needs_no_more_private_memory_than_a_small_one),
           CASE(a_commit_is_one_flush_and_one_more_for_many_new_bytes),
-          CASE(uncontended_transactions_make_no_system_call))
+          CASE(uncontended_transactions_make_no_system_call_within_a_tick))
