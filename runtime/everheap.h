@@ -152,6 +152,10 @@ EH_API eh_status eh_write_within(eh_store *store, double seconds, eh_txn **txn);
  * EH_NO_SYNC, durable. Otherwise none of them happened. Errors: EH_FULL, EH_IO. */
 EH_API eh_status eh_commit(eh_txn *txn);
 
+/* The same. On EH_OK, `*number`, unless that is NULL, gets the eh_commit_number of the state that
+ * the transaction left: the one that it began with, if it changed nothing. */
+EH_API eh_status eh_commit_numbered(eh_txn *txn, uint64_t *number);
+
 /* Ends a transaction and drops its changes. Does nothing to NULL or to one that has ended. */
 EH_API void eh_abort(eh_txn *txn);
 

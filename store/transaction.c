@@ -81,9 +81,9 @@ eh_status store_write(eh_store *store, double seconds, bool interruptible, struc
     return status;
 }
 
-eh_status txn_commit(struct txn *txn)
+eh_status txn_commit(struct txn *txn, uint64_t *number)
 {
-    return commit_changes(snapshot_of(txn), context_is_doomed);
+    return commit_changes(snapshot_of(txn), context_is_doomed, number);
 }
 
 void txn_end(struct txn *txn)

@@ -108,7 +108,7 @@ static void release_and_sweep(struct txn *txn)
     whole_of(txn)->swept = true;
 }
 
-static eh_status commit(struct txn *txn)
+static eh_status commit(struct txn *txn, uint64_t *number)
 {
     struct writing *writing = writing_of(txn);
     while (txn->savepoints.count)
@@ -117,27 +117,35 @@ static eh_status commit(struct txn *txn)
         release_and_sweep(txn);
     TRY(leave(txn, EH_OK));
     if (writing->changed)
-        TRY(txn_commit(txn));
+        TRY(txn_commit(txn, number));
     keep_forget_releases(runtime_of(txn)->keeper);
     return EH_OK;
 }
 
-eh_status eh_commit(eh_txn *handle)
+eh_status eh_commit_numbered(eh_txn *handle, uint64_t *number)
 {
     struct txn *txn = txn_to_use(handle);
     if (!txn)
         return fail(EH_CLOSED, "the transaction has ended");
     if (in_finalizer(txn))
         return fail(EH_INVALID, "a finalizer must not end its transaction");
+    uint64_t reached = txn_commit_number(txn);
     eh_status status = leave(txn, EH_OK);
     if (status == EH_OK && txn->writable) {
         /* Half of a commit is nothing that another thread could end, or carry on with. */
         int cancel = process_defer_cancel();
-        status = commit(txn);
+        status = commit(txn, &reached);
         process_allow_cancel(cancel);
     }
     end_transaction(txn);
+    if (number && status == EH_OK)
+        *number = reached;
     return error_deliver(status);
+}
+
+eh_status eh_commit(eh_txn *handle)
+{
+    return eh_commit_numbered(handle, NULL);
 }
 
 void eh_abort(eh_txn *handle)

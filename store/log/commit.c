@@ -179,13 +179,15 @@ static eh_status publish(struct snapshot *self, closed_test *closed)
     return EH_OK;
 }
 
-eh_status commit_changes(struct snapshot *self, closed_test *closed)
+eh_status commit_changes(struct snapshot *self, closed_test *closed, uint64_t *number)
 {
     TRY(peer_recheck(&self->peer, true));
     eh_status status = prepare(self, closed);
     snapshot_drop_changes(self, false);
-    if (status == EH_OK && self->record.count)
+    if (status == EH_OK && self->record.count) {
+        *number = self->position.commit + 1;
         status = publish(self, closed);
+    }
     array_reset(&self->record);
     if (likely(status == EH_OK))
         return EH_OK;

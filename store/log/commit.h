@@ -11,5 +11,6 @@
 #include "store/sharing/writer_lock.h"
 
 /* The caller still holds the writer lock, and must then end the transaction. `closed` is asked, of
- * the snapshot, whether its store has been closed meanwhile. */
-eh_status commit_changes(struct snapshot *self, closed_test *closed);
+ * the snapshot, whether its store has been closed meanwhile. `*number` is set only if there is
+ * something to commit. */
+eh_status commit_changes(struct snapshot *self, closed_test *closed, uint64_t *number);

@@ -9,6 +9,7 @@ import inspect
 import re
 import sys
 import threading
+import time
 import types
 import typing
 import warnings
@@ -17,7 +18,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import networkx
 import pytest
-from bystanders import another_writer, in_child
+from bystanders import Child, another_writer, in_child
 from test_transactions import in_thread
 
 import everheap
@@ -219,6 +220,38 @@ def test_a_method_and_others_see_each_others_changes(stored, elsewhere):
         assert elsewhere(lambda: add(tree)) == tree.counts["inner"]["n"] == 13
 
     stored(Tree()).do(work)
+
+
+@pytest.mark.parametrize("idle", ["empty", "no effect"])
+def test_a_block_that_changes_nothing_hides_no_commit_of_another_process(store, idle):
+    def change_nothing():
+        with store.write():
+            if idle == "no effect":
+                store["set"].discard("absent")
+
+    def compete(pipe):
+        counts = store["tree"].counts
+        for _ in range(5000):
+            with store.write():
+                counts["theirs"] += 1
+                counts["all"] += 1
+            time.sleep(0)
+
+    def work(tree):
+        counts = tree.counts = {"ours": 0, "theirs": 0, "all": 0}
+        with Child(compete) as rival:
+            while rival.process.is_alive():
+                with store.write():
+                    counts["ours"] += 1
+                    counts["all"] += 1
+                for _ in range(5):
+                    change_nothing()
+            rival.finish()
+
+    store.update(tree=Tree(), set=set())
+    store["tree"].do(work)
+    counts = store["tree"].counts
+    assert counts["theirs"] == 5000 and counts["all"] == counts["ours"] + 5000
 
 
 def test_assigning_an_original_again_is_one_commit_with_its_changes(store):

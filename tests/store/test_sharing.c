@@ -159,6 +159,37 @@ TEST(waiting_sleeps_until_a_commit_that_changed_something)
     join(waiter);
 }
 
+static uint64_t commit_for_its_number(void)
+{
+    uint64_t number;
+    OK(eh_commit_numbered(txn, &number));
+    begin_read();
+    assert_int_equal(eh_commit_number(txn), number);
+    return number;
+}
+
+TEST(a_commit_tells_the_number_that_it_took_or_else_the_one_that_it_began_with)
+{
+    start();
+    OK(eh_name_put(txn, "list", EH_LIST(txn, num(1))));
+    assert_int_equal(commit_for_its_number(), 1);
+    assert_int_equal(commit_for_its_number(), 1); /* of a reader */
+
+    begin_write();
+    EH_LIST(txn, str("never linked"));
+    OK(eh_savepoint(txn));
+    OK(eh_put_at(txn, named("list"), 0, num(2)));
+    OK(eh_rollback(txn));
+    assert_int_equal(commit_for_its_number(), 1);
+
+    begin_write();
+    OK(eh_put_at(txn, named("list"), 0, num(3)));
+    eh_txn *ended = txn;
+    uint64_t number = commit_for_its_number();
+    FAILS(eh_commit_numbered(ended, &number), EH_CLOSED, "ended");
+    assert_int_equal(number, 2);
+}
+
 static void hold_the_lock(int unused)
 {
     (void)unused;
@@ -399,6 +430,7 @@ RUN_TESTS(CASE(four_writers_reach_forty_thousand_and_no_reader_sees_the_counters
           CASE(pointers_and_cursors_stay_good_while_the_heap_grows_a_thousandfold),
           CASE(the_same_holds_when_growth_needs_new_mappings),
           CASE(waiting_sleeps_until_a_commit_that_changed_something),
+          CASE(a_commit_tells_the_number_that_it_took_or_else_the_one_that_it_began_with),
           CASE(a_wait_for_the_lock_times_out_heeds_signals_and_outlasts_a_dead_holder),
           CASE(a_writer_in_a_tight_loop_does_not_starve_another),
           CASE(a_child_inherits_the_store_but_no_transaction),

@@ -16,9 +16,8 @@ typedef struct Store {
     /* transactions/with_block.c and operation.c */
     struct WithBlock *blocks; /* those that are open, of all threads, the newest first */
     uint64_t events;          /* counts the writes and the blocks that have ended */
-    /* While there are ties: a count of rollbacks, of writes to tied copies from outside their
-     * methods, and of the times that others were found to have committed, as of the commit
-     * `accounted`. */
+    /* A count of rollbacks, of writes to tied copies from outside their methods, and of the times
+     * that others were found to have committed, as of the commit `accounted`. */
     uint64_t surprises, accounted;
     /* types/tie.c */
     size_t tied_views;

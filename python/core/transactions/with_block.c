@@ -155,20 +155,9 @@ void with_blocks_account(Store *store, uint64_t commit_number)
     store->accounted = Py_MAX(store->accounted, commit_number);
 }
 
-/* A commit that changed nothing has no number. */
-static void account_for_own(Store *store, uint64_t began_at)
-{
-    eh_txn *txn;
-    if (eh_read(store->handle, &txn) != EH_OK)
-        return;
-    if (store->accounted == began_at && eh_commit_number(txn) > began_at)
-        store->accounted++;
-    eh_abort(txn);
-}
-
 static int commit(Store *store, eh_txn *txn)
 {
-    uint64_t began_at = store->tied_views ? eh_commit_number(txn) : 0;
+    uint64_t began_at = eh_commit_number(txn), reached;
     with_blocks_account(store, began_at);
     /* The sweep asks which objects have views, so it needs the GIL. The flush must not hold it. */
     if (check(eh_sweep(txn)) < 0) {
@@ -176,10 +165,10 @@ static int commit(Store *store, eh_txn *txn)
         return -1;
     }
     PyThreadState *thread = PyEval_SaveThread();
-    eh_status status = eh_commit(txn);
+    eh_status status = eh_commit_numbered(txn, &reached);
     PyEval_RestoreThread(thread);
-    if (status == EH_OK && store->tied_views)
-        account_for_own(store, began_at);
+    if (status == EH_OK && store->accounted == began_at)
+        store->accounted = reached;
     return check(status);
 }
 
