@@ -53,15 +53,6 @@ def state_of(instance: Any) -> dict[str, Any]:
     return state
 
 
-def restore(instance: Any, state: dict[str, Any]) -> None:
-    """Set slots and items of __dict__, without running the class's code."""
-    for name, value in state.items():
-        if isinstance(slot := class_attribute(type(instance), name), MemberDescriptorType):
-            slot.__set__(instance, value)
-        else:
-            object.__getattribute__(instance, "__dict__")[name] = value
-
-
 def cached_names(cls: type) -> frozenset[str]:
     """The attributes that an instance can do without."""
     names = {name for base in cls.__mro__ for name in vars(base)}
@@ -122,6 +113,10 @@ def without_class(stored_name: str, attribute: str) -> AttributeError:
         f"this stored {_registry.unmarked(stored_name)!r} has no attribute {attribute!r}, and for "
         f"methods its class must be registered: {_registry.line_to_add(stored_name)}"
     )
+
+
+def class_is_fixed() -> TypeError:
+    return TypeError("a stored instance cannot change its class; store a new one in its place")
 
 
 class Unregistered:

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from everheap import _core
-from everheap._classes import cached_names, restore, slots_of, state_of
+from everheap._classes import cached_names, slots_of, state_of
 from everheap._errors import Error
 from everheap._view import ITEMS, MISSING, VALUES
 
@@ -93,7 +93,7 @@ def refill(plain: Any, held: Contents) -> None:
                 slot.__delete__(plain)
         if type(plain).__dictoffset__:
             object.__getattribute__(plain, "__dict__").clear()
-        restore(plain, held)
+        _core.restore(plain, held)
 
 
 def store_changes(view: Any, before: Contents, now: Contents, shared: bool) -> None:

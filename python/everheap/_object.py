@@ -14,8 +14,8 @@ from everheap._attributes import Attributes
 from everheap._classes import (
     blank_instance,
     class_attribute,
+    class_is_fixed,
     registered_class,
-    restore,
     slots_of,
     without_class,
 )
@@ -98,7 +98,7 @@ class Object(_core.ObjectView, View, metaclass=ObjectType):
 def shallow_copy(view: Object) -> Any:
     """A plain instance with the same attributes, made without running its class's code."""
     plain = blank_instance(type(view).__everheap_name__)
-    restore(plain, _core.attributes(view))
+    _core.restore(plain, _core.attributes(view))
     return plain
 
 
@@ -116,7 +116,7 @@ def _intercept(view: Object, method: str, name: str, *value: object) -> None:
 def _change(view: Object, name: str, value: Any = MISSING) -> None:
     """Set an attribute, or without a value delete it, as `object` would."""
     if name == "__class__":
-        raise TypeError("a stored instance cannot change its class")
+        raise class_is_fixed()
     if name == "__dict__":
         attributes = {} if value is MISSING else dict(value)
         with _core.store_of(view).write():

@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from everheap import _core, _lost_changes, _results
+from everheap._classes import class_is_fixed
 from everheap._contents import (
     Contents,
     contents,
@@ -41,7 +42,7 @@ class Tie(_core.Tie):
     def __init__(self, scope: "Scope", serial: int, site: Site, plain: Any, view: Any) -> None:
         self.scope, self.serial, self.site, self.plain, self.view = scope, serial, site, plain, view
         self.key = id(plain), id(_core.store_of(view))
-        self.only_dict = has_only_dict(plain)
+        self.cls, self.only_dict = type(plain), has_only_dict(plain)
         self.before, self.digest = contents(plain), _core.digest(view)
         self.seen: int | None = None  # the store's surprises when the copy was last checked
         # Whether the original may outlive the method and still be taken for the copy.
@@ -87,12 +88,16 @@ class Tie(_core.Tie):
         self.before = now
         # No digest fits a copy that holds more than `before`.
         self.digest = 0 if shared else _core.digest(self.view)
+        if type(self.plain) is not self.cls:
+            raise class_is_fixed()
         return shared
 
     def pull(self) -> None:
         if self.view is not None:
             with _core.reading(self.view):
                 if (digest := self.digest_now()) is not None:
+                    if type(self.plain) is not self.cls:
+                        object.__setattr__(self.plain, "__class__", self.cls)
                     refill(self.plain, stored_contents(self.view))
                     self.before, self.digest = self.contents(), digest
 

@@ -371,6 +371,28 @@ def test_a_long_method_lets_go_of_cycles(stored):
     assert stored(Tree()).do(work) < 300
 
 
+def test_an_original_cannot_change_its_class_any_more_than_a_view(stored):
+    class Shrub(Tree):
+        pass
+
+    def change(tree):
+        child = tree.child = Tree()
+        child.height, child.__class__ = 2, Shrub
+
+    def roll_back(tree):
+        child = tree.child = Tree()
+        with contextlib.suppress(KeyError), everheap.store_of(tree).write():
+            child.__class__ = Shrub
+            raise KeyError
+        return child.__class__
+
+    tree = stored(Tree())
+    with pytest.raises(TypeError, match="cannot change its class"):
+        tree.do(change)
+    assert (tree.child.__class__, tree.child.height) == (Tree, 2)
+    assert tree.do(roll_back) is Tree
+
+
 def test_what_cannot_be_stored_does_not_cost_the_other_changes(stored, tmp_path):
     def work(tree):
         good, bad = tree.good, tree.bad = [], [0]

@@ -212,6 +212,17 @@ static PyObject *attribute_dict(PyObject *Py_UNUSED(module), PyObject *args)
     return dict;
 }
 
+static PyObject *restore(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    PyObject *object, *state, *name, *value;
+    if (!PyArg_ParseTuple(args, "OO!:restore", &object, &PyDict_Type, &state))
+        return NULL;
+    for (Py_ssize_t position = 0; PyDict_Next(state, &position, &name, &value);)
+        if (instance_restore(object, name, value) < 0)
+            return NULL;
+    Py_RETURN_NONE;
+}
+
 static PyObject *find_in_class(PyObject *Py_UNUSED(module), PyObject *args)
 {
     PyObject *class, *name, *otherwise;
@@ -227,6 +238,7 @@ PyMethodDef object_functions[] = {
     {"set_attribute", set_attribute, METH_VARARGS, NULL},
     {"remove_attribute", remove_attribute, METH_VARARGS, NULL},
     {"attributes", attributes, METH_VARARGS, NULL},
+    {"restore", restore, METH_VARARGS, NULL},
     {"attribute_dict", attribute_dict, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };

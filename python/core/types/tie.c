@@ -8,6 +8,7 @@
 typedef struct Tie {
     PyObject ob_base;
     PyObject *plain;
+    PyObject *cls;    /* that the original had when it was stored */
     PyObject *before; /* a list or a dict of what the original held when the two last agreed */
     PyObject *view;
     unsigned long long digest; /* of what the copy held then */
@@ -97,6 +98,8 @@ static int has_changed(Tie *tie)
 {
     if (is_cut(tie))
         return 0;
+    if ((PyObject *)Py_TYPE(tie->plain) != tie->cls)
+        return 1;
     PyObject *now = Py_IS_TYPE(tie->plain, Py_TYPE(tie->before)) ? Py_NewRef(tie->plain)
                     : tie->only_dict ? PyObject_GenericGetDict(tie->plain, NULL)
                                      : PyObject_CallMethod((PyObject *)tie, "contents", NULL);
@@ -226,6 +229,7 @@ static PyObject *tie_has_changed(Tie *self, PyObject *Py_UNUSED(ignored))
 static void tie_dealloc(Tie *self)
 {
     Py_XDECREF(self->plain);
+    Py_XDECREF(self->cls);
     Py_XDECREF(self->before);
     Py_XDECREF(self->view);
     Py_TYPE(self)->tp_free(self);
@@ -250,6 +254,7 @@ static PyGetSetDef properties[] = {
 
 static PyMemberDef members[] = {
     {"plain", T_OBJECT, offsetof(Tie, plain), 0, NULL},
+    {"cls", T_OBJECT, offsetof(Tie, cls), 0, NULL},
     {"view", T_OBJECT, offsetof(Tie, view), 0, NULL},
     {"digest", T_ULONGLONG, offsetof(Tie, digest), 0, NULL},
     {"only_dict", T_BOOL, offsetof(Tie, only_dict), 0, NULL},
