@@ -1,6 +1,6 @@
 /* everheap._core: the primitives under the Python package, and the paths that must be fast. */
 #include "python/core/basics/method_calls.h"
-#include "python/core/conversion/decode.h"
+#include "python/core/conversion/detach.h"
 #include "python/core/types/dict_and_set.h"
 #include "python/core/types/iterator.h"
 #include "python/core/types/list.h"
@@ -57,7 +57,7 @@ static int populate(PyObject *module)
         &StoreType,       &TransactionType, &ViewType,     &TableViewType, &DictViewType,
         &SetViewType,     &ListViewType,    &IteratorType, &PinnedType,    &ObjectViewType,
         &WeakrefViewType, &ScopeType,       &TieType};
-    PyMethodDef *const groups[] = {view_functions,         object_functions,      decode_functions,
+    PyMethodDef *const groups[] = {view_functions,         object_functions,      detach_functions,
                                    transaction_functions,  method_call_functions, tie_functions,
                                    private_table_functions};
 

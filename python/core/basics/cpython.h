@@ -35,6 +35,9 @@ void restore_exception(PyObject *error);
 
 void raise_key_error(PyObject *key);
 
+/* Gives a frozenset other members, and forgets its hash. Only for one that is still being made. */
+int frozenset_refill(PyObject *frozenset, PyObject *members);
+
 /* Returns `array` with room for more than `*capacity` items, or NULL with `array` untouched. */
 void *grow_array(void *array, size_t *capacity, size_t item_size);
 
