@@ -1,6 +1,6 @@
 #include "python/core/conversion/decode.h"
 
-#include "python/core/conversion/decoder.h"
+#include "python/core/conversion/decode_stack.h"
 #include "python/core/conversion/detach.h"
 #include "python/core/conversion/scalar.h"
 

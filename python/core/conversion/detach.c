@@ -1,7 +1,7 @@
 #include "python/core/conversion/detach.h"
 
 #include "python/core/basics/method_calls.h"
-#include "python/core/conversion/decoder.h"
+#include "python/core/conversion/decode_stack.h"
 #include "python/core/conversion/instance.h"
 #include "python/core/conversion/late_tables.h"
 #include "python/core/conversion/scalar.h"

@@ -1,4 +1,4 @@
-#include "python/core/conversion/decoder.h"
+#include "python/core/conversion/decode_stack.h"
 
 #include "python/core/conversion/late_tables.h"
 #include "python/core/conversion/scalar.h"
@@ -192,8 +192,7 @@ PyObject *decoder_build_frozen(Decoder *decoder, eh_ref ref, eh_kind kind)
     return result;
 }
 
-/* ---- Any object
- * ---------------------------------------------------------------------------------- */
+/* ---- Any object ------------------------------------------------------------------------------ */
 
 static PyObject *cached_string(Decoder *decoder, eh_ref ref)
 {
