@@ -8,7 +8,7 @@ from typing import Any
 
 from everheap import _buffers, _core, _ties
 from everheap._attributes import Attributes
-from everheap._values import is_named_tuple
+from everheap._values import is_frozen
 
 _MAPPINGS = (dict, collections.OrderedDict, collections.defaultdict, collections.Counter)
 _MUTABLE = (*_MAPPINGS, list, set, collections.deque)
@@ -25,10 +25,6 @@ def detach(value: Any) -> Any:
     _ties.flush()
     with contextlib.ExitStack() as snapshots:
         return _Copier(snapshots).run(value)
-
-
-def _is_frozen(value: object) -> bool:
-    return type(value) in (tuple, frozenset) or is_named_tuple(type(value))
 
 
 class _Copier:
@@ -68,7 +64,7 @@ class _Copier:
         if isinstance(value, _core.View):
             self.hold_still(value)
             return _core.detach(value, self.view_memos)
-        if _is_frozen(value):
+        if is_frozen(value):
             return self.convert_frozen(value)
         if type(value) in _MUTABLE:
             plain = copy.copy(value)
@@ -87,7 +83,7 @@ class _Copier:
         while True:
             original, rest, items = stack[-1]
             for item in rest:
-                if _is_frozen(item) and id(item) not in self.copies:
+                if is_frozen(item) and id(item) not in self.copies:
                     stack.append((item, iter(item), []))
                     break
                 items.append(self.convert(item))

@@ -13,6 +13,7 @@ from typing import Any
 from everheap import _core
 from everheap._classes import has_plain_state
 from everheap._contents import contents, is_container, refill
+from everheap._values import is_frozen
 
 _DEPTH_MAX = 100
 _CARRIERS = {tuple, CellType, CoroutineType, FunctionType, GeneratorType, MethodType}
@@ -57,7 +58,7 @@ class _Replacer:
             return value
         if tie := self.tie_of(value):
             return tie.view
-        if cls in (tuple, frozenset) or (issubclass(cls, tuple) and hasattr(cls, "_fields")):
+        if is_frozen(value):
             if id(value) not in self.tuples:
                 items = list(value)
                 new = self.replace_all(items, own, depth)

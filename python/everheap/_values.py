@@ -248,6 +248,11 @@ def is_named_tuple(cls: object) -> bool:
     return isinstance(cls, type) and issubclass(cls, tuple) and hasattr(cls, "_fields")
 
 
+def is_frozen(value: object) -> bool:
+    """Whether it is an immutable container, which is made again to change what it holds."""
+    return type(value) in (tuple, frozenset) or is_named_tuple(type(value))
+
+
 def _encode_named_tuple(class_name: str, value: Any) -> Tagged:
     if getattr(value, "__dict__", None):
         raise TypeError(f"cannot store a {class_name} that has attributes besides its fields")

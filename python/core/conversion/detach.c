@@ -138,15 +138,24 @@ typedef struct Late {
     PyObject *values; /* NULL for a set */
 } Late;
 
+/* It starts with what the table has so far. */
+static int begin_late(Decoder *decoder, Late *late, PyObject *table)
+{
+    if (!(late->keys = PySequence_List(table)))
+        return -1;
+    if (!PySet_Check(table) && !(late->values = PyMapping_Values(table)))
+        return -1;
+    return late_tables_add(decoder->late_tables, table, late->keys, late->values);
+}
+
 static int insert_late(Decoder *decoder, Late *late, PyObject *table, PyObject *key,
                        PyObject *value)
 {
-    if (!late->keys && (!(late->keys = PySequence_List(table)) ||
-                        (!PySet_Check(table) && !(late->values = PyMapping_Values(table))) ||
-                        late_tables_add(decoder->late_tables, table, late->keys, late->values) < 0))
+    if (!late->keys && begin_late(decoder, late, table) < 0)
         return -1;
-    return late->values && PyList_Append(late->values, value) < 0 ? -1
-                                                                  : PyList_Append(late->keys, key);
+    if (late->values && PyList_Append(late->values, value) < 0)
+        return -1;
+    return PyList_Append(late->keys, key);
 }
 
 static int fill_table(Decoder *decoder, eh_ref ref, eh_kind kind, PyObject *table)
