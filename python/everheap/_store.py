@@ -177,7 +177,10 @@ class Store(_core.Store, MutableMapping[str, Any]):
         self._finish()
 
     def read(self) -> Transaction:
-        """A block that sees one snapshot. It never waits, and nobody waits for it."""
+        """A block that sees one snapshot. Nobody waits for it.
+
+        It waits only to store what a suspended method of this thread has left pending.
+        """
         return Transaction(self, False, None)
 
     def write(self, timeout: float | None = None) -> Transaction:
