@@ -435,6 +435,10 @@ typedef struct eh_pinned {
  * systems other than ext4, XFS, Btrfs, F2FS and tmpfs, a mapping also takes a file descriptor. A
  * process that may no longer open the heap gets a copy. */
 EH_API eh_status eh_pin(eh_txn *txn, eh_ref object, eh_pinned *pinned);
+/* The same, but the contents may be written through a cast of `data`. Each page is shared until it
+ * is written, and no write reaches the store or another pin. The mapping counts against
+ * RLIMIT_DATA, and against the system's memory if that does not overcommit. */
+EH_API eh_status eh_pin_private(eh_txn *txn, eh_ref object, eh_pinned *pinned);
 EH_API void eh_unpin(eh_pinned *pinned);
 
 /* ---- Collection and compaction --------------------------------------------------------------- */

@@ -181,7 +181,8 @@ eh_status name_index_audit(struct txn *txn)
 
 /* A small block shares its pages with others; scratch and a private heap are not in the file. So
  * those are copied. */
-eh_status block_pin(struct txn *txn, uint64_t offset, uint64_t size, eh_pinned *pinned)
+eh_status block_pin(struct txn *txn, uint64_t offset, uint64_t size, bool writable,
+                    eh_pinned *pinned)
 {
     const void *bytes = block_bytes(txn, offset, size + 1);
     if (!bytes)
@@ -189,8 +190,8 @@ eh_status block_pin(struct txn *txn, uint64_t offset, uint64_t size, eh_pinned *
     if (size <= SMALL_MAX || offset >= SCRATCH_AT || snapshot_of(txn)->private_heap.base)
         return pin_copy(bytes, size, pinned);
     const struct attachment *attachment = txn->attachment;
-    eh_status status =
-        pin_map(&attachment->heap, directory_fd(&attachment->directory), offset, size, pinned);
+    eh_status status = pin_map(&attachment->heap, directory_fd(&attachment->directory), offset,
+                               size, writable, pinned);
     return failed_with(status, EACCES) ? pin_copy(bytes, size, pinned) : status;
 }
 

@@ -45,7 +45,8 @@ eh_status name_seek(struct txn *txn, eh_name *name, bool inclusive);
 eh_status name_index_audit(struct txn *txn);
 
 /* Keeps `size` bytes at `offset`, which never change, readable after they are freed. */
-eh_status block_pin(struct txn *txn, uint64_t offset, uint64_t size, eh_pinned *pinned);
+eh_status block_pin(struct txn *txn, uint64_t offset, uint64_t size, bool writable,
+                    eh_pinned *pinned);
 void block_unpin(eh_pinned *pinned);
 
 uint64_t txn_commit_number(const struct txn *txn);

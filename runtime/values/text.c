@@ -203,13 +203,23 @@ const void *eh_as_bytes(eh_txn *txn, eh_ref object, size_t *size)
     return contents(txn, object, KIND(BYTES), "bytes", size);
 }
 
-eh_status eh_pin(eh_txn *handle, eh_ref object, eh_pinned *pinned)
+static eh_status pin(eh_txn *handle, eh_ref object, bool writable, eh_pinned *pinned)
 {
     size_t size;
     if (!contents(handle, object, KIND(STR) | KIND(BYTES), "bytes or a str", &size) ||
         !accept_place(pinned))
         return failed();
-    return block_pin(txn_of(handle), object + OB_CONTENTS, size, pinned);
+    return block_pin(txn_of(handle), object + OB_CONTENTS, size, writable, pinned);
+}
+
+eh_status eh_pin(eh_txn *txn, eh_ref object, eh_pinned *pinned)
+{
+    return pin(txn, object, false, pinned);
+}
+
+eh_status eh_pin_private(eh_txn *txn, eh_ref object, eh_pinned *pinned)
+{
+    return pin(txn, object, true, pinned);
 }
 
 void eh_unpin(eh_pinned *pinned)

@@ -31,14 +31,17 @@ eh_status pin_copy(const void *bytes, uint64_t size, eh_pinned *pinned)
 }
 
 /* May take the descriptor from `heap`. */
-static eh_status lock_and_map(struct file *heap, uint64_t offset, uint64_t size, eh_pinned *pinned)
+static eh_status lock_and_map(struct file *heap, uint64_t offset, uint64_t size, bool writable,
+                              eh_pinned *pinned)
 {
     eh_status status = locks_take(LOCKS_ON(heap), LOCK_SHARED, offset, size + 1);
     if (status != EH_OK)
         return status == EH_BUSY ? fail(EH_BUSY, "another program has locked the heap") : status;
 
     uint64_t skip = into_page(offset), length = skip + size + 1;
-    char *base = mmap(NULL, length, PROT_READ, MAP_SHARED, file_fd(heap), (off_t)(offset - skip));
+    char *base = mmap(NULL, length, writable ? PROT_READ | PROT_WRITE : PROT_READ,
+                      writable ? MAP_PRIVATE | MAP_NORESERVE : MAP_SHARED, file_fd(heap),
+                      (off_t)(offset - skip));
     if (base == MAP_FAILED)
         return fail_system(errno, "cannot map the contents to be pinned");
 
@@ -53,11 +56,11 @@ static eh_status lock_and_map(struct file *heap, uint64_t offset, uint64_t size,
 }
 
 eh_status pin_map(const struct file *heap, int directory, uint64_t offset, uint64_t size,
-                  eh_pinned *pinned)
+                  bool writable, eh_pinned *pinned)
 {
     struct file own = {0};
     TRY(file_reopen(&own, heap, directory, O_RDONLY));
-    eh_status status = lock_and_map(&own, offset, size, pinned);
+    eh_status status = lock_and_map(&own, offset, size, writable, pinned);
     file_close(&own);
     return status;
 }

@@ -12,10 +12,10 @@
 
 #include "store/os/file.h"
 
-/* Pins the `size` bytes at `offset`, which never change. EACCES if the process may no longer open
- * the heap. */
+/* Pins the `size` bytes at `offset`, which never change in the file. If `writable`, a page that is
+ * written becomes the process's own. EACCES if the process may no longer open the heap. */
 eh_status pin_map(const struct file *heap, int directory, uint64_t offset, uint64_t size,
-                  eh_pinned *pinned);
+                  bool writable, eh_pinned *pinned);
 /* Serves as well, with a copy. */
 eh_status pin_copy(const void *bytes, uint64_t size, eh_pinned *pinned);
 void pin_release(eh_pinned *pinned);

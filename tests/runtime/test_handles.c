@@ -217,6 +217,31 @@ TEST(a_pin_on_an_aborted_object_holds_and_its_space_returns_afterwards)
     assert_int_equal(filled_bytes(LARGE, 'n'), aborted);
 }
 
+TEST(what_is_written_to_a_private_pin_reaches_nothing_else)
+{
+    eh_pinned other;
+    pin_both();
+    start();
+    for (int i = 0; i < 2; i++) {
+        eh_ref bytes = named(i ? "large" : "small");
+        eh_pinned mine;
+        OK(eh_pin_private(txn, bytes, &mine));
+        memset((void *)mine.data, 'w', mine.size / 2);
+        OK(eh_pin_private(txn, bytes, &other));
+        REQUIRE(is_filled(mine.data, mine.size / 2, 'w'));
+        REQUIRE(is_filled(other.data, other.size, i ? 'L' : 's'));
+        REQUIRE(is_filled(eh_as_bytes(txn, bytes, NULL), other.size, i ? 'L' : 's'));
+        eh_unpin(&mine);
+        eh_unpin(&other);
+    }
+    require_pins_intact(0);
+    OK(eh_pin_private(txn, named("large"), &other));
+    close_store();
+    churn(5);
+    REQUIRE(is_filled(other.data, LARGE, 'L'));
+    eh_unpin(&other);
+}
+
 RUN_TESTS(CASE(a_handle_finds_its_object_in_a_later_run),
           CASE(a_handle_never_gives_the_next_object_at_its_offset),
           CASE(data_that_looks_like_a_header_does_not_pass_for_one),
@@ -226,4 +251,5 @@ RUN_TESTS(CASE(a_handle_finds_its_object_in_a_later_run),
           CASE(what_a_process_keeps_lasts_as_long_as_it_does),
           CASE(a_pin_outlasts_its_object_and_its_store),
           CASE(a_forked_child_keeps_a_pin_that_its_parent_drops),
-          CASE(a_pin_on_an_aborted_object_holds_and_its_space_returns_afterwards))
+          CASE(a_pin_on_an_aborted_object_holds_and_its_space_returns_afterwards),
+          CASE(what_is_written_to_a_private_pin_reaches_nothing_else))
