@@ -28,6 +28,7 @@ except ImportError as _error:
 from everheap import (
     _collections,
     _filing,
+    _keepers,
     _libraries,
     _lost_changes,
     _methods,
@@ -52,10 +53,13 @@ from everheap._errors import (
 )
 from everheap._list import List
 from everheap._object import Object
+from everheap._pickling import choice as _choice
+from everheap._pickling import copies as _copies
 from everheap._plans import register
 from everheap._set import Set
 from everheap._sharing import reference
 from everheap._store import Store, identity, open, store_of
+from everheap._trust import trust
 
 __all__ = [
     "BusyError",
@@ -77,6 +81,7 @@ __all__ = [
     "reference",
     "register",
     "store_of",
+    "trust",
 ]
 
 __version__: str = _core.VERSION
@@ -102,6 +107,10 @@ _core.bind(
     plan=_plans.plan,
     revive=_values.revive,
     blank=_plans.blank,
+    finish=_plans.finish,
+    chooser_class=_choice.Chooser,
+    copies=_copies,
+    reduced_class=_plans.view_class(_copies.TYPE_NAME),
     current_task=_tasks.current_task,
     is_exiting=_tasks.is_exiting,
     name_loops=_store.name_loops,
@@ -110,6 +119,7 @@ _core.bind(
     bind_method=_methods.bind,
     resumable=_methods.resumable,
     read_cached=_methods.read_cached,
+    read_held=_keepers.read_held,
     report_filled=_lost_changes.report_filled,
     lost_change_warning=LostChangeWarning,
     cached_property_class=_functools.cached_property,

@@ -7,6 +7,7 @@ from typing import Any, SupportsIndex
 from everheap import _core
 from everheap._classes import class_attribute
 from everheap._dict import Dict
+from everheap._keepers import Keeper, keeper_of
 from everheap._mirror import Mirroring
 from everheap._view import MISSING, reduce_to
 
@@ -14,7 +15,8 @@ from everheap._view import MISSING, reduce_to
 class Attributes(Mirroring, MutableMapping[str, Any]):
     """The __dict__ of a stored instance. Using it does not give the instance a real dict."""
 
-    __slots__ = ("_owner",)
+    __slots__ = ("_keeper", "_owner")
+    _keeper: Keeper
     _owner: Any
     _plain = dict
 
@@ -24,7 +26,7 @@ class Attributes(Mirroring, MutableMapping[str, Any]):
     @classmethod
     def of(cls, owner: _core.ObjectView) -> "Attributes":
         attributes = object.__new__(cls)
-        attributes._owner = owner
+        attributes._owner, attributes._keeper = owner, keeper_of(owner)
         return attributes
 
     def _is_slot(self, name: str) -> bool:
@@ -33,21 +35,21 @@ class Attributes(Mirroring, MutableMapping[str, Any]):
 
     def copy(self) -> dict[str, Any]:
         """A plain, shallow copy: the containers in it are still views."""
-        attributes = _core.attributes(self._owner)
+        attributes = self._keeper.all(self._owner)
         return {name: value for name, value in attributes.items() if not self._is_slot(name)}
 
     def __getitem__(self, name: str) -> Any:
         if isinstance(name, str) and not self._is_slot(name):
-            value = _core.get_attribute(self._owner, name, MISSING)
+            value = self._keeper.get(self._owner, name, MISSING)
             if value is not MISSING:
                 return value
         raise KeyError(name)
 
     def __setitem__(self, name: str, value: object) -> None:
-        _core.set_attribute(self._owner, name, value)
+        self._keeper.put(self._owner, name, value)
 
     def __delitem__(self, name: str) -> None:
-        if name not in self or not _core.remove_attribute(self._owner, name):
+        if name not in self or not self._keeper.remove(self._owner, name):
             raise KeyError(name)
 
     def __iter__(self) -> Iterator[str]:
@@ -62,7 +64,7 @@ class Attributes(Mirroring, MutableMapping[str, Any]):
     def setdefault(self, name: str, default: Any = None, /) -> Any:
         """Store `default` if the attribute is missing, and return the stored value."""
         if name not in self:
-            with _core.writing(self._owner):
+            with self._keeper.together(self._owner):
                 if name not in self:
                     self[name] = default
         return self[name]
@@ -70,7 +72,7 @@ class Attributes(Mirroring, MutableMapping[str, Any]):
     def update(self, other: Any = (), /, **values: Any) -> None:
         """Set several attributes: all of them or none."""
         attributes = dict(other, **values)
-        with _core.store_of(self._owner).write():
+        with self._keeper.together(self._owner):
             for name, value in attributes.items():
                 self[name] = value
 

@@ -3,6 +3,7 @@
 import array
 import ast
 import contextlib
+import pickle
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,11 @@ from typing import Any
 from everheap import _core
 
 Tagged = tuple[Any, ...]
+
+# What values are made for, as the extension numbers it.
+READ, DETACH, REBUILD = range(3)
+
+_FORMATS = frozenset("cbB?hHiIlLqQnNfd")
 
 
 def _encode_buffer(buffer: Any) -> Tagged:
@@ -22,10 +28,18 @@ def _encode_buffer(buffer: Any) -> Tagged:
             form = view.format.removeprefix("@")
             if isinstance(view.obj, _core.Pinned):
                 kind = view.obj.kind or kind
-        if len(form) != 1 or form not in "cbB?hHiIlLqQnNfd":
+        if form not in _FORMATS:
             raise TypeError(f"cannot store a buffer whose items have the format {form!r}")
         data = buffer if view.c_contiguous else view.tobytes()
         return _core.BUFFER, data, kind, form, view.shape
+
+
+def _encode_raw(buffer: pickle.PickleBuffer) -> Tagged:
+    try:
+        raw = buffer.raw()
+    except BufferError as error:
+        raise TypeError(f"cannot store this PickleBuffer: {error}") from None
+    return _core.BUFFER, raw, "memoryview", "B", raw.shape
 
 
 def _literal(part: Any) -> Any:
@@ -35,22 +49,34 @@ def _literal(part: Any) -> Any:
     return str.__str__(part) if isinstance(part, str) else part
 
 
-def _describe(dtype: Any) -> str:
+def _describe(dtype: Any) -> str | None:
     """A dtype as the literal that .npy files use, if that reads back as the same."""
     if dtype.hasobject or dtype.metadata or dtype.kind not in "biufcmMSUV":
-        cure = "tolist() may help"
-    elif dtype.names is None:
-        with contextlib.suppress(TypeError):
-            if sys.modules["numpy"].dtype(dtype.str) == dtype:
-                return repr(dtype.str)
-        cure = "it is not one of NumPy's own, so convert it with astype() or view()"
-    else:
-        with contextlib.suppress(SyntaxError, TypeError, ValueError):
-            description = repr(_literal(sys.modules["numpy"].lib.format.dtype_to_descr(dtype)))
-            if _dtype(description) == dtype:
-                return description
-        cure = "its fields must be named, in order, and of NumPy's own types; see repack_fields()"
-    raise TypeError(f"cannot store NumPy data of the dtype {dtype}; {cure}")
+        return None
+    numpy = sys.modules["numpy"]
+    with contextlib.suppress(SyntaxError, TypeError, ValueError):
+        if dtype.names is None:
+            return repr(dtype.str) if numpy.dtype(dtype.str) == dtype else None
+        description = repr(_literal(numpy.lib.format.dtype_to_descr(dtype)))
+        if _dtype(description) == dtype:
+            return description
+    return None
+
+
+def may_not_fit(cls: type) -> bool:
+    """Whether some instances of a class that has an encoder need more than their bytes."""
+    numpy = sys.modules.get("numpy")
+    if numpy and issubclass(cls, numpy.generic):
+        return cls.__module__ != "numpy" or issubclass(cls, numpy.void)
+    return cls is array.array or bool(numpy and cls in (numpy.ndarray, numpy.memmap))
+
+
+def fits(value: Any) -> bool:
+    if not may_not_fit(type(value)):
+        return True
+    return (
+        value.typecode in _FORMATS if type(value) is array.array else bool(_describe(value.dtype))
+    )
 
 
 def _encode_array(values: Any) -> Tagged:
@@ -91,6 +117,8 @@ def encoder_for(cls: type, as_key: bool) -> Callable[[Any], Tagged] | None:
         return lambda view: (_core.ALIAS, view.tobytes(), view)
     if cls in (bytearray, memoryview, array.array):
         return _encode_buffer
+    if cls is pickle.PickleBuffer:
+        return _encode_raw
     numpy = sys.modules.get("numpy")
     if numpy and cls in (numpy.ndarray, numpy.memmap):
         return _encode_array
@@ -132,14 +160,20 @@ def _decode_scalar(item: object, description: str) -> Any:
         return item
 
 
-def decode_buffer(pinned: _core.Pinned, kind: str, *details: Any) -> Any:
-    """A read-only array or memoryview over the store's own bytes."""
+def decode_buffer(use: int, pinned: _core.Pinned, kind: str, *details: Any) -> Any:
+    """An array or a memoryview over the store's own bytes, or else a copy of the stored type.
+
+    In a rebuilt object they can be written, as its class may expect. That stays in this process.
+    """
+    mapped = use == REBUILD and kind in ("numpy.ndarray", "memoryview") and pinned.allow_writes()
     if kind == "numpy.ndarray":
-        return _decode_array(pinned, *details)
-    form, shape = details
-    pinned.kind = kind
-    view = memoryview(pinned)
-    return view.cast(form, shape) if len(view) else view.cast(form)
+        value = _decode_array(pinned, *details)
+    else:
+        form, shape = details
+        pinned.kind = kind
+        view = memoryview(pinned)
+        value = view.cast(form, shape) if len(view) else view.cast(form)
+    return value if use == READ or (mapped and value.nbytes) else thaw(value)
 
 
 def thaw(value: Any) -> Any:

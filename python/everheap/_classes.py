@@ -1,16 +1,19 @@
 """Which classes have instances that can be stored attribute by attribute."""
 
+import collections
 import contextlib
 import datetime
 import enum
 import functools
 import inspect
 import struct
+import sys
 from collections.abc import Callable
 from types import MemberDescriptorType, SimpleNamespace
 from typing import Any
 
-from everheap import _core, _registry
+from everheap import _bases, _core, _registry
+from everheap._bases import Form
 from everheap._view import MISSING
 
 Slots = tuple[MemberDescriptorType, ...]
@@ -28,8 +31,10 @@ def class_attribute(cls: type, name: str) -> Any:
 
 def _slots_of(cls: type) -> Slots:
     """The descriptors of a class's __slots__, its bases' first."""
+    factory = vars(collections.defaultdict)["default_factory"]
     return tuple(
-        {
+        ({factory: None} if issubclass(cls, collections.defaultdict) else {})
+        | {
             member: None
             for base in reversed(cls.__mro__)
             if "__slots__" in vars(base)
@@ -48,8 +53,8 @@ def state_of(instance: Any) -> dict[str, Any]:
     for slot in slots_of(type(instance)):
         with contextlib.suppress(AttributeError):
             state[slot.__name__] = slot.__get__(instance)
-    if type(instance).__dictoffset__:
-        state |= object.__getattribute__(instance, "__dict__")
+    if type(instance).__dictoffset__ and (own := _core.instance_dict(instance)) is not instance:
+        state |= own
     return state
 
 
@@ -72,7 +77,7 @@ def has_plain_state(cls: type) -> bool:
     return fits and _can_be_blank(cls)
 
 
-def _blank(cls: type) -> Any:
+def blank(cls: type) -> Any:
     maker = next(
         vars(base)["__new__"]
         for base in cls.__mro__
@@ -88,7 +93,7 @@ def _try_blank(cls: type) -> bool:
             cls, SimpleNamespace
         )
     try:
-        return type(_blank(cls)) is cls
+        return type(blank(cls)) is cls
     except Exception:
         return False
 
@@ -96,22 +101,47 @@ def _try_blank(cls: type) -> bool:
 _can_be_blank: Callable[[type], bool] = functools.lru_cache(maxsize=1024)(_try_blank)
 
 
-def registered_class(name: str) -> type | None:
-    """The class of the instances stored under a name, if this process has one that fits."""
-    cls = _registry.find(name)
-    return cls if isinstance(cls, type) and has_plain_state(cls) else None
+def is_installed(module_name: str) -> bool:
+    """Whether a module is a library's or Python's, and so not the program's own."""
+    if module_name.partition(".")[0] in sys.stdlib_module_names:
+        return True
+    folders = str(getattr(sys.modules.get(module_name), "__file__", "")).split("/")
+    return module_name != "__main__" and bool({"site-packages", "dist-packages"} & {*folders})
 
 
-def blank_instance(name: str) -> Any:
-    """An instance with no attributes, made without running its class's code."""
-    return _blank(registered_class(name) or _stand_in(name))
+def registered_class(type_name: str) -> type | None:
+    """The class of the instances of a stored type, if this process has one that fits."""
+    class_name, base, _ = Form.of(type_name)
+    cls = _registry.find(class_name)
+    if not isinstance(cls, type):
+        return None
+    return cls if (_bases.base_of(cls) is base if base else has_plain_state(cls)) else None
 
 
-def without_class(stored_name: str, attribute: str) -> AttributeError:
+def blank_instance(type_name: str) -> Any:
+    """An instance with no attributes or items, made without running its class's code."""
+    plain = blank(registered_class(type_name) or stand_in_class(type_name))
+    if Form.of(type_name).extra == "attributes":
+        object.__setattr__(plain, "__dict__", plain)
+    return plain
+
+
+def plain_instance(view: Any, attributes: dict[str, Any]) -> Any:
+    """One like a view's, with the same items if it has any."""
+    plain = blank_instance(type(view).__everheap_name__)
+    if type(view).__everheap_form__.base:
+        _bases.fill(plain, _core.get_attribute(view, _bases.BODY, None).copy())
+    if not _bases.is_own_dict(plain):
+        _core.restore(plain, attributes)
+    return plain
+
+
+def without_class(type_name: str, attribute: str) -> AttributeError:
     """For an attribute that is not stored, of a value whose class this process lacks."""
+    name = _registry.unmarked(Form.of(type_name).class_name)
     return AttributeError(
-        f"this stored {_registry.unmarked(stored_name)!r} has no attribute {attribute!r}, and for "
-        f"methods its class must be registered: {_registry.line_to_add(stored_name)}"
+        f"this stored {name!r} has no attribute {attribute!r}, and for methods its class must be "
+        f"registered or trusted: {_registry.line_to_add(name)}"
     )
 
 
@@ -130,10 +160,20 @@ class Unregistered:
     def __getattr__(self, name: str) -> Any:
         raise without_class(self.__everheap_name__, name)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return blank_instance, (self.__everheap_name__,), (None, vars(self))
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        body = _bases.body_of(self) if _bases.base_of(type(self)) else None
+        arguments = (self.__everheap_name__,)
+        return blank_instance, arguments, (body, state_of(self)), None, None, _unpickle
+
+
+def _unpickle(stand_in: Any, state: tuple[Any, dict[str, Any]]) -> None:
+    body, attributes = state
+    if body is not None:
+        _bases.fill(stand_in, body)
+    _core.restore(stand_in, attributes)
 
 
 @functools.cache
-def _stand_in(name: str) -> type:
-    return type("Unregistered", (Unregistered,), {"__everheap_name__": name})
+def stand_in_class(type_name: str) -> type:
+    bases = filter(None, (Form.of(type_name).base, Unregistered))
+    return type("Unregistered", tuple(bases), {"__everheap_name__": type_name})

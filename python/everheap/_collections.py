@@ -5,13 +5,11 @@ view's primitives to that.
 """
 
 import collections
-import decimal
-import fractions
 import operator
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NoReturn, Self, SupportsIndex, TypeVar
 
-from everheap import _core, _registry
+from everheap import _core, _registry, _trust
 from everheap._dict import Dict
 from everheap._list import SequenceView, listed
 from everheap._view import ITEMS, KEYS, MISSING, VALUES, shallow, shown
@@ -30,8 +28,6 @@ class Wrapper(_core.View):
     @classmethod
     def _state(cls, plain: Any) -> dict[str, Any]:
         """The attributes to store for a plain container."""
-        if getattr(plain, "__dict__", None):
-            raise TypeError(f"cannot store a {cls._plain.__name__} that has attributes of its own")
         return {"items": dict(plain.items())}
 
     def _blank(self) -> Any:
@@ -93,28 +89,11 @@ class OrderedDict(_DictWrapper[K, V]):
         return repr(self.copy())
 
 
-_FACTORIES: dict[str, Any] = {
-    _registry.natural_name(factory): factory
-    for factory in (
-        *(bool, bytes, complex, dict, float, frozenset, int, list, set, str, tuple),
-        *(collections.Counter, collections.OrderedDict, collections.defaultdict, collections.deque),
-        *(decimal.Decimal, fractions.Fraction),
-    )
-}
-
-
-def _factory_name(factory: Any) -> str | None:
-    if factory is None:
-        return None
+def _stored_factory(factory: Any) -> Any:
+    """The name of a class or a function made with def. Anything else is stored as any value is."""
     if isinstance(factory, _MissingFactory):
         return factory.name
-    if not _registry.is_named(factory):
-        raise TypeError(
-            f"cannot store the default_factory {factory!r}: "
-            "it is stored by name, so it must be a class or a function made with def"
-        )
-    name = _registry.natural_name(factory)
-    return name if _FACTORIES.get(name) is factory else _registry.enter(factory)
+    return _registry.enter(factory) if _registry.is_named(factory) else factory
 
 
 class _MissingFactory:
@@ -125,7 +104,10 @@ class _MissingFactory:
 
     def __call__(self) -> NoReturn:
         name = _registry.unmarked(self.name)
-        raise TypeError(f"give the default_factory {name} to everheap.register, with name={name!r}")
+        raise TypeError(
+            f"give the default_factory {name} to everheap.register, with name={name!r}; or "
+            f"{_trust.advice([name])}"
+        )
 
     def __repr__(self) -> str:
         return f"<unregistered {self.name}>"
@@ -139,7 +121,7 @@ class DefaultDict(_DictWrapper[K, V]):
 
     @classmethod
     def _state(cls, plain: Any) -> dict[str, Any]:
-        return super()._state(plain) | {"default_factory": _factory_name(plain.default_factory)}
+        return super()._state(plain) | {"default_factory": _stored_factory(plain.default_factory)}
 
     def _blank(self) -> Any:
         return collections.defaultdict(self.default_factory)
@@ -148,13 +130,13 @@ class DefaultDict(_DictWrapper[K, V]):
     def default_factory(self) -> Callable[[], V] | None:
         """What makes the value for a missing key."""
         name = _core.get_attribute(self, "default_factory", None)
-        if name is None:
-            return None
-        return _FACTORIES.get(name) or _registry.find(name) or _MissingFactory(name)
+        if type(name) is not str:
+            return name  # type: ignore[no-any-return]
+        return _registry.find(name) or _MissingFactory(name)
 
     @default_factory.setter
     def default_factory(self, factory: Callable[[], V] | None) -> None:
-        _core.set_attribute(self, "default_factory", _factory_name(factory))
+        _core.set_attribute(self, "default_factory", _stored_factory(factory))
 
     def __missing__(self, key: K) -> V:
         factory = self.default_factory

@@ -1,6 +1,7 @@
 """What a plain container or instance holds, and making it agree with its stored copy.
 
-Contents are a list or a dict of its items or attributes, one level deep.
+Contents are a list or a dict of its items or attributes, one level deep. What derives from a
+container has both, in one list: names, values and items, with a mark between each and the next.
 """
 
 import collections
@@ -9,9 +10,11 @@ import itertools
 from collections.abc import Iterable
 from typing import Any
 
-from everheap import _core
+from everheap import _bases, _core
 from everheap._classes import cached_names, slots_of, state_of
 from everheap._errors import Error
+from everheap._keepers import Keeper, keeper_of
+from everheap._plain_data import is_plain_data
 from everheap._view import ITEMS, MISSING, VALUES
 
 Contents = Any
@@ -19,16 +22,33 @@ Contents = Any
 _SEQUENCES = (list, set, collections.deque)
 # Stands among the keys of a defaultdict for its default_factory.
 _FACTORY = object()
+_MARK = object()
 
 
 def is_container(plain: object) -> bool:
-    return issubclass(type(plain), (dict, *_SEQUENCES))
+    return _bases.base_of(type(plain)) is not None
 
 
 def has_only_dict(plain: object) -> bool:
     """Whether it is an instance whose contents are its __dict__."""
     cls = type(plain)
     return bool(cls.__dictoffset__) and not is_container(plain) and not slots_of(cls)
+
+
+def _join(attributes: dict[str, Any], items: Contents) -> Contents:
+    return [*attributes, _MARK, *attributes.values(), _MARK, *members(items)]
+
+
+def _part(held: Contents, is_mapping: bool) -> tuple[dict[str, Any], Contents]:
+    count = next(place for place, item in enumerate(held) if item is _MARK)
+    attributes = dict(zip(held[:count], held[count + 1 :], strict=False))
+    items = held[2 * count + 2 :]
+    half = len(items) // 2
+    return attributes, dict(zip(items[:half], items[half:], strict=True)) if is_mapping else items
+
+
+def _items(plain: Any) -> Contents:
+    return dict(plain.items()) if isinstance(plain, dict) else list(plain)
 
 
 def contents(plain: Any) -> Contents:
@@ -39,12 +59,14 @@ def contents(plain: Any) -> Contents:
         return plain.copy()
     if cls is collections.defaultdict:
         return {_FACTORY: plain.default_factory} | dict(plain)
-    return dict(plain.items()) if issubclass(cls, dict) else state_of(plain)
+    if _bases.base_of(cls):
+        return _join(state_of(plain), _items(_bases.body_of(plain)))
+    return state_of(plain)
 
 
 def is_empty(plain: Any) -> bool:
-    if is_container(plain):
-        return not plain
+    if base := _bases.base_of(type(plain)):
+        return not base.__len__(plain)  # type: ignore[attr-defined]
     state = state_of(plain)
     return not state or state.keys() <= cached_names(type(plain))
 
@@ -58,9 +80,22 @@ def differs(plain: Any, before: Contents) -> bool:
     return len(now) != len(before) or _core.common_start(now, before) != len(now)
 
 
-def stored_contents(view: Any) -> Contents:
+def _body(view: Any) -> Any:
+    """The container of the items, if its original's contents are joined. Otherwise None."""
     if isinstance(view, _core.ObjectView):
-        return _core.attributes(view)
+        has_body = type(view).__everheap_form__.base  # type: ignore[attr-defined]
+        return _core.get_attribute(view, _bases.BODY, None) if has_body else None
+    return view if view._plain in (collections.OrderedDict, collections.Counter) else None
+
+
+def stored_contents(view: Any) -> Contents:
+    attributes = keeper_of(view).all(view) if isinstance(view, _core.ObjectView) else None
+    if (body := _body(view)) is not None:
+        return _join(attributes or {}, _stored_items(body))
+    return _stored_items(view) if attributes is None else attributes
+
+
+def _stored_items(view: Any) -> Contents:
     if not isinstance(view, _core.DictView):
         return view._snapshot(VALUES)
     entries = dict(view._snapshot(ITEMS))
@@ -79,7 +114,7 @@ def refill(plain: Any, held: Contents) -> None:
     elif type(plain) is collections.deque:
         plain.clear()
         plain.extend(held)
-    elif is_container(plain):
+    elif type(plain) in (dict, collections.defaultdict):
         held = held.copy()
         if _FACTORY in held:
             plain.default_factory = held.pop(_FACTORY)
@@ -87,17 +122,44 @@ def refill(plain: Any, held: Contents) -> None:
             plain.clear()
         for key, value in held.items():
             plain[key] = value
+    elif is_container(plain):
+        attributes, items = _part(held, isinstance(plain, dict))
+        body = _bases.body_of(plain)
+        if differs(dict(body) if isinstance(body, dict) else body, items):
+            refill(body := {} if isinstance(body, dict) else body, items)
+            _bases.fill(plain, body)
+        if not _bases.is_own_dict(plain):
+            _refill_attributes(plain, attributes)
     else:
-        for slot in slots_of(type(plain)):
-            with contextlib.suppress(AttributeError):
-                slot.__delete__(plain)
-        if type(plain).__dictoffset__:
-            object.__getattribute__(plain, "__dict__").clear()
-        _core.restore(plain, held)
+        _refill_attributes(plain, held)
+
+
+def _refill_attributes(plain: Any, attributes: dict[str, Any]) -> None:
+    for slot in slots_of(type(plain)):
+        with contextlib.suppress(AttributeError):
+            slot.__delete__(plain)
+    if type(plain).__dictoffset__:
+        _core.instance_dict(plain).clear()
+    _core.restore(plain, attributes)
 
 
 def store_changes(view: Any, before: Contents, now: Contents, shared: bool) -> None:
     """Do to the copy what was done to the original. If `shared`, others have changed it too."""
+    body = _body(view)
+    if body is None:
+        _store_level(view, before, now, shared)
+        return
+    (old_attributes, before), (attributes, now) = (
+        _part(side, isinstance(body, dict)) for side in (before, now)
+    )
+    _store_level(body, before, now, shared)
+    if body is not view:
+        _store_level(view, old_attributes, attributes, shared)
+    elif attributes:
+        raise TypeError(f"a stored {view._plain.__name__} cannot gain attributes; assign it again")
+
+
+def _store_level(view: Any, before: Contents, now: Contents, shared: bool) -> None:
     if isinstance(view, _core.ListView):
         _store_items(view, before, now, shared)
     elif isinstance(view, _core.SetView):
@@ -147,14 +209,12 @@ def _store_entries(view: Any, changed: dict[Any, Any], gone: list[Any], order: C
 
 
 def _store_attributes(view: Any, changed: dict[str, Any], gone: list[str], order: Contents) -> None:
+    keeper, caches = keeper_of(view), cached_names(view.__class__) if changed else ()
     for name, value in changed.items():
-        try:
-            _core.set_attribute(view, name, value)
-        except TypeError:
-            if name not in cached_names(view.__class__):
-                raise
+        if name not in caches or is_plain_data([value]):
+            keeper.put(view, name, value)
     for name in gone:
-        _core.remove_attribute(view, name)
-    for name, value in order.items():
-        if _core.remove_attribute(view, name):
-            _core.set_attribute(view, name, value)
+        keeper.remove(view, name)
+    for name, value in order.items() if type(keeper) is Keeper else ():
+        if keeper.remove(view, name):
+            keeper.put(view, name, value)

@@ -6,9 +6,10 @@ import copy
 from collections.abc import Iterator
 from typing import Any
 
-from everheap import _buffers, _core, _ties
+from everheap import _buffers, _core, _plans, _ties
 from everheap._attributes import Attributes
-from everheap._values import is_frozen
+from everheap._pickling import copies
+from everheap._values import frozen_base
 
 _MAPPINGS = (dict, collections.OrderedDict, collections.defaultdict, collections.Counter)
 _MUTABLE = (*_MAPPINGS, list, set, collections.deque)
@@ -18,7 +19,8 @@ def detach(value: Any) -> Any:
     """Ordinary Python objects in place of a view or a whole store, as of one snapshot.
 
     Sharing and cycles are kept, at any depth. Built-in containers that hold views, as a slice or a
-    stored tuple does, are copied in the same way. Anything else is returned as it is.
+    stored tuple does, are copied in the same way. An array or a rebuilt object is copied too.
+    Anything else is returned as it is.
     """
     if isinstance(value, _core.View):
         return _core.detach(value, {})
@@ -34,6 +36,7 @@ class _Copier:
         self.snapshots = snapshots
         self.stores: set[int] = set()
         self.view_memos: dict[Any, Any] = {}
+        self.deep_memo: dict[int, Any] = {}
         # By id: the original, which keeps the id from being reused, and its copy.
         self.copies: dict[int, tuple[Any, Any]] = {}
         self.unfilled: list[tuple[Any, Any]] = []
@@ -42,7 +45,9 @@ class _Copier:
         result = self.convert(value)
         while self.unfilled:
             original, plain = self.unfilled.pop()
-            if type(plain) in _MAPPINGS:
+            if issubclass(type(original), _core.Store):
+                plain.update((name, original._detach(name, self.view_memos)) for name in original)
+            elif type(plain) in _MAPPINGS:
                 for key, item in original.items():
                     plain[self.convert(key)] = self.convert(item)
             elif type(plain) is set:
@@ -64,8 +69,10 @@ class _Copier:
         if isinstance(value, _core.View):
             self.hold_still(value)
             return _core.detach(value, self.view_memos)
-        if is_frozen(value):
+        if frozen_base(value):
             return self.convert_frozen(value)
+        if origin := copies.origin_of(value):
+            return self.convert_rebuilt(value, *origin)
         if type(value) in _MUTABLE:
             plain = copy.copy(value)
             plain.clear()
@@ -78,19 +85,28 @@ class _Copier:
         self.unfilled.append((value, plain))
         return plain
 
+    def convert_rebuilt(self, value: Any, store: Any, handle: Any) -> Any:
+        """With what has been done to it here, unless its class cannot copy it."""
+        try:
+            return copy.deepcopy(value, self.deep_memo)
+        except TypeError:
+            view = _core.view_from_handle(store, handle, _plans.view_class(copies.TYPE_NAME))
+            return self.convert(view)
+
     def convert_frozen(self, value: Any) -> Any:
-        stack: list[tuple[Any, Iterator[Any], list[Any]]] = [(value, iter(value), [])]
+        stack: list[tuple[Any, Iterator[Any], list[Any]]] = [
+            (value, frozen_base(value).__iter__(value), [])
+        ]
         while True:
             original, rest, items = stack[-1]
             for item in rest:
-                if is_frozen(item) and id(item) not in self.copies:
-                    stack.append((item, iter(item), []))
+                if frozen_base(item) and id(item) not in self.copies:
+                    stack.append((item, frozen_base(item).__iter__(item), []))
                     break
                 items.append(self.convert(item))
             else:
                 stack.pop()
-                cls = type(original)
-                plain = frozenset(items) if cls is frozenset else tuple.__new__(cls, items)
+                plain = frozen_base(original).__new__(type(original), items)
                 self.copies[id(original)] = original, plain
                 if not stack:
                     return plain

@@ -4,14 +4,15 @@ import contextlib
 import dataclasses
 import functools
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from everheap import _core, _mirror, _sharing
 from everheap._attributes import Attributes
 from everheap._detach import detach
-from everheap._errors import Error
+from everheap._errors import Error, ReadOnlyError
 from everheap._import_hooks import when_imported
+from everheap._keepers import hold
 from everheap._mirror import Mirroring
 from everheap._object import Object, shallow_copy
 
@@ -132,6 +133,46 @@ def _kombu(module: Any) -> None:
         module.register_type(cls, "everheap", _sharing.to_json, _sharing.from_json)
 
 
+def _torch(module: Any) -> None:
+    """Loading a state dict changes its metadata, which would be a write to the store."""
+    load = module.Module.load_state_dict
+
+    @functools.wraps(load)
+    def load_state_dict(self: Any, state_dict: Any, *arguments: Any, **options: Any) -> Any:
+        if issubclass(type(state_dict), Object) and isinstance(state_dict, dict):
+            state_dict = shallow_copy(state_dict)
+            vars(state_dict).update(detach(dict(vars(state_dict))))
+        return load(self, state_dict, *arguments, **options)
+
+    module.Module.load_state_dict = load_state_dict
+
+
+def _sparse(module: Any) -> None:
+    """Even sum() may put a matrix's entries in order first, in arrays that a view cannot write."""
+
+    def on_a_copy(tidy: Callable[[Any], None], flag: str) -> Callable[[Any], None]:
+        @functools.wraps(tidy)
+        def method(matrix: Any) -> None:
+            if not issubclass(type(matrix), Object):
+                tidy(matrix)
+            elif not getattr(matrix, flag):
+                try:
+                    with _core.store_of(matrix).write():
+                        tidy(plain := detach(matrix))
+                        vars(matrix).update(vars(plain))
+                except ReadOnlyError:
+                    tidy(plain := detach(matrix))
+                    hold(matrix, vars(plain))
+
+        return method
+
+    flags = {"sort_indices": "has_sorted_indices", "sum_duplicates": "has_canonical_format"}
+    for cls in vars(module).values():
+        if isinstance(cls, type) and cls.__module__ == module.__name__:
+            for name in flags.keys() & vars(cls).keys():
+                setattr(cls, name, on_a_copy(vars(cls)[name], flags[name]))
+
+
 def teach() -> None:
     when_imported("pprint", _pprint)
     if sys.version_info >= (3, 13):
@@ -141,5 +182,8 @@ def teach() -> None:
     when_imported("pandas.io.json._json", _pandas_json)
     when_imported("joblib.pool", _joblib_pool)
     when_imported("kombu.utils.json", _kombu)
+    when_imported("torch.nn.modules.module", _torch)
+    for layout in ("bsr", "compressed", "coo"):
+        when_imported(f"scipy.sparse._{layout}", _sparse)
     for loky in ("loky", "joblib.externals.loky"):
         when_imported(f"{loky}.backend.reduction", lambda m: _sharing.add_pickler(m.register))

@@ -8,8 +8,9 @@ import types
 from collections.abc import AsyncGenerator, Callable, Generator, Hashable
 from typing import Any
 
-from everheap import _core
+from everheap import _core, _subclasses
 from everheap._errors import ReadOnlyError
+from everheap._plain_data import is_plain_data
 from everheap._scope import Scope
 
 _RUNS_LATER = inspect.CO_GENERATOR | inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
@@ -44,6 +45,8 @@ class _Method:
 @functools.lru_cache(maxsize=4096)
 def method(function: Callable[..., Any]) -> Callable[..., Any]:
     """A class's function, as a method of its views."""
+    if function in _subclasses.forwarders:
+        return function
     if type(function) is not types.FunctionType or function.__code__.co_flags & _RUNS_LATER:
         return _Method(function)
 
@@ -61,7 +64,7 @@ def _is_foreign_and_compiled(get: Any) -> bool:
 
 def bind(descriptor: Any, view: _core.View, cls: type) -> Any:
     """What any other descriptor gives. Many make methods: lru_cache, partialmethod, Cython's."""
-    get = type(descriptor).__get__
+    get, cls = type(descriptor).__get__, type(view).__everheap_class__ or cls  # type: ignore[attr-defined]
     if _is_foreign_and_compiled(get) and not callable(descriptor):
         # Some take the attributes that they find for real dicts, unchecked, and would crash.
         return get(descriptor, _core.detach(view, {}), cls)
@@ -76,8 +79,10 @@ def bind(descriptor: Any, view: _core.View, cls: type) -> Any:
 
 
 def read_cached(descriptor: Any, view: _core.View) -> Any:
-    """Work out a functools.cached_property, and store it if that can be done."""
+    """Work out a functools.cached_property, and store it if it is plain data."""
     value = _core.call_method(descriptor.func, view)
+    if not is_plain_data([value]):
+        return value
     try:
         return vars(view).setdefault(descriptor.attrname, value)
     except (ReadOnlyError, TypeError):

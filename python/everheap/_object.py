@@ -9,17 +9,25 @@ from collections.abc import Iterator, Mapping, Sequence
 from types import FunctionType, MemberDescriptorType, SimpleNamespace
 from typing import Any, ClassVar
 
-from everheap import _core, _methods, _registry
+from everheap import _core, _methods, _registry, _subclasses, _trust
 from everheap._attributes import Attributes
+from everheap._bases import STATE, Form
 from everheap._classes import (
-    blank_instance,
     class_attribute,
     class_is_fixed,
+    is_installed,
+    plain_instance,
     registered_class,
     slots_of,
+    stand_in_class,
     without_class,
 )
-from everheap._errors import Error
+from everheap._dict import Dict
+from everheap._errors import Error, ReadOnlyError
+from everheap._keepers import ItemKeeper, Keeper, hold, is_librarys_cache, keeper_of
+from everheap._list import List
+from everheap._pickling.restored import RestoringKeeper
+from everheap._set import Set
 from everheap._view import MISSING, View, shown
 
 
@@ -58,7 +66,11 @@ class Object(_core.ObjectView, View, metaclass=ObjectType):
     __slots__ = ()
     __module__ = "everheap"
     __everheap_name__: ClassVar[str]
+    __everheap_form__: ClassVar[Form]
     __everheap_class__: ClassVar[type | None] = None
+    # Where its methods are: that class, or the shadow of one that derives from a container.
+    __everheap_lookup__: ClassVar[type | None] = None
+    __everheap_keeper__: ClassVar[Keeper] = Keeper()
     # The extension looks these up on the view's own class, and all others on the registered one.
     __everheap_reserved__ = frozenset(
         f"__{name}__"
@@ -83,10 +95,10 @@ class Object(_core.ObjectView, View, metaclass=ObjectType):
         _intercept(self, "__delattr__", name)
 
     def __dir__(self) -> list[str]:
-        return sorted({*dir(self.__class__), *_core.attributes(self)})
+        return sorted({*dir(self.__class__), *keeper_of(self).all(self)})
 
     def __copy__(self) -> Any:
-        own = class_attribute(self.__class__, "__copy__")
+        own = class_attribute(type(self).__everheap_lookup__ or object, "__copy__")
         if type(self).__everheap_class__ and isinstance(own, FunctionType):
             return _core.call_method(own, self)
         return shallow_copy(self)
@@ -97,14 +109,15 @@ class Object(_core.ObjectView, View, metaclass=ObjectType):
 
 def shallow_copy(view: Object) -> Any:
     """A plain instance with the same attributes, made without running its class's code."""
-    plain = blank_instance(type(view).__everheap_name__)
-    _core.restore(plain, _core.attributes(view))
-    return plain
+    attributes = keeper_of(view).all(view)
+    if type(view).__everheap_class__ is None and type(view).__everheap_form__.extra == "state":
+        attributes[STATE] = _core.get_attribute(view, STATE, None)
+    return plain_instance(view, attributes)
 
 
 def _intercept(view: Object, method: str, name: str, *value: object) -> None:
     """Run the class's own __setattr__ or __delattr__, if it has one."""
-    cls = type(view).__everheap_class__
+    cls = type(view).__everheap_lookup__
     custom = class_attribute(cls, method) if cls else None
     if isinstance(custom, FunctionType):
         _expose(type(view), name)
@@ -119,11 +132,11 @@ def _change(view: Object, name: str, value: Any = MISSING) -> None:
         raise class_is_fixed()
     if name == "__dict__":
         attributes = {} if value is MISSING else dict(value)
-        with _core.store_of(view).write():
+        with keeper_of(view).together(view):
             vars(view).clear()
             vars(view).update(attributes)
         return
-    cls = type(view).__everheap_class__
+    cls, keeper = type(view).__everheap_lookup__, keeper_of(view)
     found = class_attribute(cls, name) if cls else MISSING
     if not isinstance(found, MemberDescriptorType):
         if found is not MISSING and _is_data_descriptor(found):
@@ -132,11 +145,16 @@ def _change(view: Object, name: str, value: Any = MISSING) -> None:
             else:
                 _core.call_method(found.__set__, view, value)
             return
-        if cls and not cls.__dictoffset__ and _core.get_attribute(view, name, MISSING) is MISSING:
+        if cls and not cls.__dictoffset__ and keeper.get(view, name, MISSING) is MISSING:
             raise no_attribute(view, name)
     if value is not MISSING:
-        _core.set_attribute(view, name, value)
-    elif not _core.remove_attribute(view, name):
+        try:
+            keeper.put(view, name, value)
+        except ReadOnlyError:
+            if not is_librarys_cache(view, name):
+                raise
+            hold(view, {name: value})
+    elif not keeper.remove(view, name):
         raise no_attribute(view, name)
 
 
@@ -171,7 +189,7 @@ class _Field:
     def __get__(self, view: Object | None, owner: ObjectType) -> Any:
         if view is None:
             return ObjectType.__getattr__(owner, self.name)
-        value = _core.get_attribute(view, self.name, MISSING)
+        value = keeper_of(view).get(view, self.name, MISSING)
         if value is MISSING:
             value = class_attribute(view.__class__, self.name)
             if value is MISSING or hasattr(type(value), "__get__"):
@@ -262,31 +280,57 @@ def _likely_attributes(cls: type) -> Iterator[str]:
 
 
 def new_view_class(name: str) -> ObjectType:
-    """The class for views of the instances stored under `name`."""
-    namespace = {"__slots__": (), "__module__": "everheap", "__everheap_name__": name}
-    view_class = ObjectType(
-        _registry.unmarked(name).rpartition(".")[2] or "Object", (Object,), namespace
-    )
+    """The class for views of the instances of the stored type `name`."""
+    form = Form.of(name)
+    namespace = {
+        "__slots__": (),
+        "__module__": "everheap",
+        "__everheap_name__": name,
+        "__everheap_form__": form,
+        "__everheap_unfinished__": bool(form.base or form.extra),
+    }
+    if form.base:
+        namespace["__class__"] = property(_subclasses.class_of)
+    short_name = _registry.unmarked(form.class_name).rpartition(".")[2] or "Object"
+    view_class = ObjectType(short_name, (Object,), namespace)
+    for kind in (Dict, List, Set):
+        if form.base and issubclass(form.base, kind._plain):
+            kind.register(view_class)
     lend_class(view_class)
     return view_class
 
 
+def _label(view_class: Any) -> str:
+    if view_class.__everheap_class__:
+        return str(view_class.__name__)
+    name = _registry.unmarked(view_class.__everheap_form__.class_name)
+    return f"{name} (needs everheap.register with name={name!a}, or {_trust.line_to_add([name])})"
+
+
 def lend_class(view_class: Any) -> None:
-    """Make views behave as the class that is now registered under their name."""
-    cls = registered_class(view_class.__everheap_name__)
-    for name in vars(view_class).keys() - {"__slots__", "__module__", "__doc__"}:
+    """Make views behave as the class that their name now finds."""
+    form: Form = view_class.__everheap_form__
+    cls = lookup = registered_class(view_class.__everheap_name__)
+    for name in vars(view_class).keys() - {"__slots__", "__module__", "__doc__", "__class__"}:
         if not name.startswith("__everheap_"):
-            delattr(view_class, name)
-    view_class.__everheap_class__ = cls
-    if cls is None:
-        stored = _registry.unmarked(view_class.__everheap_name__)
-        _core.label_class(view_class, f"{stored} (needs everheap.register with name={stored!a})")
+            type.__delattr__(view_class, name)
+    if form.base:
+        lookup = _subclasses.shadow_of(cls or stand_in_class(view_class.__everheap_name__))
+    keeper = {"attributes": ItemKeeper, "state": cls and RestoringKeeper}.get(form.extra or "")
+    view_class.__everheap_class__, view_class.__everheap_lookup__ = cls, lookup
+    view_class.__everheap_keeper__ = (keeper or Keeper)()
+    view_class.__everheap_reader__ = keeper and view_class.__everheap_keeper__.get
+    _core.label_class(view_class, _label(view_class))
+    if lookup is None:
         return
-    _core.label_class(view_class, view_class.__name__)
-    for name, method in _special_methods(cls).items():
+    for name, method in _special_methods(lookup).items():
         type.__setattr__(view_class, name, method)
-    for name in _likely_attributes(cls):
+    show = class_attribute(lookup, "__repr__")
+    if keeper is RestoringKeeper and type(show) is FunctionType and is_installed(show.__module__):
+        # scikit-learn's, for one, goes by type(self), and would call itself without end.
+        type.__setattr__(view_class, "__repr__", shown("...")(lambda v: show(shallow_copy(v))))
+    for name in _likely_attributes(cls) if cls else ():
         _expose(view_class, name)
     for kind in (Mapping, Sequence):
-        if issubclass(cls, kind):
+        if issubclass(lookup, kind):
             kind.register(view_class)

@@ -1,13 +1,24 @@
 """Answers the extension's questions about classes, and lets users register theirs."""
 
+import copyreg
 import functools
-import weakref
 from collections.abc import Callable
-from types import EllipsisType, NoneType, NotImplementedType
+from types import FunctionType
 from typing import Any, TypeVar, overload
 
-from everheap import _buffers, _core, _lost_changes, _registry, _values
+from everheap import (
+    _bases,
+    _buffers,
+    _core,
+    _lost_changes,
+    _registry,
+    _subclasses,
+    _trust,
+    _value_subclasses,
+    _values,
+)
 from everheap._attributes import Attributes
+from everheap._bases import BODY, STATE, Form
 from everheap._classes import (
     Unregistered,
     blank_instance,
@@ -17,19 +28,15 @@ from everheap._classes import (
     state_of,
 )
 from everheap._collections import WRAPPERS, Wrapper
-from everheap._object import Object, lend_class, new_view_class
+from everheap._object import Object, ObjectType, lend_class, new_view_class
+from everheap._pickling import choice, copies, names, recipes, state
 
 T = TypeVar("T", bound=Callable[..., Any])
 
 _view_classes: dict[str, type] = {}
-_namesakes: dict[str, list[type]] = {}
+_by_class_name: dict[str, list[type]] = {}  # without marks
 # Called with each class that view_class() makes.
 view_class_listeners: list[Callable[[type], None]] = []
-# What the extension stores without asking.
-_BUILT_IN = {
-    *(NoneType, bool, int, float, complex, str, bytes, EllipsisType, NotImplementedType),
-    *(tuple, frozenset, list, dict, set, weakref.ref),
-}
 _WRAPPER_NAMES = {wrapper._plain: name for name, wrapper in WRAPPERS.items()}
 
 
@@ -39,8 +46,7 @@ def view_class(name: str) -> type:
         return WRAPPERS[name]
     if name not in _view_classes:
         made = _view_classes.setdefault(name, new_view_class(name))
-        if name != _registry.unmarked(name):
-            _namesakes.setdefault(_registry.unmarked(name), []).append(made)
+        _by_class_name.setdefault(_registry.unmarked(Form.of(name).class_name), []).append(made)
         for listener in view_class_listeners:
             listener(made)
     return _view_classes[name]
@@ -48,73 +54,138 @@ def view_class(name: str) -> type:
 
 def class_to_read(name: str) -> type:
     """The same, for an instance that is being read."""
-    if name not in WRAPPERS and _registry.find(name) is None:
-        _registry.remind(name, has_plain_state)
+    class_name, base, _ = Form.of(name)
+    if name not in WRAPPERS and _registry.find(class_name) is None:
+        _registry.remind(class_name, lambda cls: _bases.base_of(cls) is base and _can_be_live(cls))
     return view_class(name)
 
 
-def _refresh(name: str) -> None:
-    if name in _view_classes:
-        lend_class(_view_classes[name])
-    for namesake in _namesakes.get(name, ()):
-        lend_class(namesake)
+def _refresh(class_name: str) -> None:
+    for made in _by_class_name.get(_registry.unmarked(class_name), ()):
+        lend_class(made)
+
+
+def _look_again() -> None:
+    for class_name in list(_by_class_name):
+        _registry.find(class_name)
 
 
 _registry.listeners.append(_refresh)
+_trust.listeners.append(_look_again)
+
+
+def _can_be_live(cls: type) -> bool:
+    return has_plain_state(cls) or _bases.base_of(cls) is not None
 
 
 def plan(cls: type, as_key: bool) -> object:
     """How to store instances of `cls`.
 
     For a value, this is a function that gives a tagged tuple or a stand-in. For an instance, it is
-    the name of its type and where its state is. For a view that is only linked, it is None.
+    the name of its type and where its state is. For a view that is only linked, it is None. Or it is
+    a Chooser, which gives one of those for each instance.
     """
-    if issubclass(cls, _core.View):
-        mirrored = getattr(cls, "__everheap_class__", None)
-        return _values.dataclass_key_encoder(mirrored) if mirrored and as_key else None
+    if issubclass(cls, _core.View | copies.Reduced):
+        return _plan_as_stored(cls, as_key)
     if cls is Attributes:
-        return lambda attributes: _core.attribute_dict(attributes._owner)
+        return _stored_dict
     if cls in _WRAPPER_NAMES:
-        return _WRAPPER_NAMES[cls], WRAPPERS[_WRAPPER_NAMES[cls]]._state
+        wrapped = _WRAPPER_NAMES[cls], WRAPPERS[_WRAPPER_NAMES[cls]]._state
+        derived = choice.for_container()
+        if not cls.__dictoffset__:
+            return wrapped
+        return choice.Chooser(lambda plain, _: derived(plain, _) if vars(plain) else wrapped)
     if encoder := _values.encoder_for(cls, as_key):
-        return functools.partial(_note_and_encode, encoder) if _buffers.is_array(cls) else encoder
+        return _plan_value(cls, encoder, as_key)
     if issubclass(cls, Unregistered):
-        return cls.__everheap_name__, ()
-    if not has_plain_state(cls):
-        raise TypeError(
-            f"cannot store a {_registry.natural_name(cls).removeprefix('builtins.')}, whose state "
-            "is not just its __dict__ and slots; convert it, or if it is an immutable value, "
-            "give everheap.register its encode= and decode="
-        )
+        return cls.__everheap_name__, _state_of_stand_in
+    if issubclass(cls, type | FunctionType) and cls not in copyreg.dispatch_table:
+        return _encode_definition
+    if issubclass(cls, _core.Store):
+        raise TypeError("cannot store a store; link its values, or store everheap.detach of it")
+    if not _can_be_live(cls):
+        return _plan_other(cls, as_key)
     if as_key and (encoder := _values.dataclass_key_encoder(cls)):
         return encoder
-    caches = cached_names(cls)
-    source = functools.partial(_state_with_caches, caches) if caches else slots_of(cls)
-    return _registry.enter(cls), source
+    return _plan_instance(cls)
 
 
-def _note_and_encode(encoder: Callable[[Any], object], buffer: object) -> object:
+def _plan_as_stored(cls: type, as_key: bool) -> object:
+    """For views, and for what stands for a reduced object."""
+    mirrored = getattr(cls, "__everheap_class__", cls)
+    as_value = None if issubclass(cls, _core.View) else (copies.TYPE_NAME, ())
+    if not as_key or mirrored is None:
+        return as_value
+    if mirrored is copies.Reduced:
+        return choice.as_key(lambda stand_in: vars(stand_in).get("equals"), as_value)
+    return _values.dataclass_key_encoder(mirrored)
+
+
+def _stored_dict(attributes: Attributes) -> object:
+    form = type(attributes._owner).__everheap_form__
+    if form.base or form.extra:
+        raise TypeError(f"cannot store vars() of a {form.class_name} itself; store a copy of that")
+    return _core.attribute_dict(attributes._owner)
+
+
+def _encode_definition(subject: Any) -> object:
+    """A method may take `type(self)` for its class."""
+    mirrored = subject.__everheap_class__ if isinstance(subject, ObjectType) else None
+    return names.encode_definition(mirrored or subject)
+
+
+def _plan_value(cls: type, encoder: _values.Encoder, as_key: bool) -> object:
+    if _buffers.is_array(cls):
+        encoder = functools.partial(_note_and_encode, encoder)
+    if cls in _registry.hooks:
+        return encoder
+    if _buffers.may_not_fit(cls):
+        return choice.unless(_buffers.fits, encoder)
+    if _values.is_named_tuple(cls) and cls.__dictoffset__ and not as_key:
+        return choice.unless(lambda value: not state_of(value), encoder)
+    return encoder
+
+
+def _note_and_encode(encoder: Callable[[Any], Any], buffer: object) -> Any:
     tagged = encoder(buffer)
     _lost_changes.note_buffer(buffer)
     return tagged
 
 
+def _plan_other(cls: type, as_key: bool) -> object:
+    if as_key:
+        return choice.as_key(_value_subclasses.equivalent)
+    if issubclass(cls, _value_subclasses.StandIn):
+        return functools.partial(_value_subclasses.encode, cls.__everheap_name__)
+    if base := _value_subclasses.base_of(cls):
+        return choice.for_value_subclass(cls, base)
+    return choice.Chooser(lambda value, _: choice.by_recipe(value))
+
+
+def _plan_instance(cls: type) -> object:
+    hooks = recipes.hooks_of(cls)
+    if _bases.base_of(cls):
+        choose = choice.for_hooks(hooks) if hooks else choice.for_container()
+
+        def link_or_choose(plain: object, within_reduced: bool) -> object:
+            view = _subclasses.views_of_copies.get(id(plain))
+            return choose(plain, within_reduced) if view is None else lambda _: view
+
+        return choice.Chooser(link_or_choose)
+    if hooks:
+        return choice.for_hooks(hooks)
+    caches = cached_names(cls)
+    source = functools.partial(_state_with_caches, caches) if caches else slots_of(cls)
+    return choice.with_sentinels(cls, (_registry.enter(cls), source))
+
+
 def _state_with_caches(caches: frozenset[str], instance: object) -> dict[str, Any]:
-    """A cache can be worked out again, so one that plainly cannot be stored is left out."""
-    state = state_of(instance)
-    for name in caches & state.keys():
-        value = state[name]
-        parts = state_of(value).values() if has_plain_state(type(value)) else ()
-        if not all(_is_storable(type(part)) for part in (value, *parts)):
-            del state[name]
-    return state
+    return choice.without_unfit_caches(caches, state_of(instance))
 
 
-def _is_storable(cls: type) -> bool:
-    try:
-        return cls in _BUILT_IN or issubclass(cls, _core.View) or bool(plan(cls, False))
-    except TypeError:
-        return False
+def _state_of_stand_in(stand_in: object) -> dict[str, Any]:
+    body = {BODY: _bases.body_of(stand_in)} if _bases.base_of(type(stand_in)) else {}
+    return state_of(stand_in) | body
 
 
 def blank(view: Object | Wrapper) -> object:
@@ -122,6 +193,16 @@ def blank(view: Object | Wrapper) -> object:
     if isinstance(view, Wrapper):
         return view._blank()
     return blank_instance(type(view).__everheap_name__)
+
+
+def finish(plain: object, attributes: dict[str, Any]) -> None:
+    """Fill one that has items, or whose class's hooks are to run."""
+    if BODY in attributes:
+        _bases.fill(plain, attributes.pop(BODY))
+    if STATE in attributes and not isinstance(plain, Unregistered):
+        state.finish(plain, attributes.pop(STATE), attributes)
+    else:
+        _core.restore(plain, attributes)
 
 
 @overload
@@ -160,7 +241,8 @@ def register(
     For an immutable type that cannot be stored as it is, `encode` turns a value into something
     that can, and `decode` turns that back.
 
-    A function that is a defaultdict's default_factory is registered in the same way.
+    A function is registered in the same way. A store may then have either of them called, as after
+    `trust`.
     """
     if cls is None:
         return functools.partial(register, name=name, encode=encode, decode=decode)

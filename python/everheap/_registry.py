@@ -1,4 +1,4 @@
-"""The names under which classes are stored. A name in a store finds only what is listed here.
+"""The names under which classes are stored. A name finds only what is listed here, or trusted.
 
 Storing an instance enters its class, but never takes a name from another. A namesake is stored
 under that name with a random mark after it, which a process that lacks the mark ignores.
@@ -12,6 +12,7 @@ from collections.abc import Callable
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
+from everheap import _trust
 from everheap._errors import warn
 
 
@@ -47,10 +48,29 @@ def unmarked(name: str) -> str:
     return _MARK.sub("", name) if "#" in name else name
 
 
-def find(name: str) -> Any:
-    """What a stored name means in this process, or None."""
+def _listed(name: str) -> Any:
     subject = _by_name.get(name)
     return _by_name.get(unmarked(name)) if subject is None else subject
+
+
+def find(name: str) -> Any:
+    """The class or function that a stored name means in this process, or None."""
+    subject = _listed(name)
+    if subject is None:
+        trusted = _trust.find(unmarked(name))
+        if is_named(trusted):
+            offer(trusted, name)
+        # Importing its module may have registered something else.
+        subject = _listed(name)
+    return subject
+
+
+def is_entered(subject: object) -> bool:
+    return subject in _names
+
+
+def is_registered(subject: object) -> bool:
+    return subject in _names and is_explicit(_names[subject])
 
 
 def is_explicit(name: str) -> bool:
@@ -91,7 +111,7 @@ def enter(subject: Any) -> str:
 
 def offer(subject: Any, name: str) -> None:
     """Let a name find `subject`, unless it finds something already."""
-    if find(name) is None:
+    if _listed(name) is None:
         _bind(unmarked(name), subject)
         _names.setdefault(subject, unmarked(name))
 
@@ -149,7 +169,12 @@ def line_to_add(name: str, more: str = "") -> str:
     if cls is None or natural_name(cls) != name:
         more = f", name={name!r}{more}"
     spelled = natural_name(cls).removeprefix("__main__.") if cls else "its_class"
-    return f"everheap.register({spelled}{more})"
+    line = f"everheap.register({spelled}{more})"
+    if "encode=" in more or "<locals>" in name or "." not in name:
+        return line
+    if _trust.covers(name):
+        return f"{line}; {_trust.advice([name])}"
+    return f"{_trust.line_to_add([name])}, or {line}"
 
 
 def remind(name: str, fits: Callable[[type], bool], more: str = "") -> None:

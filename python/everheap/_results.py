@@ -13,7 +13,7 @@ from typing import Any
 from everheap import _core
 from everheap._classes import has_plain_state
 from everheap._contents import contents, is_container, refill
-from everheap._values import is_frozen
+from everheap._values import frozen_base
 
 _DEPTH_MAX = 100
 _CARRIERS = {tuple, CellType, CoroutineType, FunctionType, GeneratorType, MethodType}
@@ -58,11 +58,10 @@ class _Replacer:
             return value
         if tie := self.tie_of(value):
             return tie.view
-        if is_frozen(value):
+        if base := frozen_base(value):
             if id(value) not in self.tuples:
-                items = list(value)
+                items = list(base.__iter__(value))
                 new = self.replace_all(items, own, depth)
-                base: Any = frozenset if cls is frozenset else tuple
                 self.tuples[id(value)] = value, value if new is items else base.__new__(cls, new)
             return self.tuples[id(value)][1]
         if own and (is_container(value) or has_plain_state(cls)):

@@ -8,7 +8,7 @@ import contextlib
 import math
 import sys
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from everheap import _core, _lost_changes, _results
@@ -137,6 +137,7 @@ class Scope(_core.Scope):
         self.seen: list[int | None] = []  # their surprises when all copies were last checked
         self.awaited: set[Tie] = set()  # assigned empty, and so likely to be filled by others
         self.buffers: dict[int, _lost_changes.StoredBuffer] = {}
+        self.afterwards: dict[int, Callable[[], None]] = {}  # to do when the method stops
         self.to_update: list[Tie] = []
         self.given: dict[int, int] = {}  # by id, how many references each argument came with
         self.runs = 0  # generators and coroutines that have not finished
@@ -335,6 +336,7 @@ class Scope(_core.Scope):
         for tie in list(self.ties.values()):
             tie.cut()
         self.stores, self.seen, self.buffers, self.to_update = {}, [], {}, []
+        self.afterwards = {}
         self.tied = self.due = False
 
     # ---- Starting and stopping
@@ -369,6 +371,8 @@ class Scope(_core.Scope):
                     self.push_active(mid_change=True)
             else:
                 self.push(self.ties, mid_change=True)
+                while self.afterwards:
+                    self.afterwards.popitem()[1]()
             if len(self.ties) < _PRUNE_AT_LEAST or not is_suspended:
                 self.prune()
             if self.ties and isinstance(error, StopIteration):
@@ -380,7 +384,7 @@ class Scope(_core.Scope):
         finally:
             if self.running == 1 and not self.runs:
                 self.close()
-            self.tied = bool(self.ties or self.buffers)
+            self.tied = bool(self.ties or self.buffers or self.afterwards)
 
     def end_run(self) -> None:
         self.runs -= 1

@@ -12,6 +12,7 @@ from multiprocessing.reduction import ForkingPickler
 from typing import Any
 
 from everheap import _core, _plans, _registry, _ties, _transit
+from everheap._bases import Form
 from everheap._collections import WRAPPERS
 from everheap._dict import Dict
 from everheap._errors import Error
@@ -89,7 +90,7 @@ def _receive_view(store: Store, handle: Any, kind: Any, ticket: str | None) -> _
         name, home = kind
         # The sender had registered the class. Do the same, if it takes no import.
         if home and not store.closed and (cls := _registry.loaded_class(home)):
-            _registry.offer(cls, name)
+            _registry.offer(cls, Form.of(name).class_name)
         view_class = _plans.view_class(name)
     view = _core.view_from_handle(store, tuple(handle), view_class)
     if ticket and not store.closed:

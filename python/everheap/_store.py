@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, SupportsIndex, cast
 from everheap import _core, _filing, _lost_changes, _tasks, _ties, _transit
 from everheap._detach import detach
 from everheap._errors import BusyError
+from everheap._pickling import copies, restored
 from everheap._view import MISSING, reduce_to, shallow
 
 StrPath = str | bytes | os.PathLike[str] | os.PathLike[bytes]
@@ -102,10 +103,12 @@ class Store(_core.Store, MutableMapping[str, Any]):
 
     __slots__ = (
         "__weakref__",
+        "_copies",
         "_heap",
         "_path",
         "_read_only",
         "_records",
+        "_restored",
         "_sync",
         "_transit",
         "_verdicts",
@@ -125,7 +128,7 @@ class Store(_core.Store, MutableMapping[str, Any]):
         path = os.path.realpath(os.fsdecode(path))
         self._records = _lost_changes.Records()
         self._verdicts: dict[_filing.Handle, _filing.Verdict] = {}
-        self._transit = _transit.Records()
+        self._let_go()
         self._open(path, flag in "cn", flag == "r", bool(sync))
         self._path, self._read_only, self._sync = path, flag == "r", bool(sync)
         directory = os.stat(self._path)
@@ -159,12 +162,17 @@ class Store(_core.Store, MutableMapping[str, Any]):
                 _ties.flush()
                 self._review()
         finally:
-            self._transit = _transit.Records()
+            self._let_go()
             self._close()
+
+    def _let_go(self) -> None:
+        self._transit = _transit.Records()
+        self._copies, self._restored = copies.Held(self), restored.Table()
 
     def _review(self) -> None:
         if self._is_open:
             _lost_changes.review(self)
+            restored.review(self)
 
     def __del__(self) -> None:
         if not sys.is_finalizing():
@@ -202,6 +210,13 @@ class Store(_core.Store, MutableMapping[str, Any]):
         if generation not in (0, 1, 2):
             raise ValueError(f"generation must be 0, 1 or 2, not {generation!r}")
         return self._collect(generation)
+
+    def classes(self) -> list[str]:
+        """The names of the classes, functions and singletons that its objects need, in order.
+
+        Those that every process has are left out. It imports nothing, and looks at every object.
+        """
+        return copies.names_in(self)
 
     def copy_to(self, destination: StrPath) -> None:
         """Write one snapshot as a new, compact store. Writers may go on meanwhile."""

@@ -10,25 +10,29 @@ import enum
 import functools
 import operator
 from collections.abc import Callable
-from datetime import UTC, date, datetime, time, timedelta, timezone
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import PosixPath, PurePosixPath, PureWindowsPath
+from types import NoneType
 from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from everheap import _buffers, _registry
+from everheap import _buffers, _registry, _trust, _value_subclasses
 from everheap._buffers import Tagged
-from everheap._classes import class_attribute, without_class
+from everheap._classes import class_attribute, state_of, without_class
 from everheap._core import ALIAS, BUFFER, CUSTOM, VALUE
 from everheap._errors import CorruptError
 from everheap._filing import ClassKey
+from everheap._pickling import names
+from everheap._pickling.stand_ins import Unusable
 
 Encoder = Callable[[Any], Tagged]
 
 _MICROSECOND = timedelta(microseconds=1)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_CLOCKS = "datetime.datetime", "datetime.time"
 # Past this, a Decimal's exact ratio would take too long to work out.
 _DECIMAL_EXPONENT_MAX = 4000
 
@@ -76,8 +80,40 @@ class Opaque:
         return f"<unregistered {details[0] if kind == 'enum' else kind}: {payload!r}>"
 
 
+class Untrusted(Opaque, Unusable):
+    """A class, function, singleton or method that this process may not use; or a time whose zone
+    is a stand-in.
+    """
+
+    __slots__ = ()
+
+    def _fields(self) -> dict[str, Any]:
+        _, payload, kind, *details = self._tagged
+        if kind == "name":
+            return {"name": payload}
+        if kind == "method":
+            return {"name": details[0], "target": payload}
+        return {"text": payload, "zone": details[0]}
+
+    def _excuse(self) -> str:
+        fields = self._fields()
+        if isinstance(zone := fields.get("zone"), Unusable):
+            return zone._excuse()
+        if "name" not in fields:
+            return f"the zone of this stored time is not one: {zone!r}"
+        name = _registry.unmarked(fields["name"])
+        return f"this is a stand-in for {name!r}; {_trust.advice([name])}"
+
+    def _explain(self, attribute: str) -> AttributeError:
+        return AttributeError(f"no attribute {attribute!r}: {self._excuse()}")
+
+    def __repr__(self) -> str:
+        fields = self._fields()
+        return f"<untrusted {fields.get('name', fields.get('text'))!r}>"
+
+
 def _revive_pickled(custom: bool, rest: Tagged) -> Any:
-    return revive((CUSTOM if custom else VALUE, *rest), True)
+    return revive((CUSTOM if custom else VALUE, *rest), _buffers.DETACH)
 
 
 # ---- Times and numbers
@@ -87,11 +123,20 @@ def _encode_clock(value: datetime | time) -> Tagged:
     kind = f"datetime.{type(value).__name__}"
     if value.tzinfo is None and not value.fold:
         return VALUE, value.isoformat(), kind
-    return VALUE, value.replace(tzinfo=None).isoformat(), kind, value.tzinfo, value.fold
+    tagged = VALUE, value.replace(tzinfo=None).isoformat(), kind, value.tzinfo, value.fold
+    if type(value.tzinfo) in (NoneType, timezone, ZoneInfo):
+        return tagged
+    # A process that does not trust the zone needs the offset, to store the value again as a key.
+    try:
+        return *tagged, value.utcoffset()
+    except NotImplementedError as error:
+        raise TypeError(f"cannot store a time in the zone {value.tzinfo!r}: {error}") from None
 
 
-def _decode_clock(cls: Any, text: str, zone: Any = None, fold: int = 0) -> Any:
+def _decode_clock(cls: Any, text: str, zone: Any = None, fold: int = 0, *offset: Any) -> Any:
     value = cls.fromisoformat(text)
+    if offset and not issubclass(type(zone), tzinfo):
+        return None
     return value if zone is None and not fold else value.replace(tzinfo=zone, fold=fold)
 
 
@@ -154,6 +199,7 @@ _ENCODERS: dict[type, Encoder] = {
     PureWindowsPath: _as_text("pathlib.PureWindowsPath"),
     range: lambda value: (VALUE, value.start, "range", value.stop, value.step),
     Opaque: lambda value: value._tagged,
+    Untrusted: lambda value: value._tagged,
 }
 
 _EQUIVALENTS: dict[type, Callable[[Any], object]] = {
@@ -248,14 +294,16 @@ def is_named_tuple(cls: object) -> bool:
     return isinstance(cls, type) and issubclass(cls, tuple) and hasattr(cls, "_fields")
 
 
-def is_frozen(value: object) -> bool:
-    """Whether it is an immutable container, which is made again to change what it holds."""
-    return type(value) in (tuple, frozenset) or is_named_tuple(type(value))
+def frozen_base(value: object) -> Any:
+    """`tuple` or `frozenset`, if it is a container that is made again to change what it holds."""
+    cls = type(value)
+    if cls in (tuple, frozenset):
+        return cls
+    base = _value_subclasses.base_of(cls) if issubclass(cls, tuple | frozenset) else None
+    return base if base and not state_of(value) else None
 
 
 def _encode_named_tuple(class_name: str, value: Any) -> Tagged:
-    if getattr(value, "__dict__", None):
-        raise TypeError(f"cannot store a {class_name} that has attributes besides its fields")
     values, fields = tuple(tuple.__iter__(value)), tuple(map(str, value._fields))
     if len(values) != len(fields):
         raise TypeError(f"cannot store a {class_name} whose items are not its fields")
@@ -285,6 +333,10 @@ def _alias(equivalent: Callable[[Any], object]) -> Encoder:
 
 def _opaque_key(value: Opaque) -> Tagged:
     tagged = value._tagged
+    if isinstance(value, Untrusted) and tagged[2] in _CLOCKS:
+        offset = tagged[5]
+        clock = _DECODERS[tagged[2]](tagged[1], None if offset is None else timezone(offset))
+        return ALIAS, _clock_equivalent(clock), value
     return (ALIAS, _member_equivalent(tagged), value) if tagged[2] == "enum" else tagged
 
 
@@ -337,7 +389,7 @@ def encoder_for(cls: Any, as_key: bool) -> Encoder | None:
     if as_key and cls in _EQUIVALENTS:
         return _alias(_EQUIVALENTS[cls])
     if cls in _ENCODERS:
-        return _opaque_key if as_key and cls is Opaque else _ENCODERS[cls]
+        return _opaque_key if as_key and issubclass(cls, Opaque) else _ENCODERS[cls]
     if issubclass(cls, enum.Enum):
         name = _registry.enter(cls)
         return _member_key_encoder(cls, name) if as_key else functools.partial(_encode_member, name)
@@ -372,11 +424,14 @@ _DECODERS: dict[str, Callable[..., Any]] = {
     "range": range,
     "enum": _decode_member,
     "namedtuple": _decode_named_tuple,
+    "subclass": _value_subclasses.decode,
+    "name": names.find,
+    "method": names.decode_method,
     **_buffers.DECODERS,
 }
 
 
-def revive(tagged: Tagged, detaching: bool) -> Any:
+def revive(tagged: Tagged, use: int) -> Any:
     """The value that a tagged tuple stands for. It is an Opaque if this process cannot tell."""
     tag, payload, kind, *details = tagged
     if tag is CUSTOM:
@@ -386,12 +441,13 @@ def revive(tagged: Tagged, detaching: bool) -> Any:
         return hook.decode(payload) if hook else Opaque(*tagged)
     try:
         if tag is BUFFER:
-            value = _buffers.decode_buffer(payload, kind, *details)
-            return _buffers.thaw(value) if detaching else value
+            return _buffers.decode_buffer(use, payload, kind, *details)
         value = _DECODERS[kind](payload, *details) if kind in _DECODERS else None
     except ImportError as error:
         error.add_note(f"reading a stored {kind} needs it")
         raise
     except (ArithmeticError, AttributeError, SyntaxError, TypeError, ValueError) as error:
         raise CorruptError(f"a stored {kind} is malformed: {error}") from error
-    return Opaque(*tagged) if value is None else value
+    if value is not None:
+        return value
+    return (Untrusted if kind in ("name", "method", *_CLOCKS) else Opaque)(*tagged)

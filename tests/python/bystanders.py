@@ -1,6 +1,7 @@
 """Other processes: the `everheap` command, fresh interpreters, and forked children."""
 
 import contextlib
+import importlib.util
 import json
 import multiprocessing
 import subprocess
@@ -9,10 +10,15 @@ import sysconfig
 import textwrap
 from pathlib import Path
 
+import numpy
+import pytest
+
 ROOT = Path(__file__).resolve().parents[2]
 COMMAND = Path(sysconfig.get_path("scripts"), "everheap")
 FORK = multiprocessing.get_context("fork")
 PATIENCE = 120
+HAS_TORCH = bool(importlib.util.find_spec("torch"))
+needs_torch = pytest.mark.skipif(not HAS_TORCH, reason="there is no CPU build of PyTorch")
 
 
 def run(*arguments, **options):
@@ -83,3 +89,12 @@ def another_writer(store):
     with Child(hold) as child:
         child.receive()
         yield child
+
+
+def mapped_file(buffer):
+    """The file whose pages hold an array, or that address."""
+    address = buffer if isinstance(buffer, int) else numpy.frombuffer(buffer, "u1").ctypes.data
+    for line in Path("/proc/self/maps").read_text().splitlines():
+        start, end = (int(bound, 16) for bound in line.split()[0].split("-"))
+        if start <= address < end:
+            return line.split(maxsplit=5)[-1]

@@ -1,12 +1,14 @@
 """NumPy arrays and other buffers, which are read without a copy."""
 
 import array
+import ctypes
 import os
+import resource
 from pathlib import Path
 
 import numpy
 import pytest
-from bystanders import fresh_python, in_child, report
+from bystanders import fresh_python, in_child, mapped_file, report
 from numpy.testing import assert_array_equal
 
 import everheap
@@ -38,14 +40,6 @@ def test_an_array_reads_back_read_only_and_detaches_writable(stored, name):
     with pytest.raises(ValueError, match="WRITEABLE"):
         view[0].flags.writeable = True
     assert everheap.detach(view)[0].flags.writeable and everheap.detach(view[0]).flags.writeable
-
-
-def mapped_file(values):
-    address = numpy.frombuffer(values, "u1").ctypes.data
-    for line in Path("/proc/self/maps").read_text().splitlines():
-        start, end = (int(bound, 16) for bound in line.split()[0].split("-"))
-        if start <= address < end:
-            return line.split(maxsplit=5)[-1]
 
 
 @pytest.mark.parametrize("large", [GRID, bytearray(100_000)], ids=["array", "bytearray"])
@@ -102,9 +96,29 @@ def test_an_array_met_twice_is_stored_once(store):
     [numpy.array([{}]), numpy.ma.masked_array([1], [True]), array.array("u", "a")],
     ids=["objects", "masked", "wide characters"],
 )
-def test_what_bytes_alone_cannot_hold_is_refused(store, value):
-    with pytest.raises(TypeError, match=r"at \['a'\]\[0\]"):
-        store["a"] = [value]
+def test_what_bytes_alone_cannot_hold_comes_back_as_a_copy(stored, value):
+    assert type(copy := stored(value)) is type(value) and repr(copy) == repr(value)
+
+
+@pytest.mark.parametrize("size", [10, 100_000])
+def test_code_that_writes_to_a_read_only_array_regardless_harms_nothing(store, size):
+    store["a"] = numpy.zeros(size, "u1")
+    values = store["a"]
+    ctypes.memset(values.ctypes.data, 1, size)
+    assert values.all() and not store["a"].any()
+
+
+def test_an_array_is_still_mapped_where_private_memory_is_rationed(store):
+    store["a"] = numpy.ones(64 << 20, "u1")
+
+    def read():
+        len(store)
+        status = Path("/proc/self/status").read_text()
+        limit = (int(status.partition("VmData:")[2].split()[0]) << 10) + (32 << 20)
+        resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))
+        return mapped_file(store["a"]), store["a"][-1]
+
+    assert in_child(read) == (os.path.join(store.path, "heap"), 1)
 
 
 def test_numpy_is_optional(store):

@@ -10,14 +10,14 @@ from bystanders import ROOT
 PACKAGE = ROOT / "python" / "everheap"
 
 
-def imported_names(source: str) -> Iterator[str]:
+def imported_names(source: str, package: str) -> Iterator[str]:
     """Dotted and absolute, including those in functions and under TYPE_CHECKING."""
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            origin = filter(None, ["everheap" if node.level else None, node.module])
-            prefix = ".".join(origin)
+            home = package.rsplit(".", node.level - 1)[0] if node.level else None
+            prefix = ".".join(filter(None, [home, node.module]))
             yield from (f"{prefix}.{alias.name}" for alias in node.names)
 
 
@@ -25,10 +25,11 @@ def find_circle(sources: dict[str, str]) -> list[str]:
     """`from everheap import name` needs the module of that name, or if there is none __init__."""
     sorter = graphlib.TopologicalSorter[str]()
     for module, source in sources.items():
-        for name in imported_names(source):
-            package, part, *_ = f"{name}.".split(".")
+        for name in imported_names(source, f"everheap.{module}".rpartition(".")[0]):
+            package, *parts = name.split(".")
             if package == "everheap":
-                sorter.add(module, part if part in sources else "__init__")
+                paths = (".".join(parts[:length]) for length in (2, 1))
+                sorter.add(module, next((path for path in paths if path in sources), "__init__"))
     try:
         sorter.prepare()
     except graphlib.CycleError as error:
@@ -38,8 +39,13 @@ def find_circle(sources: dict[str, str]) -> list[str]:
 
 def test_the_package_has_no_import_circle() -> None:
     files = [file for file in PACKAGE.rglob("*") if file.suffix in (".py", ".pyi")]
-    sources = {file.stem: file.read_text() for file in files}
-    assert {"__init__", "_core"} <= sources.keys() and len(sources) == len(files)
+    sources = {
+        ".".join(file.relative_to(PACKAGE).with_suffix("").parts): file.read_text()
+        for file in files
+    }
+    assert {"__init__", "_core", "_pickling.copies"} <= sources.keys() and len(sources) == len(
+        files
+    )
     circle = find_circle(sources)
     assert not circle, " imports ".join(circle)
 

@@ -5,6 +5,7 @@ import copy
 import dataclasses
 import functools
 import pickle
+import sys
 import threading
 import weakref
 from types import SimpleNamespace
@@ -248,10 +249,10 @@ def test_other_classes_with_their_own_equality_are_keys_by_it(stored):
 
 @pytest.mark.parametrize(
     "value",
-    [len, lambda: 0, Account, ValueError(), iter([]), collections, type("Sub", (dict,), {})()],
+    [lambda: 0, threading.Lock(), (x for x in ()), collections, sys.__stdin__, {}.keys()],
     ids=lambda value: type(value).__name__,
 )
-def test_what_has_other_state_is_refused_with_its_path(store, value):
+def test_what_pickle_refuses_is_refused_with_its_path(store, value):
     with pytest.raises(TypeError, match=r"at \['a'\]\[0\]\.thing: cannot store"):
         store["a"] = [SimpleNamespace(thing=value)]
 

@@ -399,12 +399,12 @@ def test_what_cannot_be_stored_does_not_cost_the_other_changes(stored, tmp_path)
         good.append(1)
         for other in (good, foreign):
             with pytest.raises(TypeError):
-                tree.other = [other, len]
-        bad.append(len)
+                tree.other = [other, threading.Lock()]
+        bad.append(threading.Lock())
 
     foreign = everheap.open(tmp_path / "other").setdefault("a", [])
     tree = stored(Tree())
-    with pytest.raises(TypeError, match="builtin_function"):
+    with pytest.raises(TypeError, match="lock"):
         tree.do(work)
     assert (tree.good, tree.bad) == ([1], [0])
 

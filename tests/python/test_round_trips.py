@@ -10,7 +10,6 @@ from importlib import resources
 
 import numpy
 import pytest
-from numpy.lib import recfunctions
 
 import everheap
 from everheap._buffers import _dtype
@@ -100,8 +99,6 @@ Lossy = everheap.register(collections.namedtuple("Lossy", "a b"), encode=sum, de
 @pytest.mark.parametrize(
     "value",
     [
-        TABLE[["b", "a"]],
-        numpy.zeros(1, {"names": ["a", "b"], "formats": ["i4", "i2"], "offsets": [0, 0]}),
         Listed((1,)),
         zone_from_a_file(),
         {Lossy(1, 2): "a", Lossy(2, 1): "b"},
@@ -114,8 +111,20 @@ def test_what_would_not_come_back_is_refused(store, value):
     assert everheap.detach(store) == {}
 
 
+def assert_comes_back(store, value):
+    store["a"] = [value]
+    for copy in store["a"][0], everheap.detach(store["a"])[0]:
+        assert type(copy) is type(value) and repr(copy) == repr(value)
+
+
+def test_fields_that_overlap_or_are_out_of_order_come_back(store):
+    overlapping = {"names": ["a", "b"], "formats": ["i4", "i2"], "offsets": [0, 0]}
+    assert_comes_back(store, TABLE[["b", "a"]])
+    assert_comes_back(store, numpy.ones(1, overlapping))
+
+
 @pytest.mark.slow
-def test_so_are_the_dtypes_and_compiled_classes_of_other_libraries(store):
+def test_so_do_the_dtypes_and_compiled_classes_of_other_libraries(store):
     import ml_dtypes
     import msgspec
 
@@ -127,8 +136,6 @@ def test_so_are_the_dtypes_and_compiled_classes_of_other_libraries(store):
         msgspec.defstruct("Point", ["x"])(1),
         msgspec.defstruct("Bare", [])(),
     ):
-        test_what_would_not_come_back_is_refused(store, value)
-
-
-def test_the_cure_for_fields_out_of_order_works(stored):
-    assert stored(recfunctions.repack_fields(TABLE[["b", "a"]])).dtype.names == ("b", "a")
+        if isinstance(value, msgspec.Struct):
+            everheap.register(type(value))
+        assert_comes_back(store, value)

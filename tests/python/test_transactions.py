@@ -281,7 +281,7 @@ def test_code_run_by_an_operation_joins_its_transaction(store):
 
     everheap.register(Tracked, encode=encode, decode=lambda _: Tracked())
     with pytest.raises(TypeError):
-        store["a"] = [Tracked(), len]
+        store["a"] = [Tracked(), threading.Lock()]
     assert not store
     store["a"] = [Tracked()]
     assert store["encoded"]

@@ -4,6 +4,7 @@ Every figure is a cost, in seconds or bytes, so less is always better.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 EVERHEAP = "Everheap"
@@ -24,6 +25,7 @@ class Row:
     faster: float | None = None  # the other's cost is at least this many times ours
     within: float | None = None  # our cost is at most this many times the other's
     limit: float | None = None  # our cost is at most this
+    optional: bool = False  # it is left out where its library is not installed
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,19 @@ def growth_rows(label: str, size: str) -> tuple[Row, ...]:
             within=1.25,  # a cost that should stay level is allowed a quarter more
         )
         for work, figure, unit in subjects
+    )
+
+
+def model_rows(kind: str, subject: str, parts: str, size: int) -> tuple[Row, ...]:
+    row, mapped = partial(Row, optional=kind == "tensors"), ("joblib with mmap",)
+    memory = f"Private memory after reading {subject}"
+    return (
+        row(f"Opening {subject}", f"{kind} open", PICKLE, faster=100),
+        row(f"Opening {subject}", f"{kind} open", mapped),
+        row(f"That, and getting every {parts}", f"{kind} parts", PICKLE),
+        row(f"That, and getting every {parts}", f"{kind} parts", mapped),
+        row(memory, f"{kind} bytes", PICKLE, "B", limit=size * 0.02),
+        row(memory, f"{kind} bytes", mapped, "B"),
     )
 
 
@@ -196,6 +211,17 @@ GROUPS = {
             Row("Summing a list of floats", "sum", ("native",)),
         ),
     ),
+    "models": Group(
+        "a large DataFrame, and a PyTorch state dict if there is a CPU build, in new workers",
+        (
+            Step("python/models.py", "frame", 1000 * MILLION),
+            Step("python/models.py", "tensors", 500 * MILLION),
+        ),
+        (
+            *model_rows("frame", "a 1 GB DataFrame", "column", 1000 * MILLION),
+            *model_rows("tensors", "a 500 MB state dict", "tensor", 500 * MILLION),
+        ),
+    ),
     "import": Group(
         "importing 1 GB of JSON Lines, against Python's json",
         (Step("import_json.py", "import", 1000 * MILLION),),
@@ -251,15 +277,19 @@ GROUPS = {
     ),
 }
 
-# The page's tables, and the groups whose times each holds. Every size in bytes goes in "memory".
+# The page's tables, and the groups whose times each holds. Sizes in bytes go in "memory", but
+# for those of the groups that are shown whole.
 TABLES = {
     "python": ("python",),
+    "models": ("models",),
     "loops": ("loops",),
     "reading": ("read", "open", "readers", "walk"),
     "writing": ("durable", "unsynced", "load", "replace"),
     "upkeep": ("import", "collect", "tangle"),
     "growth": ("scale", "huge"),
 }
+
+WHOLE = {"models"}
 
 # The chart's labels, by figure and peer.
 HEADLINES = {

@@ -9,7 +9,7 @@ import re
 import subprocess
 from pathlib import Path
 
-from groups import HEADLINES, TABLES
+from groups import HEADLINES, TABLES, WHOLE
 from results import Result
 
 COLUMNS = ("Work", "Everheap", "Compared with", "Ratio", "Target", "Met")
@@ -88,10 +88,17 @@ def markdown(results: list[Result]) -> str:
 def write_markdown(path: Path, results: dict[str, list[Result]], origin: str) -> None:
     """Puts each table that has results between its markers in the file, or else at its end."""
     tables = {
-        name: [r for group in groups for r in results.get(group, []) if r.row.unit == "s"]
+        name: [
+            r
+            for group in groups
+            for r in results.get(group, [])
+            if r.row.unit == "s" or group in WHOLE
+        ]
         for name, groups in TABLES.items()
     }
-    tables["memory"] = [r for r in itertools.chain(*results.values()) if r.row.unit == "B"]
+    tables["memory"] = [
+        r for group in results if group not in WHOLE for r in results[group] if r.row.unit == "B"
+    ]
     page = path.read_text("utf-8") if path.exists() else ""
     for name in filter(tables.get, tables):
         begin, end = f"<!-- {name} -->", f"<!-- end of {name} -->"

@@ -103,7 +103,10 @@ def main() -> None:
         if faults := samples.disagreements():
             raise SystemExit("bench: the contenders disagree\n" + "\n".join(faults))
         questions += len(samples.answers)
-        by_group[name] = [evaluate(row, samples) for row in group.rows]
+        rows = [
+            r for r in group.rows if not r.optional or (r.figure, r.contender) in samples.values
+        ]
+        by_group[name] = [evaluate(row, samples) for row in rows]
         print(report.text(by_group[name]), end="\n\n", flush=True)
 
     results = [result for group in by_group.values() for result in group]

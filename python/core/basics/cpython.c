@@ -75,3 +75,19 @@ int text_encode(PyObject *str, Text *text)
     *text = (Text){PyBytes_AS_STRING(bytes), (size_t)PyBytes_GET_SIZE(bytes), bytes};
     return 0;
 }
+
+PyObject *get_by_ref(PyObject *dict, eh_ref ref)
+{
+    PyObject *key = PyLong_FromUnsignedLongLong(ref);
+    PyObject *value = key ? PyDict_GetItemWithError(dict, key) : NULL;
+    Py_XDECREF(key);
+    return value;
+}
+
+int set_by_ref(PyObject *dict, eh_ref ref, PyObject *value)
+{
+    PyObject *key = PyLong_FromUnsignedLongLong(ref);
+    int status = key ? PyDict_SetItem(dict, key, value) : -1;
+    Py_XDECREF(key);
+    return status;
+}

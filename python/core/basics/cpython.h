@@ -28,6 +28,11 @@ static inline PyObject *handle_to_python(eh_handle handle)
     return Py_BuildValue("(KK)", (unsigned long long)handle.ref, (unsigned long long)handle.stamp);
 }
 
+/* For dicts whose keys are references. The result is borrowed, or NULL with or without an
+ * exception. */
+PyObject *get_by_ref(PyObject *dict, eh_ref ref);
+int set_by_ref(PyObject *dict, eh_ref ref, PyObject *value);
+
 /* For calling Python while an exception is on its way. One that arises meanwhile takes its place,
  * as in a `finally` clause. */
 PyObject *take_exception(void);

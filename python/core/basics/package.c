@@ -19,9 +19,11 @@ int package_prepare(PyObject *module)
         if (PyModule_AddObjectRef(module, constants[i], tags[i]) < 0)
             return -1;
     }
-    package.class_name = PyUnicode_InternFromString("__everheap_class__");
+    package.class_name = PyUnicode_InternFromString("__everheap_lookup__");
     package.reserved_name = PyUnicode_InternFromString("__everheap_reserved__");
     package.getattr_name = PyUnicode_InternFromString("__getattr__");
+    package.reader_name = PyUnicode_InternFromString("__everheap_reader__");
+    package.unfinished_name = PyUnicode_InternFromString("__everheap_unfinished__");
     package.get_name = PyUnicode_InternFromString("__get__");
     return PyErr_Occurred() ? -1 : 0;
 }

@@ -19,8 +19,12 @@
     X(filing)        /* the module that finds keys after their class has changed */ \
     X(class_key_class) /* of the plans for such keys */ \
     X(plan)          /* (class, as key) -> how to store its instances */ \
-    X(revive)        /* (tagged tuple, detaching) -> the value that it stands for */ \
+    X(chooser_class) /* of the plans that choose another for each object */ \
+    X(revive)        /* (tagged tuple, Use) -> the value that it stands for */ \
     X(blank)         /* (view) -> an empty plain object of the same kind */ \
+    X(finish)        /* (blank, dict of attributes), for those that are not simply set */ \
+    X(copies)        /* the module that rebuilds reduced objects */ \
+    X(reduced_class) /* of their views */ \
     X(current_task)  /* () -> a weak reference to the running task or greenlet, or None */ \
     X(is_exiting)    /* () -> whether this is the main thread, and the program has ended */ \
     X(name_loops)    /* a dict that is empty unless there is a loop over some store's names */ \
@@ -29,15 +33,19 @@
     X(bind_method)   /* (descriptor, view, class) -> what it gives, likewise */ \
     X(resumable)     /* (generator, coroutine...) -> one whose steps are part of the method */ \
     X(read_cached)   /* (cached_property, view) -> its value */ \
+    X(read_held)     /* (view, name, otherwise) -> an attribute that may be among its belongings */ \
     X(report_filled) /* (store, list of watched originals that may have been filled) */
 // clang-format on
 
 typedef struct Package {
 #define DECLARE_PART(name) PyObject *name;
     EACH_PART(DECLARE_PART)
-    /* Attributes of a view's class: the registered class or None, the set of names that the view
-     * answers for itself, and the fallback. */
+    /* Attributes of a view's class: the class in which to look up methods or None, the set of names
+     * that the view answers for itself, and the fallback. */
     PyObject *class_name, *reserved_name, *getattr_name;
+    /* Two more, which are None for most: what reads its attributes in place of the extension, and
+     * whether its plain objects need `finish`. */
+    PyObject *reader_name, *unfinished_name;
     PyObject *get_name; /* of a descriptor's method */
 } Package;
 
@@ -51,6 +59,11 @@ typedef enum Tag {
     TAG_CUSTOM, /* as a value, but the payload goes, detached, to a user's function */
     TAG_COUNT
 } Tag;
+
+/* The stored type of the objects that went by the reduce protocol. */
+#define REDUCED_TYPE "everheap.reduced"
+/* The attribute that has the items of what derives from a container. Only the package sees it. */
+#define SUBCLASS_BODY "everheap.items"
 
 extern const char *const tag_names[TAG_COUNT];
 extern PyObject *tags[TAG_COUNT];

@@ -23,6 +23,15 @@ static PyObject *view_of_kind(Operation *operation, eh_ref ref, eh_kind kind)
     }
 }
 
+/* The owner's view keeps the copy for as long as it lasts itself. */
+static PyObject *copy_of(Operation *operation, PyObject *view)
+{
+    PyObject *owned = operation->subject ? view_belongings(operation->subject) : Py_None;
+    if (!owned || operation_share(operation) < 0)
+        return NULL;
+    return PyObject_CallMethod(package.copies, "read", "OO", view, owned);
+}
+
 /* To a method that has stored an object and still has the original, that is the object. */
 static PyObject *view_of(Operation *operation, eh_ref ref, eh_kind kind)
 {
@@ -31,6 +40,8 @@ static PyObject *view_of(Operation *operation, eh_ref ref, eh_kind kind)
         ((View *)view)->adrift = true;
     if (view && ((View *)view)->tied)
         Py_SETREF(view, PyObject_CallMethod(package.ties, "read", "O", view));
+    if (view && Py_IS_TYPE(view, (PyTypeObject *)package.reduced_class))
+        Py_SETREF(view, copy_of(operation, view));
     return view;
 }
 

@@ -4,23 +4,16 @@
 #include "python/core/conversion/scalar.h"
 #include "python/core/views/pinned_bytes.h"
 
-/* What was made for `ref` before. Borrowed, or NULL with or without an exception. */
-static PyObject *recall(Decoder *decoder, eh_ref ref)
+PyObject *decoder_recall(Decoder *decoder, eh_ref ref)
 {
-    PyObject *key = decoder->memo ? PyLong_FromUnsignedLongLong(ref) : NULL;
-    PyObject *object = key ? PyDict_GetItemWithError(decoder->memo, key) : NULL;
-    Py_XDECREF(key);
-    return object;
+    return decoder->memo ? get_by_ref(decoder->memo, ref) : NULL;
 }
 
 int decoder_remember(Decoder *decoder, eh_ref ref, PyObject *object)
 {
     if (!decoder->memo && !(decoder->memo = PyDict_New()))
         return -1;
-    PyObject *key = PyLong_FromUnsignedLongLong(ref);
-    int status = key ? PyDict_SetItem(decoder->memo, key, object) : -1;
-    Py_XDECREF(key);
-    return status;
+    return set_by_ref(decoder->memo, ref, object);
 }
 
 PyObject *raise_corrupt(eh_ref ref, const char *problem)
@@ -52,14 +45,14 @@ static int open_level(Decoder *decoder, Level *level, eh_ref ref, eh_kind kind)
     return level->items ? 0 : -1;
 }
 
-static int read_tag(eh_txn *txn, Level *level, eh_ref type)
+int tag_of_type(eh_txn *txn, eh_ref type, Tag *tag)
 {
     eh_type_info info;
     if (check(eh_type_describe(txn, type, &info)) < 0)
         return -1;
-    level->tag = 0;
-    while (level->tag < TAG_COUNT && strcmp(info.name, tag_names[level->tag]) != 0)
-        level->tag++;
+    *tag = 0;
+    while (*tag < TAG_COUNT && strcmp(info.name, tag_names[*tag]) != 0)
+        ++*tag;
     return 0;
 }
 
@@ -69,7 +62,7 @@ static PyObject *tagged_item(Decoder *decoder, Level *level, eh_ref item, eh_kin
     Operation *operation = decoder->operation;
     if (level->filled == 0 && kind == EH_KIND_TYPE && level->kind == EH_KIND_TUPLE &&
         PyTuple_GET_SIZE(level->items) >= 3) {
-        if (read_tag(operation->txn, level, item) < 0 || level->tag == TAG_COUNT)
+        if (tag_of_type(operation->txn, item, &level->tag) < 0 || level->tag == TAG_COUNT)
             return NULL;
         return Py_NewRef(tags[level->tag]);
     }
@@ -103,8 +96,7 @@ static PyObject *close_level(Decoder *decoder, Level *level)
         return Py_NewRef(PyTuple_GET_ITEM(level->items, 2));
     if (level->tag == TAG_COUNT)
         return Py_NewRef(level->items);
-    return PyObject_CallFunctionObjArgs(package.revive, level->items,
-                                        decoder->detaching ? Py_True : Py_False, NULL);
+    return PyObject_CallFunction(package.revive, "Oi", level->items, decoder->use);
 }
 
 /* Fills a level as far as it can. Returns 1 with `*nested` set if an item needs a level of its
@@ -123,7 +115,7 @@ static int advance(Decoder *decoder, Level *level, eh_ref *nested)
         level->compound |= !is_scalar_kind(kind);
         PyObject *item = tagged_item(decoder, level, ref, kind);
         if (!item && !PyErr_Occurred())
-            item = is_frozen_kind(kind) ? Py_XNewRef(recall(decoder, ref))
+            item = is_frozen_kind(kind) ? Py_XNewRef(decoder_recall(decoder, ref))
                                         : decoder_convert(decoder, ref);
         if (!item) {
             *nested = ref;
@@ -175,7 +167,7 @@ PyObject *decoder_build_frozen(Decoder *decoder, eh_ref ref, eh_kind kind)
             continue;
         }
         result = close_level(decoder, &level);
-        if (result && (stack.depth > 0 || decoder->detaching) &&
+        if (result && (stack.depth > 0 || decoder->use != USE_READ) &&
             decoder_remember(decoder, level.ref, result) < 0)
             Py_CLEAR(result);
         if (!result || stack.depth == 0)
@@ -215,8 +207,8 @@ PyObject *decoder_convert(Decoder *decoder, eh_ref ref)
         return cached_string(decoder, ref);
     if (is_scalar_kind(kind))
         return scalar_load(txn, ref, kind);
-    if (decoder->detaching) {
-        PyObject *known = recall(decoder, ref);
+    if (decoder->use != USE_READ) {
+        PyObject *known = decoder_recall(decoder, ref);
         if (known || PyErr_Occurred())
             return Py_XNewRef(known);
     }

@@ -62,6 +62,8 @@ static int visit_shared(Encoder *encoder, PyObject *object, Shape shape, Context
     MemoEntry *entry = memo_enter(&encoder->memo, object, immutable && context.as_key, &added);
     if (!entry)
         return -1;
+    if (entry->reducing && stack_check_cycle(encoder, object) < 0)
+        return -1;
     if (entry->ref)
         return push(encoder, entry->ref);
     if (immutable) {
@@ -98,7 +100,8 @@ static int visit_compound(Encoder *encoder, PyObject *object, Context context)
     }
     if (shape == SHAPE_ERROR || shape == SHAPE_STAND_IN || shape == SHAPE_INSTANCE)
         encoder->loose |=
-            context.as_key && (hashes_by_value(object) || may_have_alias(encoder, object));
+            context.as_key && (hashes_by_value(object) || may_have_alias(encoder, object) ||
+                               (shape == SHAPE_INSTANCE && encoder_reduces(encoder, object)));
     if (shape == SHAPE_STAND_IN) {
         int linkable = same_files(encoder->operation->store, ((View *)object)->store);
         if (linkable < 0)
@@ -315,8 +318,10 @@ void encoder_clear(Encoder *encoder)
         Py_XDECREF(encoder->keys[i].str);
     PyMem_Free(encoder->keys);
     Py_XDECREF(encoder->unfilled);
-    Py_XDECREF(encoder->plans[0]);
-    Py_XDECREF(encoder->plans[1]);
+    for (int as_key = 0; as_key < 2; as_key++) {
+        Py_XDECREF(encoder->plans[as_key]);
+        Py_XDECREF(encoder->choices[as_key]);
+    }
     Py_XDECREF(encoder->foreign);
     Py_XDECREF(encoder->class_keys);
     if (encoder->empties.items)

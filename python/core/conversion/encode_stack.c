@@ -4,7 +4,14 @@
 #include "python/core/conversion/originals.h"
 #include "python/core/conversion/scalar.h"
 
-enum { CUSTOM_DEPTH_MAX = 100 };
+/* These stop what would go on making new objects for ever. */
+enum { CUSTOM_DEPTH_MAX = 100, REDUCED_DEPTH_MAX = 50000 };
+
+static bool is_at(const Frame *frame, const char *attribute)
+{
+    return frame->shape == SHAPE_INSTANCE && frame->key && PyUnicode_Check(frame->key) &&
+           PyUnicode_CompareWithASCIIString(frame->key, attribute) == 0;
+}
 
 /* ---- Opening --------------------------------------------------------------------------------- */
 
@@ -94,6 +101,12 @@ static int open_foreign_view(Encoder *encoder, Frame *frame)
 
 static int open_instance(Encoder *encoder, Frame *frame)
 {
+    frame->reduced = encoder_reduces(encoder, frame->object);
+    if (frame->reduced && ++encoder->reduced_depth > REDUCED_DEPTH_MAX) {
+        PyErr_Format(PyExc_TypeError, "objects that go by __reduce__ nest more than %d deep",
+                     REDUCED_DEPTH_MAX);
+        return -1;
+    }
     frame->source = encoder_attributes(encoder, frame->object);
     MemoEntry *entry = frame->source ? memo_entry(encoder, frame->object, false) : NULL;
     if (!entry)
@@ -105,6 +118,23 @@ static int open_instance(Encoder *encoder, Frame *frame)
     if (!frame->instance || !(entry = memo_entry(encoder, frame->object, false)))
         return -1;
     entry->ref = frame->instance;
+    entry->reducing = frame->reduced;
+    return 0;
+}
+
+int stack_check_cycle(const Encoder *encoder, PyObject *object)
+{
+    for (size_t i = encoder->depth; i-- > 0;) {
+        const Frame *frame = &encoder->frames[i];
+        if (frame->reduced ? !is_at(frame, "function") && !is_at(frame, "args")
+                           : frame->shape >= SHAPE_LIST)
+            break;
+        if (frame->object == object) {
+            PyErr_SetString(PyExc_TypeError, "cannot store an object that is among the arguments "
+                                             "that it would be made from");
+            return -1;
+        }
+    }
     return 0;
 }
 
@@ -186,6 +216,7 @@ void stack_drop(Encoder *encoder)
     Frame *frame = &encoder->frames[--encoder->depth];
     encoder->results.count = frame->base;
     encoder->custom_depth -= frame->tag == TAG_CUSTOM;
+    encoder->reduced_depth -= frame->reduced;
     Py_XDECREF(frame->source);
     Py_XDECREF(frame->key);
     Py_XDECREF(frame->value);
@@ -208,8 +239,10 @@ static int check_keys_distinct(eh_txn *txn, Shape shape, eh_ref container, size_
 
 static int note_original(Encoder *encoder, const Frame *frame, eh_ref copy, size_t count)
 {
+    if (encoder->depth > 1 && is_at(&frame[-1], SUBCLASS_BODY))
+        return 0;
     bool empty = frame->shape != SHAPE_INSTANCE ? count == 0
-                 : is_container(frame->object)  ? PyObject_Size(frame->object) == 0
+                 : is_container(frame->object)  ? container_length(frame->object) == 0
                                                 : PyDict_GET_SIZE(frame->source) == 0;
     PyObject *key = encoder->depth > 1 ? frame[-1].key : NULL;
     return original_note(encoder, frame->object, copy, empty, key);
@@ -226,6 +259,7 @@ int stack_close(Encoder *encoder, Frame *frame)
         if (!entry)
             return -1;
         ref = &entry->ref;
+        entry->reducing = false;
     }
     if (*ref ? check(fill(txn, frame->shape, *ref, items, count)) < 0
              : !(*ref = checked(make(txn, frame, items, count))))
@@ -233,7 +267,7 @@ int stack_close(Encoder *encoder, Frame *frame)
     eh_ref result = *ref;
     if (encoder->value_keys && check_keys_distinct(txn, frame->shape, result, count) < 0)
         return -1;
-    if (frame->shape >= SHAPE_LIST && frame->inner.held &&
+    if (frame->shape >= SHAPE_LIST && frame->inner.held && !encoder->reduced_depth &&
         note_original(encoder, frame, result, count) < 0)
         return -1;
     stack_drop(encoder);
@@ -247,7 +281,7 @@ enum { PATH_STEPS_MAX = 40 };
 static PyObject *describe_step(const Frame *frame)
 {
     if (frame->shape == SHAPE_INSTANCE && frame->key)
-        return PyUnicode_FromFormat(".%S", frame->key);
+        return PyUnicode_FromFormat(is_at(frame, SUBCLASS_BODY) ? "" : ".%S", frame->key);
     if (frame->shape == SHAPE_DICT && frame->key)
         return frame->value ? PyUnicode_FromString("<key>")
                             : PyUnicode_FromFormat("[%.80R]", frame->key);

@@ -23,6 +23,7 @@ typedef struct Frame {
     Shape shape;
     Context inner;
     bool remembered;
+    bool reduced;
     bool as_key; /* of its entry in the memo */
     Tag tag;
 } Frame;
@@ -46,6 +47,9 @@ static inline MemoEntry *memo_entry(Encoder *encoder, PyObject *object, bool as_
 }
 
 int stack_open(Encoder *encoder, PyObject *object, Shape shape, Context context);
+
+/* For a reduced object that is met within itself. Fails if no reader could make it. */
+int stack_check_cycle(const Encoder *encoder, PyObject *object);
 
 /* These take the innermost frame off the stack. Dropping it makes nothing. */
 int stack_close(Encoder *encoder, Frame *frame);

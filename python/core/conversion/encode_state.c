@@ -69,9 +69,8 @@ static int note_class_key(Encoder *encoder, PyObject *plan)
     return encoder->looking_up ? 0 : encoder_count_keys(encoder, plan);
 }
 
-PyObject *encoder_plan(Encoder *encoder, PyObject *object, bool as_key)
+static PyObject *plan_of_class(Encoder *encoder, PyObject *type, bool as_key)
 {
-    PyObject *type = (PyObject *)Py_TYPE(object);
     PyObject **plans = &encoder->plans[as_key];
     if (!*plans && !(*plans = PyDict_New()))
         return NULL;
@@ -84,6 +83,47 @@ PyObject *encoder_plan(Encoder *encoder, PyObject *object, bool as_key)
         status = note_class_key(encoder, plan);
     Py_XDECREF(plan);
     return status < 0 ? NULL : plan;
+}
+
+static PyObject *choose(Encoder *encoder, PyObject *chooser, PyObject *object, bool as_key)
+{
+    PyObject **choices = &encoder->choices[as_key];
+    PyObject *id = *choices || (*choices = PyDict_New()) ? PyLong_FromVoidPtr(object) : NULL;
+    PyObject *choice = id ? PyDict_GetItemWithError(*choices, id) : NULL;
+    if (!choice && !PyErr_Occurred()) {
+        PyObject *within_reduced = encoder->reduced_depth ? Py_True : Py_False;
+        choice = Py_BuildValue("(ON)", object,
+                               PyObject_CallFunctionObjArgs(chooser, object, within_reduced, NULL));
+        int status = choice ? PyDict_SetItem(*choices, id, choice) : -1;
+        Py_XDECREF(choice);
+        choice = status < 0 ? NULL : choice;
+    }
+    Py_XDECREF(id);
+    return choice ? PyTuple_GET_ITEM(choice, 1) : NULL;
+}
+
+static PyObject *own_plan(Encoder *encoder, PyObject *object, bool as_key)
+{
+    PyObject *plan = plan_of_class(encoder, (PyObject *)Py_TYPE(object), as_key);
+    if (plan && Py_IS_TYPE(plan, (PyTypeObject *)package.chooser_class))
+        return choose(encoder, plan, object, as_key);
+    return plan;
+}
+
+/* NotImplemented says that a key has no form of its own. */
+PyObject *encoder_plan(Encoder *encoder, PyObject *object, bool as_key)
+{
+    PyObject *plan = own_plan(encoder, object, as_key);
+    return plan == Py_NotImplemented ? own_plan(encoder, object, false) : plan;
+}
+
+bool encoder_reduces(Encoder *encoder, PyObject *object)
+{
+    PyObject *plan = encoder_plan(encoder, object, false);
+    if (!plan)
+        PyErr_Clear(); /* it arises again when the object is stored */
+    return plan && PyTuple_Check(plan) &&
+           PyUnicode_CompareWithASCIIString(PyTuple_GET_ITEM(plan, 0), REDUCED_TYPE) == 0;
 }
 
 Shape encoder_classify(Encoder *encoder, PyObject *object, bool as_key)
@@ -115,14 +155,15 @@ PyObject *encoder_attributes(Encoder *encoder, PyObject *object)
     return plan ? instance_state(object, PyTuple_GET_ITEM(plan, 1)) : NULL;
 }
 
-/* The type's reference takes the place of the plan's in the memo. */
+/* The type's reference takes the place of its name's in the memo. */
 eh_ref encoder_new_instance(Encoder *encoder, PyObject *object, PyObject *state)
 {
     eh_txn *txn = encoder->operation->txn;
     bool added;
     PyObject *plan = state ? encoder_plan(encoder, object, false) : NULL;
-    MemoEntry *entry = plan ? memo_enter(&encoder->memo, plan, true, &added) : NULL;
+    PyObject *name = plan ? PyTuple_GET_ITEM(plan, 0) : NULL;
+    MemoEntry *entry = name ? memo_enter(&encoder->memo, name, true, &added) : NULL;
     if (entry && !entry->ref)
-        entry->ref = instance_type(txn, PyTuple_GET_ITEM(plan, 0), state);
+        entry->ref = instance_type(txn, name, state);
     return entry && entry->ref ? checked(eh_new(txn, entry->ref)) : 0;
 }

@@ -1,5 +1,6 @@
 /* What the encoder knows during one assignment: what it has stored so far, by Python object, and
- * how each class is stored. The package decides that for each class, once an assignment. */
+ * how each class is stored. The package decides that once an assignment: for each class, or for
+ * each object of a class whose plan is a chooser. */
 #pragma once
 
 #include "python/core/transactions/operation.h"
@@ -8,6 +9,7 @@ typedef struct MemoEntry {
     PyObject *object; /* owned, so that its address is not reused meanwhile */
     eh_ref ref;       /* 0 while its contents are being stored */
     bool as_key;      /* an object may have one form as a key and another as a value */
+    bool reducing;    /* its recipe is being stored */
 } MemoEntry;
 
 typedef struct Memo {
@@ -51,6 +53,7 @@ typedef struct Encoder {
     struct KnownKey *keys; /* the str keys of recent dicts, which records repeat */
     PyObject *unfilled;    /* a list of objects that were made empty, to be filled last */
     PyObject *plans[2];    /* by class, for values and for keys */
+    PyObject *choices[2];  /* the same by id, as (object, plan) */
     PyObject *foreign;     /* the memo for detaching the views of other stores */
     PyObject *copies; /* a list of plain object, view, plain object... that are yet to be tied */
     PyObject *class_keys; /* a list of the plans for keys whose form depends on their class */
@@ -58,6 +61,7 @@ typedef struct Encoder {
     eh_ref tag_types[TAG_COUNT];
     unsigned visits;
     unsigned custom_depth;
+    unsigned reduced_depth;
     bool looking_up; /* a key is wanted only for a search, so no container or instance is made */
     bool absent;     /* the key holds something that the store does not */
     bool loose;      /* the key holds something that only Python can compare */
@@ -81,6 +85,9 @@ typedef enum Shape {
 /* A function that makes a stand-in or a tagged tuple; (type name, source of state) for instances;
  * or None for views that are linked. Borrowed. */
 PyObject *encoder_plan(Encoder *encoder, PyObject *object, bool as_key);
+
+/* For SHAPE_INSTANCE: whether it goes by the reduce protocol, and so will be read as a copy. */
+bool encoder_reduces(Encoder *encoder, PyObject *object);
 
 /* Has the store count keys that are about to be filed by `plan`, which may be None. */
 int encoder_count_keys(Encoder *encoder, PyObject *plan);

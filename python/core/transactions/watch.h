@@ -55,6 +55,14 @@ static inline int watch_tick(Watch *watch, PyObject *store)
 /* Of what can be stored and changed, all but the instances of other classes. */
 static inline bool is_container(PyObject *object)
 {
-    return PyList_CheckExact(object) || PyDict_Check(object) || PySet_CheckExact(object) ||
-           Py_IS_TYPE(object, (PyTypeObject *)package.deque_class);
+    return PyList_Check(object) || PyDict_Check(object) || PySet_Check(object) ||
+           PyObject_TypeCheck(object, (PyTypeObject *)package.deque_class);
+}
+
+/* Whatever a subclass says. A deque keeps its length where a list does. */
+static inline Py_ssize_t container_length(PyObject *container)
+{
+    return PyDict_Check(container)  ? PyDict_GET_SIZE(container)
+           : PySet_Check(container) ? PySet_GET_SIZE(container)
+                                    : Py_SIZE(container);
 }

@@ -24,6 +24,25 @@ static int fetch(View *view, PyObject *name, PyObject **value)
     return status;
 }
 
+/* The same, with those that the package knows of besides. */
+static int read_attribute(View *view, PyObject *name, PyObject **value)
+{
+    PyObject *reader = _PyType_Lookup(Py_TYPE(view), package.reader_name);
+    if (!reader || reader == Py_None) {
+        if (!view->belongings || !PyDict_GetItem(view->belongings, name))
+            return fetch(view, name, value);
+        reader = package.read_held;
+    }
+    PyObject *missing = package.reader_name;
+    Py_INCREF(reader);
+    *value = PyObject_CallFunctionObjArgs(reader, view, name, missing, NULL);
+    Py_DECREF(reader);
+    if (*value != missing)
+        return *value ? 1 : -1;
+    Py_CLEAR(*value);
+    return 0;
+}
+
 static PyObject *bind(PyObject *attribute, View *view, PyObject *class)
 {
     descrgetfunc get = Py_TYPE(attribute)->tp_descr_get;
@@ -56,7 +75,7 @@ static PyObject *look_up(View *view, PyObject *class, PyObject *name)
         Py_CLEAR(attribute);
     bool overrides =
         attribute && Py_TYPE(attribute)->tp_descr_get && Py_TYPE(attribute)->tp_descr_set;
-    if ((overrides || fetch(view, name, &value) == 0) && attribute)
+    if ((overrides || read_attribute(view, name, &value) == 0) && attribute)
         value = bind(attribute, view, class);
     Py_XDECREF(attribute);
     return value;
@@ -212,6 +231,14 @@ static PyObject *attribute_dict(PyObject *Py_UNUSED(module), PyObject *args)
     return dict;
 }
 
+static PyObject *belongings(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    View *view;
+    if (!PyArg_ParseTuple(args, "O!:belongings", &ViewType, &view))
+        return NULL;
+    return Py_XNewRef(view_belongings(view));
+}
+
 static PyObject *restore(PyObject *Py_UNUSED(module), PyObject *args)
 {
     PyObject *object, *state, *name, *value;
@@ -221,6 +248,12 @@ static PyObject *restore(PyObject *Py_UNUSED(module), PyObject *args)
         if (instance_restore(object, name, value) < 0)
             return NULL;
     Py_RETURN_NONE;
+}
+
+/* Even if its class has a property of that name. */
+static PyObject *instance_dict(PyObject *Py_UNUSED(module), PyObject *object)
+{
+    return PyObject_GenericGetDict(object, NULL);
 }
 
 static PyObject *find_in_class(PyObject *Py_UNUSED(module), PyObject *args)
@@ -238,6 +271,8 @@ PyMethodDef object_functions[] = {
     {"set_attribute", set_attribute, METH_VARARGS, NULL},
     {"remove_attribute", remove_attribute, METH_VARARGS, NULL},
     {"attributes", attributes, METH_VARARGS, NULL},
+    {"instance_dict", instance_dict, METH_O, NULL},
+    {"belongings", belongings, METH_VARARGS, NULL},
     {"restore", restore, METH_VARARGS, NULL},
     {"attribute_dict", attribute_dict, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

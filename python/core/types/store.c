@@ -1,5 +1,6 @@
 #include "python/core/types/store.h"
 
+#include "python/core/conversion/detach.h"
 #include <errno.h>
 #include <structmember.h>
 
@@ -193,6 +194,7 @@ static PyMethodDef methods[] = {
     {"_close", METHOD(store_close), METH_NOARGS, NULL},
     {"_review_watch", METHOD(store_review_watch), METH_NOARGS, NULL},
     {"_wait", METHOD(store_wait), METH_VARARGS, NULL},
+    {"_detach", METHOD(detach_named), METH_VARARGS, NULL},
     {"_put_all", METHOD(names_put_all), METH_O, NULL},
     {"_next", METHOD(names_next), METH_VARARGS, NULL},
     {"_fingerprint", METHOD(store_fingerprint), METH_NOARGS, NULL},

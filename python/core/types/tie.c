@@ -147,6 +147,16 @@ static int mix_contents(eh_txn *txn, eh_ref body, uint64_t *sum)
     }
 }
 
+/* What derives from a container keeps its items in one, which may be a wrapper in its turn. */
+static int mix_items(eh_txn *txn, eh_ref object, uint64_t *sum)
+{
+    eh_ref body =
+        eh_kind_of(txn, object) == EH_KIND_INSTANCE ? eh_attr_get(txn, object, SUBCLASS_BODY) : 0;
+    if (body && eh_kind_of(txn, body) == EH_KIND_INSTANCE)
+        body = eh_attr_get(txn, body, WRAPPED_BODY);
+    return body ? mix_contents(txn, body, sum) : 0;
+}
+
 /* A hash of which objects the copy holds. Returns 1, or 0 if the copy is gone. */
 static int read_digest(View *view, uint64_t *sum)
 {
@@ -154,7 +164,10 @@ static int read_digest(View *view, uint64_t *sum)
     if (begin_read(view->store, &operation) < 0)
         return -1;
     eh_ref body = view_resolve(view, &operation);
-    int status = body && mix_contents(operation.txn, body, sum) == 0 ? 1 : -1;
+    int status = body && mix_contents(operation.txn, body, sum) == 0 &&
+                         mix_items(operation.txn, body, sum) == 0
+                     ? 1
+                     : -1;
     end_read(&operation);
     if (status > 0 || !PyErr_ExceptionMatches(package.stale_error))
         return status;

@@ -2,6 +2,7 @@
 
 #include "python/core/basics/method_calls.h"
 #include "python/core/conversion/decode.h"
+#include "python/core/conversion/walk.h"
 #include "python/core/types/dict_and_set.h"
 #include "python/core/types/store.h"
 
@@ -43,6 +44,50 @@ static PyObject *value_at(PyObject *Py_UNUSED(module), PyObject *args)
     PyObject *value = decode(&operation, eh_resolve(operation.txn, (eh_handle){ref, stamp}));
     end_read(&operation);
     return value;
+}
+
+static PyObject *exists(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    Store *store;
+    Operation operation;
+    unsigned long long ref, stamp;
+    if (!PyArg_ParseTuple(args, "O!(KK):exists", &StoreType, &store, &ref, &stamp) ||
+        begin_read(store, &operation) < 0)
+        return NULL;
+    bool there = eh_resolve(operation.txn, (eh_handle){ref, stamp}) != 0;
+    int status = there || eh_last_status() == EH_STALE ? 0 : check(eh_last_status());
+    end_read(&operation);
+    return status < 0 ? NULL : PyBool_FromLong(there);
+}
+
+static int walk_whole_store(eh_txn *txn, PyObject *seen, PyObject *report)
+{
+    eh_name name = {0};
+    int status;
+    while ((status = stepped(eh_next_name(txn, "", &name))) > 0)
+        if ((status = walk_names(txn, name.value, seen, NULL, report)) != 0)
+            break;
+    return status;
+}
+
+/* report_names(store or view, report), as walk_names does. */
+static PyObject *report_names(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    PyObject *subject, *report;
+    Operation operation;
+    if (!PyArg_ParseTuple(args, "OO:report_names", &subject, &report))
+        return NULL;
+    Store *store = store_of(subject);
+    View *view = is_view(subject) ? (View *)subject : NULL;
+    if (!store || (view ? !view_read(view, &operation) : begin_read(store, &operation) < 0))
+        return NULL;
+    PyObject *seen = operation_share(&operation) < 0 ? NULL : PyDict_New();
+    int status = !seen  ? -1
+                 : view ? walk_names(operation.txn, view->handle.ref, seen, NULL, report)
+                        : walk_whole_store(operation.txn, seen, report);
+    Py_XDECREF(seen);
+    end_read(&operation);
+    return none_unless_failed(status);
 }
 
 static PyObject *set_adrift(PyObject *Py_UNUSED(module), PyObject *value)
@@ -107,6 +152,8 @@ PyMethodDef view_functions[] = {
     {"store_of", get_store, METH_O, NULL},
     {"view_from_handle", view_from_handle, METH_VARARGS, NULL},
     {"value_at", value_at, METH_VARARGS, NULL},
+    {"exists", exists, METH_VARARGS, NULL},
+    {"report_names", report_names, METH_VARARGS, NULL},
     {"set_adrift", set_adrift, METH_O, NULL},
     {"is_adrift", is_adrift, METH_O, NULL},
     {"handle_of", get_handle, METH_VARARGS, NULL},

@@ -79,13 +79,15 @@ static void view_dealloc(View *self)
         eh_release(store->handle, self->handle);
     if (self->weak_references)
         PyObject_ClearWeakRefs((PyObject *)self);
+    PyObject *belongings = self->belongings;
     recycle(self);
+    Py_XDECREF(belongings);
     Py_DECREF(store);
 }
 
 /* A class's own destructor may put the work off, which would leave a dead view in the table for
- * others to find. It is also slow. A view refers only to its store, and so is never tracked by
- * Python's collector. */
+ * others to find. It is also slow. A view refers only to its store and its belongings, and so is
+ * never tracked by Python's collector. */
 int view_adopt_class(PyObject *view_class)
 {
     PyTypeObject *type = (PyTypeObject *)view_class;
@@ -128,7 +130,7 @@ static PyObject *view_for(Store *store, eh_handle handle, PyObject *view_class, 
     view->handle = handle;
     view->body = handle.ref;
     view->snapshot = wrapped ? 0 : snapshot;
-    view->weak_references = NULL;
+    view->weak_references = view->belongings = NULL;
     view->splices = 0;
     view->wrapped = wrapped;
     view->kept = view->tied = view->adrift = false;
@@ -197,6 +199,17 @@ PyObject *view_of_handle(Store *store, eh_handle handle, PyObject *view_class)
     if (view_adopt_class(view_class) < 0)
         return NULL;
     return view_for(store, handle, view_class, is_wrapper(view_class), 0);
+}
+
+PyObject *view_belongings(View *view)
+{
+    PyObject *made = view->belongings ? NULL : PyDict_New();
+    /* That can run finalizers, which can ask too. */
+    if (view->belongings)
+        Py_XDECREF(made);
+    else
+        view->belongings = made;
+    return view->belongings;
 }
 
 void view_table_free(Store *store)

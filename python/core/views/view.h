@@ -16,6 +16,9 @@ typedef struct View {
     uint64_t snapshot; /* the one in which the handle was last found good, or 0 */
     struct View *next; /* in the store's table */
     PyObject *weak_references;
+    /* NULL, or a dict of what the package keeps for as long as the view lasts: by handle, the
+     * copies that were read through it; by name, attributes that could not be stored. */
+    PyObject *belongings;
     unsigned splices; /* how often items were inserted or removed through this view of a list */
     bool wrapped;     /* an instance whose body is its attribute WRAPPED_BODY, as a deque's is */
     bool kept;        /* the library keeps the object alive for this view */
@@ -33,7 +36,7 @@ int view_adopt_class(PyObject *view_class);
 /* Whether the class has been adopted. */
 bool is_view(PyObject *object);
 
-/* The registered class of a view, or NULL. Borrowed. */
+/* The class that gives a view its methods, or NULL. Borrowed. */
 PyObject *view_registered_class(View *view);
 
 /* The one view of a dict, list, set or weak reference. */
@@ -44,6 +47,9 @@ PyObject *view_of_instance(Operation *operation, eh_ref ref);
 
 /* Nothing is checked until the view is used. */
 PyObject *view_of_handle(Store *store, eh_handle handle, PyObject *view_class);
+
+/* Borrowed. It is made if need be. */
+PyObject *view_belongings(View *view);
 
 /* For a store that is being freed, and so has no views left. */
 void view_table_free(Store *store);

@@ -1,0 +1,1 @@
+"""What is stored with the help of pickle's protocols, though never as a pickle."""

@@ -1,0 +1,212 @@
+"""Objects that go by the reduce protocol: what is stored of them, and the copies that are read.
+
+The stored instance has the parts of the recipe as its attributes. The extension calls `create` and
+`give_state` in the right order, once `lacks` has found nothing missing.
+"""
+
+import gc
+import sys
+import weakref
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from everheap import _core, _registry, _trust, _value_subclasses
+from everheap._bases import Form
+from everheap._classes import Unregistered
+from everheap._filing import Handle
+from everheap._pickling import names, recipes
+from everheap._pickling.stand_ins import Unusable
+from everheap._plain_data import SCALARS
+from everheap._values import Untrusted
+
+TYPE_NAME = "everheap.reduced"
+
+_SMALL = 16
+_SEARCH_MAX = 10_000
+
+
+def attributes_for(value: object, recipe: recipes.Recipe) -> dict[str, Any]:
+    if "<locals>" in type(value).__qualname__:
+        _registry.enter(type(value))  # as the class of any instance is
+    parts = recipe._asdict() | {"equals": _value_subclasses.equivalent(value)}
+    attributes = {name: part for name, part in parts.items() if part is not None}
+    return {"class_name": _registry.natural_name(type(value))} | attributes
+
+
+# ---- What a process lacks
+
+
+def _needed(name: str) -> str | None:
+    """The name to trust or register for one that the extension has found, if there is any."""
+    name = _registry.unmarked(Form.of(name).class_name)
+    return None if name == TYPE_NAME or _trust.is_harmless(name) else name
+
+
+def lacks(name: str, kind: str) -> bool:
+    if kind == "name":
+        return names.find(name) is None
+    found = _registry.find(Form.of(name).class_name)
+    return found is None or (kind == "custom" and found not in _registry.hooks)
+
+
+def names_in(subject: Any, only_lacking: bool = False) -> list[str]:
+    """Of a store or a view."""
+    found: set[tuple[str, str]] = set()
+    _core.report_names(subject, lambda *pair: found.add(pair))
+    wanted = (_needed(name) for name, kind in found if not only_lacking or lacks(name, kind))
+    return sorted(set(filter(None, wanted)))
+
+
+def _lacking_in_detached(stand_in: object) -> set[str]:
+    pending, lacking = [stand_in], set()
+    for value in pending:
+        if isinstance(value, Untrusted):
+            lacking.add(value._fields().get("name"))
+        elif isinstance(value, Unregistered):
+            lacking.add(Form.of(value.__everheap_name__).class_name)
+        if isinstance(value, Reduced | Unregistered | dict | list | tuple):
+            pending += gc.get_referents(value)[: _SEARCH_MAX - len(pending)]
+    return {name for name in lacking if name and lacks(name, "name")}
+
+
+class Reduced(Unusable):
+    """Stands for an object that this process may not rebuild. Its attributes are the recipe."""
+
+    class_name: str
+
+    def _excuse(self) -> str:
+        is_view = isinstance(self, _core.View)
+        lacking = names_in(self, only_lacking=True) if is_view else _lacking_in_detached(self)
+        return f"this is a stand-in for a stored {self.class_name!r}; {_trust.advice(lacking)}"
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("__") or name == "class_name":
+            raise AttributeError(name)
+        raise AttributeError(f"no attribute {name!r}: {self._excuse()}")
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"cannot set {name!r}: {self._excuse()}")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"cannot delete {name!r}: {self._excuse()}")
+
+    def __hash__(self) -> int:
+        """Having one makes a search look for it under whatever it was filed."""
+        return object.__hash__(self)
+
+    def __repr__(self) -> str:
+        return f"<untrusted {self.class_name!r} object>"
+
+
+_registry.register(Reduced, TYPE_NAME)
+
+
+# ---- Rebuilding
+
+
+def create(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+    try:
+        return function(*args)
+    except Exception as error:
+        error.add_note(f"while rebuilding a stored object with {function!r:.200}")
+        raise
+
+
+def give_state(copy: Any, parts: tuple[Any, ...]) -> None:
+    items, pairs, state, setter = parts
+    try:
+        recipes.give_items(copy, items, pairs)
+        if state is not None:
+            (recipes.set_state if setter is None else setter)(copy, state)
+    except Exception as error:
+        error.add_note(f"while rebuilding a stored {_registry.natural_name(type(copy))}")
+        raise
+
+
+class _Strong:
+    """As a weak reference, for what can have none: it lets go once nothing else holds on."""
+
+    __slots__ = ("copy",)
+
+    def __init__(self, copy: object) -> None:
+        self.copy = copy
+
+    def __call__(self) -> object:
+        if sys.getrefcount(self.copy) == 2:
+            self.copy = None
+        return self.copy
+
+
+class Held:
+    """The copies of one store's objects that the program still holds."""
+
+    def __init__(self, store: _core.Store) -> None:
+        self.store = weakref.ref(store)
+        self.references: dict[Handle, Callable[[], Any]] = {}
+        self.handles: dict[int, Handle] = {}  # by id, which may since have been reused
+        self.prune_at = 0
+
+    def recall(self, handle: Handle) -> Any:
+        reference = self.references.get(handle)
+        return reference and reference()
+
+    def add(self, handle: Handle, copy: object) -> None:
+        weak = type(copy).__weakrefoffset__
+        self.references[handle] = weakref.ref(copy) if weak else _Strong(copy)
+        self.handles[id(copy)] = handle
+        _in_use.add(self)
+
+    def prune(self, store: _core.Store) -> None:
+        if len(self.references) >= self.prune_at:
+            for handle in list(self.references):
+                if self.recall(handle) is None or not _core.exists(store, handle):
+                    self.references.pop(handle, None)
+            left = self.references
+            self.handles = {key: at for key, at in self.handles.copy().items() if at in left}
+            self.prune_at = _next_pruning(len(left))
+
+
+_in_use: weakref.WeakSet[Held] = weakref.WeakSet()
+
+
+def origin_of(value: object) -> tuple[Any, Handle] | None:
+    """The store and the handle of what a copy was made from."""
+    for held in _in_use if type(value) not in SCALARS else ():
+        if (handle := held.handles.get(id(value))) and held.recall(handle) is value:
+            return held.store(), handle
+    return None
+
+
+def _next_pruning(size: int) -> int:
+    return 0 if size < _SMALL else 2 * size
+
+
+def _own(owned: dict[Any, Any], store: _core.Store, handle: Handle, copy: object) -> None:
+    """These are a view's belongings. Under None is the size at which to drop those that have left the store."""
+    if len(owned) >= owned.get(None, 0):
+        for old in list(owned):
+            if type(old) is tuple and not _core.exists(store, old):
+                owned.pop(old, None)
+        owned[None] = _next_pruning(len(owned))
+    owned[handle] = copy
+
+
+def read(view: _core.View, owned: dict[Any, Any] | None) -> Any:
+    """The copy of a reduced object, or else its view. `owned` lasts as long as its owner's view."""
+    handle = _core.handle_of(view)
+    if owned is not None and handle in owned:
+        return owned[handle]
+    store: Any = _core.store_of(view)
+    held: Held = store._copies
+    if (copy := held.recall(handle)) is None:
+        held.prune(store)
+        made: list[tuple[Handle, Any]] = []
+        if (copy := _core.rebuild(view, held.recall, made)) is view:
+            return view
+        if (rival := held.recall(handle)) is not None:  # from another thread
+            copy, made = rival, []
+        for pair in (*made, (handle, copy)):
+            held.add(*pair)
+    if owned is not None:
+        _own(owned, store, handle, copy)
+    return copy

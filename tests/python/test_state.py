@@ -1,0 +1,310 @@
+"""__getstate__, __setstate__ and their kin, on instances that stay live."""
+
+import copy
+import dataclasses
+import json
+import os
+import threading
+from pathlib import Path
+
+import attrs
+import pytest
+from bystanders import fresh_python, in_child
+
+import everheap
+
+SECRET = "not-for-the-disk"
+
+
+class Client:
+    def __init__(self):
+        self.lock, self.pid, self.calls, self.log = threading.Lock(), os.getpid(), 0, []
+        self.on_call = self.call
+
+    def call(self):
+        with self.lock:
+            self.calls += 1
+            self.log.append(self.calls)
+
+    def __getstate__(self):
+        return {"calls": self.calls, "log": self.log}
+
+    def __setstate__(self, state):
+        self.__init__()
+        self.__dict__.update(state)
+
+
+class Holder:
+    def __init__(self, **attributes):
+        vars(self).update(attributes)
+
+
+def holder(getstate, setstate=None):
+    hooks = {"__getstate__": getstate} | ({"__setstate__": setstate} if setstate else {})
+    return type("Hooked", (Holder,), hooks)
+
+
+def set_both(self, state):
+    self.user, self.token = state[0], None
+
+
+LEAVING_OUT = {
+    "omitted": holder(lambda self: {"user": self.user}),
+    "reset": holder(lambda self: vars(self) | {"token": None}),
+    "by position": holder(lambda self: (self.user, None), set_both),
+    "by __reduce__": type(
+        "Reducing",
+        (),
+        {
+            "__init__": lambda self, user, token=None: vars(self).update(user=user, token=token),
+            "__reduce__": lambda self: (type(self), (self.user,)),
+        },
+    ),
+}
+
+
+def on_disk(store):
+    return b"".join(file.read_bytes() for file in Path(store.path).iterdir())
+
+
+def elsewhere(store, work):
+    """In a process, and an opening, that has run no hook yet."""
+
+    def run():
+        with everheap.open(store.path, sync=False) as other:
+            return work(other)
+
+    return in_child(run)
+
+
+@pytest.mark.parametrize("style", LEAVING_OUT)
+def test_what_is_left_out_never_reaches_the_disk(store, style):
+    store["a"] = LEAVING_OUT[style](user="ada", token=SECRET)
+    view = store["a"]
+    assert getattr(view, "token", None) is None
+    view.token, view.user = SECRET, "bob"
+    assert store["a"].token == SECRET and SECRET.encode() not in on_disk(store)
+    assert elsewhere(store, lambda s: (s["a"].user, getattr(s["a"], "token", None))) == (
+        "bob",
+        None,
+    )
+    assert fresh_python(store.path, "print(store['a'].user)") == "bob\n"
+
+
+@pytest.mark.parametrize("style", ["omitted", "reset", "by position"])
+def test_nor_does_it_if_it_was_none_at_first(store, style):
+    store["a"] = LEAVING_OUT[style](user=None, token=None)
+    store["a"].token, store["a"].user = SECRET, "ada"
+    assert (store["a"].user, store["a"].token) == ("ada", SECRET)
+    assert SECRET.encode() not in on_disk(store)
+
+
+def test_nor_does_what_is_filtered_encoded_or_emptied(store):
+    def getstate(self):
+        public = {key: value for key, value in self.options.items() if key != "password"}
+        return {"options": public, "pin": self.pin[::-1], "cache": {}}
+
+    def setstate(self, state):
+        vars(self).update(state, pin=state["pin"][::-1])
+
+    options = {"host": "h", "password": SECRET}
+    store["a"] = holder(getstate, setstate)(options=options, pin=SECRET, cache={})
+    view = store["a"]
+    view.cache["key"], view.pin = SECRET, SECRET + "!"
+    assert view.options == {"host": "h"} and view.cache == {"key": SECRET}
+    assert elsewhere(store, lambda s: (s["a"].pin, s["a"].cache)) == (SECRET + "!", {})
+    assert SECRET.encode() not in on_disk(store)
+
+
+def test_one_attribute_may_decide_for_another(store):
+    cls = holder(lambda self: {k: v for k, v in vars(self).items() if k != "word" or self.keep})
+    store["a"] = cls(keep=False, word="w")
+    view = store["a"]
+    view.word = "w"
+    for view.keep in True, False:
+        assert elsewhere(store, lambda other: hasattr(other["a"], "word")) == view.keep
+        assert view.word == "w"
+
+
+def test_each_process_restores_its_own_once_and_the_rest_is_live(store):
+    store["a"] = Client()
+    lock = store["a"].lock
+    store["a"].call()
+
+    def work(other):
+        other["a"].on_call()
+        return other["a"].pid == os.getpid()
+
+    assert elsewhere(store, work)
+    assert (store["a"].calls, store["a"].log, store["a"].pid) == (2, [1, 2], os.getpid())
+    assert store["a"].lock is lock and vars(store["a"]).keys() == vars(Client()).keys()
+    plain = everheap.detach(store["a"])
+    plain.on_call()
+    assert plain.lock is not lock and (plain.log, store["a"].calls) == ([1, 2, 3], 2)
+
+
+def test_a_reader_restores_and_changes_what_is_its_own(store):
+    store["a"] = Client()
+    version = store.version
+    with everheap.open(store.path, "r") as reader:
+        view = reader["a"]
+        view.pid = 0
+        del view.lock
+        assert view.pid == 0 and not hasattr(view, "lock")
+        with pytest.raises(everheap.ReadOnlyError):
+            view.calls = 1
+    assert store["a"].pid and store.version == version
+
+
+def test_a_private_attribute_of_the_programs_own_is_not_taken_for_a_cache(store):
+    class Counter:
+        def count(self):
+            self._count = 1
+
+    store["a"] = Counter()
+    with store.read(), pytest.raises(everheap.ReadOnlyError):
+        store["a"].count()
+
+
+def test_a_rollback_undoes_an_assignment_but_keeps_the_lock(store):
+    def setstate(self, state):
+        self.degrees, self.lock = state[0] - 273, threading.Lock()
+
+    store["a"] = holder(lambda self: (self.degrees + 273,), setstate)(degrees=1)
+    view = store["a"]
+    lock = view.lock
+    with pytest.raises(KeyError), store.write():
+        view.degrees = 2
+        raise KeyError
+    assert view.degrees == 1
+    elsewhere(store, lambda other: setattr(other["a"], "degrees", 3))
+    assert view.degrees == 3 and view.lock is lock
+
+
+@pytest.mark.parametrize("tags", [set(), {"b", "a"}], ids=["empty", "filled"])
+def test_a_container_that_is_saved_in_another_form_stays_live(store, tags):
+    def setstate(self, state):
+        self.tags, self.count = set(state["tags"]), len(state["tags"])
+
+    store["a"] = holder(lambda self: {"tags": sorted(self.tags)}, setstate)(tags=tags, count=0)
+    store["a"].tags.add("c")
+    expected = {"tags": tags | {"c"}, "count": len(tags) + 1}
+    assert elsewhere(store, lambda other: everheap.detach(vars(other["a"]))) == expected
+    assert vars(everheap.detach(store["a"])) == expected
+
+
+class Encoded(Holder):
+    def __getstate__(self):
+        return json.dumps(self.rows)
+
+    def __setstate__(self, text):
+        self.rows = json.loads(text)
+
+    def add(self, row):
+        self.rows.append(row)
+
+
+def test_one_that_is_encoded_is_stored_by_methods_and_otherwise_warned_of(path):
+    with everheap.open(path) as store:
+        store["a"] = Encoded(rows=[1])
+        store["a"].add(2)
+        assert elsewhere(store, lambda other: other["a"].rows) == [1, 2]
+        store["a"].rows += [3]
+        assert everheap.detach(store["a"]).rows == [1, 2, 3]
+        store["a"].rows.append(4)
+        with pytest.warns(everheap.LostChangeWarning, match="another form"):
+            store.close()
+
+
+def test_setstate_may_migrate_a_scalar_or_change_what_it_is_given(stored):
+    def migrate(self, state):
+        vars(self).update(state, version=2)
+
+    def mark(self, state):
+        state["log"].append("loaded")
+        vars(self).update(state, size=len(state["log"]))
+
+    view = stored(holder(object.__getstate__, migrate)(version=1))
+    assert view.version == everheap.detach(view).version == 2
+    view.version = 3
+    assert view.version == 3
+    view = stored(holder(object.__getstate__, mark)(log=[]))
+    assert (view.size, view.log) == (1, [])
+
+
+def test_a_parent_that_is_restored_is_the_view(stored):
+    def adopt(self, state):
+        vars(self).update(state)
+        self.child.parent = self
+
+    child = holder(lambda self: {"name": self.name})(name="c", parent=None)
+    view = stored(holder(object.__getstate__, adopt)(child=child))
+    assert view.child.parent is view
+
+
+def test_a_containers_subclass_may_have_hooks_too(store):
+    class Guarded(dict):
+        def __getstate__(self):
+            return {"name": self.name}
+
+        def __setstate__(self, state):
+            self.name, self.lock = state["name"], threading.Lock()
+
+    guarded = Guarded(a=1)
+    guarded.name, guarded.lock = "g", threading.Lock()
+    store["a"] = guarded
+    with store["a"].lock:
+        store["a"]["b"], store["a"].name = 2, "h"
+        assert store["a"].lock.locked()
+    for plain in everheap.detach(store["a"]), copy.copy(store["a"]):
+        assert (plain, plain.name, plain.lock.locked()) == ({"a": 1, "b": 2}, "h", False)
+
+
+def test_a_method_may_store_one_and_go_on_with_it(stored):
+    class Pool:
+        def connect(self):
+            self.client = client = Client()
+            client.call()
+            client.pid = SECRET
+
+    pool = stored(Pool())
+    pool.connect()
+    assert pool.client.log == [1] and SECRET.encode() not in on_disk(everheap.store_of(pool))
+
+
+def test_without_the_class_it_can_be_changed_and_stored_again(store):
+    store["a"] = LEAVING_OUT["by position"](user="ada", token=SECRET)
+    source = """
+        import copy
+        store["a"].user = "bob"
+        assert vars(store["a"]) == {"user": "bob"}
+        store["b"] = [everheap.detach(store["a"]), copy.copy(store["a"])]
+    """
+    fresh_python(store.path, source)
+    assert [vars(view) for view in store["b"]] == [{"user": "bob", "token": None}] * 2
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Frozen:
+    items: list
+
+
+@attrs.define
+class Defined:
+    items: list
+
+
+@pytest.mark.parametrize("cls", [Frozen, Defined])
+def test_records_are_live_whatever_they_hold(stored, cls):
+    view = stored(cls([KeyError(), len]))
+    view.items.append(1)
+    assert isinstance(view, everheap.Object) and everheap.detach(view).items[1:] == [len, 1]
+
+
+def test_a_class_that_forbids_pickling_is_refused(store):
+    def refuse(self):
+        raise RuntimeError("not this one")
+
+    with pytest.raises(TypeError, match=r"at \['a'\]\[0\]: .*pickle refuses too: not this one"):
+        store["a"] = [holder(refuse)()]
+    assert not store
