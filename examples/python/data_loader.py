@@ -3,8 +3,8 @@
     python data_loader.py training.heap [fork|spawn|forkserver]
 
 A list of records in a worker's own memory is copied bit by bit, as their reference counts change.
-A stored one is not, and a spawned worker is sent only its address. The weights go in the same store,
-and a second run goes on from them.
+A stored one is not, and a spawned worker is sent only its address. The weights go in the same
+store, and a second run goes on from them.
 """
 
 import sys

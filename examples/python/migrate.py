@@ -8,8 +8,8 @@ Afterwards, write everheap.open("app.heap") for shelve.open("old.db"). There is 
 no sync(): a change to a container or an instance, at any depth, is stored as it is made. A program
 that reads DataFrames, models and the like needs the line that this prints.
 
-Both kinds of file are unpickled, and --back runs whatever the store names. So use this only on files
-that you trust, and where the classes in them can be imported.
+Both kinds of file are unpickled, and --back runs whatever the store names. So use this only on
+files that you trust, and where the classes in them can be imported.
 """
 
 import argparse

@@ -6,6 +6,7 @@ An instance is stored as any other, with one more attribute: a container of its 
 import collections
 import functools
 import re
+from collections.abc import Callable
 from types import MethodDescriptorType, WrapperDescriptorType
 from typing import Any, NamedTuple
 
@@ -35,7 +36,7 @@ class Form(NamedTuple):
         return Form(match[1], _BY_NAME.get(match[2]), match[3]) if match else Form(type_name)
 
     def type_name(self) -> str:
-        words = ", ".join(filter(None, [self.base and self.base.__name__, self.extra]))
+        words = ", ".join(filter(None, [getattr(self.base, "__name__", None), self.extra]))
         return f"{self.class_name}({words})" if words else self.class_name
 
 
@@ -51,12 +52,14 @@ def _is_compiled(cls: type) -> bool:
     )
 
 
-@functools.lru_cache(maxsize=1024)
-def compiled_base(cls: type) -> type:
+def _compiled_base(cls: type) -> type:
     """The class to which `cls` adds nothing but attributes, and methods written in Python."""
     # Generic is compiled from Python 3.12, but has no state.
     compiled = (base for base in cls.__mro__ if base.__module__ != "typing" and _is_compiled(base))
     return max(compiled, key=lambda base: base.__basicsize__)
+
+
+compiled_base: Callable[[type], type] = functools.lru_cache(maxsize=1024)(_compiled_base)
 
 
 def base_of(cls: type) -> type | None:

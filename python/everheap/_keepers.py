@@ -38,16 +38,16 @@ class ItemKeeper(Keeper):
     """They are the items of a dict that is its own __dict__."""
 
     def get(self, view: Any, name: str, otherwise: Any) -> Any:
-        return _core.get_attribute(view, BODY, MISSING).get(name, otherwise)
+        return body_view(view).get(name, otherwise)
 
     def put(self, view: Any, name: str, value: Any) -> None:
-        _core.get_attribute(view, BODY, MISSING)[name] = value
+        body_view(view)[name] = value
 
     def remove(self, view: Any, name: str) -> bool:
-        return bool(_core.get_attribute(view, BODY, MISSING)._discard(name))
+        return bool(body_view(view)._discard(name))
 
     def all(self, view: Any) -> dict[str, Any]:
-        return dict(_core.get_attribute(view, BODY, MISSING).copy())
+        return dict(body_view(view).copy())
 
 
 def hold(view: Any, attributes: dict[str, Any]) -> None:
@@ -63,25 +63,36 @@ def read_held(view: Any, name: str, otherwise: Any) -> Any:
     return _core.get_attribute(view, name, otherwise)
 
 
-def is_librarys_cache(view: Any, name: str) -> bool:
+def is_librarys_cache(view: Any, name: str, value: object) -> bool:
     """Whether an assignment only notes what a library has worked out, as it may even when it reads.
 
-    The attribute is private. It is new, or else None and set by a method that takes no arguments.
+    The attribute is private. It is new or unchanged, or else None and set without arguments.
     """
     cls, frame = type(view).__everheap_class__, sys._getframe()
     if not name.startswith("_") or not cls or _registry.is_registered(cls):
         return False
     while frame.f_back and (_is_ours(frame) or frame.f_code.co_name == "__setattr__"):
         frame = frame.f_back
-    home = frame.f_globals.get("__name__")
-    if not any(base.__module__ == home for base in cls.__mro__) or not is_installed(str(home)):
+    home = str(frame.f_globals.get("__name__"))
+    packages = {base.__module__.partition(".")[0] for base in cls.__mro__}
+    if home.partition(".")[0] not in packages or not is_installed(home):
         return False
     stored = _core.get_attribute(view, name, MISSING)
-    return stored is MISSING or (stored is None and frame.f_code.co_argcount == 1)
+    return (
+        stored is MISSING or stored is value or (stored is None and frame.f_code.co_argcount == 1)
+    )
 
 
 def _is_ours(frame: FrameType) -> bool:
     return frame.f_globals.get("__package__") == __package__
+
+
+def body_view(view: Any) -> Any:
+    """The items of what derives from a container. The view holds them, and so their copies."""
+    belongings = _core.belongings(view)
+    if (body := belongings.get(...)) is None:
+        body = belongings[...] = _core.get_attribute(view, BODY, None)
+    return body
 
 
 def keeper_of(view: Any) -> Keeper:

@@ -15,6 +15,11 @@ from everheap._import_hooks import when_imported
 from everheap._keepers import hold
 from everheap._mirror import Mirroring
 from everheap._object import Object, shallow_copy
+from everheap._real_copies import is_subclass_view, real
+
+
+def _is_container_view(value: object) -> bool:
+    return issubclass(type(value), Mirroring) or is_subclass_view(value)
 
 
 def _pprint(module: Any) -> None:
@@ -40,7 +45,7 @@ def _pprint(module: Any) -> None:
 
     @functools.wraps(safe_repr)
     def _safe_repr(self: Any, value: Any, context: Any, *rest: Any) -> Any:
-        if not issubclass(type(value), Mirroring):
+        if not _is_container_view(value):
             return safe_repr(self, value, context, *rest)
         again = id(value) in context
         with _stand_in(value, context) as plain:
@@ -80,8 +85,9 @@ def _dataclasses(module: Any) -> None:
 
     @functools.wraps(convert)
     def _asdict_inner(value: Any, dict_factory: Any) -> Any:
-        is_view = issubclass(type(value), Mirroring) and isinstance(value, dict | list)
-        return convert(value.copy() if is_view else value, dict_factory)
+        if _is_container_view(value) and isinstance(value, dict | list):
+            value = real(value) if is_subclass_view(value) else value.copy()
+        return convert(value, dict_factory)
 
     module._asdict_inner = _asdict_inner
 
@@ -139,8 +145,8 @@ def _torch(module: Any) -> None:
 
     @functools.wraps(load)
     def load_state_dict(self: Any, state_dict: Any, *arguments: Any, **options: Any) -> Any:
-        if issubclass(type(state_dict), Object) and isinstance(state_dict, dict):
-            state_dict = shallow_copy(state_dict)
+        if is_subclass_view(state_dict):
+            state_dict = real(state_dict)
             vars(state_dict).update(detach(dict(vars(state_dict))))
         return load(self, state_dict, *arguments, **options)
 

@@ -30,6 +30,32 @@ def _place(frame: FrameType | None) -> tuple[object, str] | None:
     return frame and (frame.f_globals.get("__name__"), frame.f_code.co_name)
 
 
+def _name(view: object) -> str:
+    name = type(view).__name__
+    return f"everheap.{name}" if issubclass(type(view), Mirroring) else name
+
+
+def refuse_json(view: object, plain: type, caller: FrameType | None) -> None:
+    """`caller` is asking for the view's class."""
+    if _place(caller) in _JSON_REFUSALS and issubclass(plain, dict | list):
+        raise TypeError(
+            f"Object of type {_name(view)} is not JSON serializable: it is a view, so pass it "
+            "through everheap.detach first"
+        )
+
+
+def as_text(view: object, plain: type, caller: FrameType | None) -> str:
+    in_encoder = caller and {_place(caller), _place(caller.f_back)} & _JSON_ENCODERS
+    if in_encoder and issubclass(plain, dict | list):
+        warnings.warn(
+            f"JSON's default= is writing an {_name(view)} as a string: it is a view, so pass it "
+            "through everheap.detach first",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return repr(view)
+
+
 class Mirroring:
     """Answers isinstance() as `_plain` would, and makes one of those when its type is called.
 
@@ -46,28 +72,12 @@ class Mirroring:
             caller = sys._getframe(1)
         except ValueError:
             return self._plain
-        if (
-            caller.f_code.co_name in _REFUSING
-            and _place(caller) in _JSON_REFUSALS
-            and issubclass(self._plain, dict | list)
-        ):
-            raise TypeError(
-                f"Object of type everheap.{type(self).__name__} is not JSON serializable: it is a "
-                "view, so pass it through everheap.detach first"
-            )
+        if caller.f_code.co_name in _REFUSING:
+            refuse_json(self, self._plain, caller)
         return self._plain
 
     def __str__(self) -> str:
-        caller = sys._getframe().f_back
-        in_encoder = caller and {_place(caller), _place(caller.f_back)} & _JSON_ENCODERS
-        if in_encoder and issubclass(self._plain, dict | list):
-            warnings.warn(
-                f"JSON's default= is writing an everheap.{type(self).__name__} as a string: it is "
-                "a view, so pass it through everheap.detach first",
-                RuntimeWarning,
-                stacklevel=2,
-            )
-        return repr(self)
+        return as_text(self, self._plain, sys._getframe().f_back)
 
     def __dir__(self) -> list[str]:
         global listings
@@ -89,6 +99,8 @@ class Mirror(Mirroring, View):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         _core.label_class(cls, f"everheap.{cls.__name__} view (see everheap.detach)")
+        if issubclass(cls, _core.DictView):
+            _core.deny_sequence(cls)
 
     def __new__(cls, /, *arguments: Any, **keywords: Any) -> Any:
         return cls._plain(*arguments, **keywords)

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from types import FunctionType, MemberDescriptorType, SimpleNamespace
 from typing import Any, ClassVar
 
-from everheap import _core, _methods, _registry, _subclasses, _trust
+from everheap import _core, _methods, _mirror, _registry, _subclasses, _trust
 from everheap._attributes import Attributes
 from everheap._bases import STATE, Form
 from everheap._classes import (
@@ -95,6 +95,7 @@ class Object(_core.ObjectView, View, metaclass=ObjectType):
         _intercept(self, "__delattr__", name)
 
     def __dir__(self) -> list[str]:
+        _mirror.listings += type(self).__everheap_form__.base is not None
         return sorted({*dir(self.__class__), *keeper_of(self).all(self)})
 
     def __copy__(self) -> Any:
@@ -151,7 +152,7 @@ def _change(view: Object, name: str, value: Any = MISSING) -> None:
         try:
             keeper.put(view, name, value)
         except ReadOnlyError:
-            if not is_librarys_cache(view, name):
+            if not is_librarys_cache(view, name, value):
                 raise
             hold(view, {name: value})
     elif not keeper.remove(view, name):
@@ -292,12 +293,12 @@ def new_view_class(name: str) -> ObjectType:
     if form.base:
         namespace["__class__"] = property(_subclasses.class_of)
     short_name = _registry.unmarked(form.class_name).rpartition(".")[2] or "Object"
-    view_class = ObjectType(short_name, (Object,), namespace)
+    view_class: Any = ObjectType(short_name, (Object,), namespace)
     for kind in (Dict, List, Set):
         if form.base and issubclass(form.base, kind._plain):
             kind.register(view_class)
     lend_class(view_class)
-    return view_class
+    return view_class  # type: ignore[no-any-return]
 
 
 def _label(view_class: Any) -> str:
@@ -331,6 +332,8 @@ def lend_class(view_class: Any) -> None:
         type.__setattr__(view_class, "__repr__", shown("...")(lambda v: show(shallow_copy(v))))
     for name in _likely_attributes(cls) if cls else ():
         _expose(view_class, name)
+    if issubclass(lookup, dict):
+        _core.deny_sequence(view_class)
     for kind in (Mapping, Sequence):
         if issubclass(lookup, kind):
             kind.register(view_class)

@@ -11,8 +11,8 @@ from everheap import (
     _buffers,
     _core,
     _lost_changes,
+    _real_copies,
     _registry,
-    _subclasses,
     _trust,
     _value_subclasses,
     _values,
@@ -82,8 +82,8 @@ def plan(cls: type, as_key: bool) -> object:
     """How to store instances of `cls`.
 
     For a value, this is a function that gives a tagged tuple or a stand-in. For an instance, it is
-    the name of its type and where its state is. For a view that is only linked, it is None. Or it is
-    a Chooser, which gives one of those for each instance.
+    the name of its type and where its state is. For a view that is only linked, it is None. Or it
+    is a Chooser, which gives one of those for each instance.
     """
     if issubclass(cls, _core.View | copies.Reduced):
         return _plan_as_stored(cls, as_key)
@@ -168,7 +168,7 @@ def _plan_instance(cls: type) -> object:
         choose = choice.for_hooks(hooks) if hooks else choice.for_container()
 
         def link_or_choose(plain: object, within_reduced: bool) -> object:
-            view = _subclasses.views_of_copies.get(id(plain))
+            view = _real_copies.views_of_copies.get(id(plain))
             return choose(plain, within_reduced) if view is None else lambda _: view
 
         return choice.Chooser(link_or_choose)

@@ -35,6 +35,8 @@ _MARK = re.compile(r"#[0-9a-f]{12}\Z")
 changes = 0
 # Called with each such name.
 listeners: list[Callable[[str], None]] = []
+# The modules of what else the package holds on to.
+other_homes: set[object] = set()
 
 
 def natural_name(subject: Any) -> str:
@@ -135,7 +137,7 @@ def _release_modules() -> None:
     may be files that are yet to be flushed. Python empties the modules that are still held, the
     latest in sys.modules first.
     """
-    homes = {getattr(subject, "__module__", None) for subject in _known_as}
+    homes = {getattr(subject, "__module__", None) for subject in _known_as} | other_homes
     for name in sorted(filter(homes.__contains__, list(sys.modules)), key="__main__".__eq__):
         if name.partition(".")[0] not in sys.stdlib_module_names:
             sys.modules[name] = module = sys.modules.pop(name)

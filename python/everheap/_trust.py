@@ -44,7 +44,7 @@ _LOOKING_UP = {"decode", "encode", "format", "format_map"}
 _PARTS_MAX = 32
 
 _packages: set[str] = set()
-_failed_imports: dict[str, str] = {}
+_failed_imports: dict[str, str] = {}  # with the cause, unless a package merely has no such module
 # Called when more is trusted.
 listeners: list[Callable[[], None]] = []
 
@@ -114,7 +114,7 @@ def _import(name: str) -> ModuleType | None:
         # This also waits for another thread that is in the middle of importing it.
         module = module if name == "__main__" else importlib.import_module(name)
     except ImportError as error:
-        _failed_imports[name] = str(error)
+        _failed_imports[name] = "" if "." in name and error.name == name else str(error)
         return None
     return module if covers(getattr(module, "__name__", None)) else None
 
@@ -170,7 +170,7 @@ def advice(names: Iterable[str]) -> str:
     name = names[0]
     failure = _failed_imports.get(name.partition(".")[0])
     failure = failure or _failed_imports.get(name.rpartition(".")[0])
-    if failure and not isinstance(sys.modules.get(name.rpartition(".")[0]), ModuleType):
+    if failure:
         return f"{name!r} is trusted, but cannot be imported: {failure}"
     return (
         f"no trusted package itself defines {name!r}; trust the one that does, or if it has "

@@ -131,6 +131,24 @@ def test_keys_inside_it_are_whole_before_they_are_hashed(stored):
     assert plain.box.args == ({left: 1}, frozenset([right])) and right in plain.links
 
 
+class Counting(Exception):
+    def __reduce__(self):
+        return len, self.args
+
+
+@pytest.mark.parametrize("table", [set, frozenset, dict.fromkeys])
+def test_so_are_those_of_a_table_that_it_shares(stored, table):
+    shared = table([Node("a"), Node("b")])
+    plain = everheap.detach(stored([Node("c"), shared, [[[Counting(shared)]]]]))
+    assert plain[1:] == [shared, [[[2]]]]
+
+
+def test_the_view_of_a_subclass_is_an_owner_too(stored):
+    owner = stored(type("Named", (dict,), {})(box=box()))
+    owner["box"].note = "private"
+    assert owner["box"].note == "private"
+
+
 @pytest.mark.parametrize("link", [lambda inner: box(inner), lambda inner: box(next=inner)])
 def test_depth_is_no_limit(stored, link):
     chain = None

@@ -91,14 +91,15 @@ def test_a_sparse_matrix_is_mapped_and_may_put_itself_in_order(store, layout, fl
 def test_tensors_are_mapped_share_their_storage_and_are_no_pickles(store):
     store["array"] = NUMBERS
     source = """
-        import torch
+        import mmap, torch
         whole = torch.ones(200, 200)
         store["a"] = [whole, whole[1:], torch.nn.Parameter(whole.T)]
         owner = store["a"]
         whole, part, parameter = owner
         whole.add_(1)
         assert part[0, 0] == parameter[0, 0] == 2 and parameter.requires_grad
-        line = next(line for line in open("/proc/self/maps") if f"{whole.data_ptr() & ~4095:x}-" in line)
+        page = whole.data_ptr() // mmap.PAGESIZE * mmap.PAGESIZE
+        line = next(line for line in open("/proc/self/maps") if line.startswith(f"{page:x}-"))
         del owner, whole, part, parameter
         torch.from_numpy(store["array"]).add_(1)
         print(line.split()[-1], store["a"][1].sum().item(), store["array"][0])

@@ -11,6 +11,7 @@ import random
 import threading
 from collections import Counter, OrderedDict, defaultdict, deque
 
+import numpy
 import pytest
 from bystanders import fresh_python, in_child
 
@@ -255,6 +256,16 @@ def test_items_that_are_attributes_too(stored, cls):
     plain = everheap.detach(view)
     plain.d = 4
     assert view == {"a": 1, "b": [2, 3], "c": 3} and plain == dict(view, d=4)
+
+
+def test_other_code_takes_it_for_a_dict_or_says_why_not(stored):
+    plain = Settings(b=1, a=2)
+    view = stored(plain)
+    assert numpy.array([view]).shape == (1,) and pprint.pformat([view]) == pprint.pformat([plain])
+    with pytest.raises(TypeError, match=r"Settings .*everheap\.detach"):
+        json.dumps(view)
+    with pytest.warns(RuntimeWarning, match="Settings as a string"):
+        json.dumps(view, default=str)
 
 
 def test_a_standard_container_may_have_attributes(store):

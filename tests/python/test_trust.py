@@ -141,8 +141,11 @@ def test_the_harmless_types_cannot_be_made_to_call_others(store, reader, tmp_pat
         store[f"planted {number}"] = [reduced(dict, types.SimpleNamespace(keys=call))]
     store["logger"] = [reduced(logging.getLogger, "app", state={"disabled": True})]
     store["class"] = [reduced(max, [collections.UserDict], state=(None, {"get": len}))]
-    unharmed = "import collections; print(logging.getLogger('app').disabled, collections.UserDict().get(1))"
-    assert reader(WATCHED_READ + f"    {unharmed}") == "[] set()\nFalse None\n" and victim.exists()
+    unharmed = """
+    import collections
+    print(logging.getLogger("app").disabled, collections.UserDict().get(1))
+    """
+    assert reader(WATCHED_READ + unharmed) == "[] set()\nFalse None\n" and victim.exists()
 
 
 def test_the_harmless_types_need_no_trust(store, reader):
@@ -167,8 +170,8 @@ def test_the_harmless_types_need_no_trust(store, reader):
 def fill_shop(reader):
     reader("""
         import collections, shop
-        store["a"] = [shop.Cart(), shop.Colour.RED, shop.Line(2), shop.Failure(shop.Cart()), shop.fresh]
-        store["a"].append(collections.defaultdict(shop.fresh))
+        store["a"] = [shop.Cart(), shop.Colour.RED, shop.Line(2), shop.Failure(shop.Cart())]
+        store["a"] += shop.fresh, collections.defaultdict(shop.fresh)
     """)
 
 

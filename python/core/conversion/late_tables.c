@@ -13,6 +13,22 @@ int late_tables_add(PyObject *tables, PyObject *table, PyObject *keys, PyObject 
     return status;
 }
 
+int late_tables_index(PyObject *tables, Py_ssize_t first, Py_ssize_t end, PyObject *index)
+{
+    for (Py_ssize_t i = first; i < end; i++) {
+        PyObject *late = PyList_GET_ITEM(tables, i);
+        if (set_by_ref(index, (uintptr_t)PyList_GET_ITEM(late, TABLE), late) < 0)
+            return -1;
+    }
+    return 0;
+}
+
+int late_tables_repeat(PyObject *tables, PyObject *index, PyObject *table)
+{
+    PyObject *late = get_by_ref(index, (uintptr_t)table);
+    return late ? PyList_Append(tables, late) : PyErr_Occurred() ? -1 : 0;
+}
+
 int table_insert(PyObject *table, PyObject *key, PyObject *value)
 {
     if (PySet_Check(table))

@@ -14,5 +14,10 @@
 int late_tables_add(PyObject *tables, PyObject *table, PyObject *keys, PyObject *values);
 int late_tables_fill(PyObject *tables);
 
+/* Notes in the dict `index` the tables from `first` up to `end`. */
+int late_tables_index(PyObject *tables, Py_ssize_t first, Py_ssize_t end, PyObject *index);
+/* Adds a table once more, at the end, if it is in the index. */
+int late_tables_repeat(PyObject *tables, PyObject *index, PyObject *table);
+
 /* Puts a key in a set, or a key and a value in a dict. Warns if a dict has that key already. */
 int table_insert(PyObject *table, PyObject *key, PyObject *value);

@@ -69,7 +69,24 @@ static int fill_new_tables(Descent *descent)
     PyObject *newer = PyList_GetSlice(tables, descent->older_tables, PY_SSIZE_T_MAX);
     int status = newer ? late_tables_fill(newer) : -1;
     Py_XDECREF(newer);
+    descent->rebuilder->indexed = Py_MIN(descent->rebuilder->indexed, descent->older_tables);
     return status < 0 ? -1 : PyList_SetSlice(tables, descent->older_tables, PY_SSIZE_T_MAX, NULL);
+}
+
+/* A table that was put off before the walk began is needed now, and its keys are complete. */
+static int hasten(Descent *descent, eh_ref ref)
+{
+    Rebuilder *rebuilder = descent->rebuilder;
+    PyObject *tables = descent->decoder->late_tables;
+    PyObject *table = descent->older_tables ? decoder_recall(descent->decoder, ref) : NULL;
+    if (!table)
+        return PyErr_Occurred() ? -1 : 0;
+    if ((!rebuilder->late_index && !(rebuilder->late_index = PyDict_New())) ||
+        late_tables_index(tables, rebuilder->indexed, descent->older_tables,
+                          rebuilder->late_index) < 0)
+        return -1;
+    rebuilder->indexed = Py_MAX(rebuilder->indexed, descent->older_tables);
+    return late_tables_repeat(tables, rebuilder->late_index, table);
 }
 
 /* A key that cannot be hashed yet may be one of the objects that the walk is still inside. */
@@ -235,7 +252,9 @@ static int step(Descent *descent)
     if (more != 0)
         return more < 0 ? -1 : enter(descent, child, visit->approved);
     descent->walk.depth--;
-    return visit->rebuilding ? give_state(descent, visit->ref) : fill(descent, visit->ref);
+    if (visit->rebuilding)
+        return give_state(descent, visit->ref);
+    return hasten(descent, visit->ref) < 0 ? -1 : fill(descent, visit->ref);
 }
 
 static Descent descent_of(Rebuilder *rebuilder)
@@ -283,4 +302,5 @@ void rebuilder_clear(Rebuilder *rebuilder)
     filler_clear(&rebuilder->filler);
     Py_XDECREF(rebuilder->visited);
     Py_XDECREF(rebuilder->approved);
+    Py_XDECREF(rebuilder->late_index);
 }

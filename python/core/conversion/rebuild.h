@@ -16,8 +16,10 @@ typedef struct Rebuilder {
     /* These two are NULL unless copies are shared with earlier reads: a function from a handle to a
      * copy or None, and a list to which each new (handle, copy) is added. */
     PyObject *recall, *made;
-    PyObject *visited;  /* by reference: whether it is being rebuilt */
-    PyObject *approved; /* by reference, what is known to lack nothing */
+    PyObject *visited;    /* by reference: whether it is being rebuilt */
+    PyObject *approved;   /* by reference, what is known to lack nothing */
+    PyObject *late_index; /* of the first `indexed` late tables */
+    Py_ssize_t indexed;
     eh_ref reduced_type;
     bool type_sought;
 } Rebuilder;

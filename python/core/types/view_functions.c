@@ -3,7 +3,6 @@
 #include "python/core/basics/method_calls.h"
 #include "python/core/conversion/decode.h"
 #include "python/core/conversion/walk.h"
-#include "python/core/types/dict_and_set.h"
 #include "python/core/types/store.h"
 
 Store *store_of(PyObject *subject)
@@ -129,9 +128,7 @@ static PyObject *surely_equal(PyObject *Py_UNUSED(module), PyObject *args)
     return status < 0 ? NULL : PyBool_FromLong(equal);
 }
 
-/* label_class(class, text) says what compiled code is to call a class of views in its messages.
- * Python gives every class that has __getitem__ the slot of a sequence too. A dict's view loses
- * that here, or NumPy and sqlite3 would take it for the list of its keys. */
+/* label_class(class, text) says what compiled code is to call a class of views in its messages. */
 static PyObject *label_class(PyObject *Py_UNUSED(module), PyObject *args)
 {
     PyTypeObject *class;
@@ -142,13 +139,22 @@ static PyObject *label_class(PyObject *Py_UNUSED(module), PyObject *args)
     if (!text || PyObject_SetAttrString((PyObject *)class, "__everheap_label__", label) < 0)
         return NULL;
     class->tp_name = text; /* which that attribute keeps alive */
-    if (PyType_IsSubtype(class, &DictViewType))
-        class->tp_as_sequence->sq_item = NULL;
+    Py_RETURN_NONE;
+}
+
+/* Python gives every class that has __getitem__ the slot of a sequence too. A dict's view must lose
+ * that, or NumPy and sqlite3 would take it for the list of its keys. */
+static PyObject *deny_sequence(PyObject *Py_UNUSED(module), PyObject *class)
+{
+    if (view_adopt_class(class) < 0)
+        return NULL;
+    ((PyTypeObject *)class)->tp_as_sequence->sq_item = NULL;
     Py_RETURN_NONE;
 }
 
 PyMethodDef view_functions[] = {
     {"label_class", label_class, METH_VARARGS, NULL},
+    {"deny_sequence", deny_sequence, METH_O, NULL},
     {"store_of", get_store, METH_O, NULL},
     {"view_from_handle", view_from_handle, METH_VARARGS, NULL},
     {"value_at", value_at, METH_VARARGS, NULL},

@@ -1,7 +1,7 @@
 """Chooses for each object whether it is live, a name or a copy.
 
-An object stays live wherever that agrees with what its class says about pickling. The exception is a
-library's class that has hooks, and holds more than plain data: such code is written for real
+An object stays live wherever that agrees with what its class says about pickling. The exception is
+a library's class that has hooks, and holds more than plain data: such code is written for real
 instances, which it often changes as it reads them.
 """
 
@@ -23,9 +23,10 @@ Plan = Any
 
 
 class Chooser(functools.partial[Plan]):
-    """The plan of a class whose instances each have their own. The extension calls it once for each,
-    and says whether that lies within a reduced object. NotImplemented is for a key that is stored as
-    a value is.
+    """The plan of a class whose instances each have their own.
+
+    The extension calls it once for each, and says whether that lies within a reduced object.
+    NotImplemented is for a key that is stored as a value is.
     """
 
 
@@ -93,7 +94,7 @@ def _live(instance: Any, split: state.Split | None = None) -> Plan:
     return _instance(Form(_registry.enter(cls), base, extra), attributes)
 
 
-_cached_names = functools.lru_cache(maxsize=1024)(cached_names)
+_cached_names: Callable[[type], frozenset[str]] = functools.lru_cache(maxsize=1024)(cached_names)
 
 
 def _may_store_all(left_out: dict[str, Any]) -> bool:
@@ -115,7 +116,7 @@ def _by_own_recipe(instance: Any, hooks: Hooks, recipe: Recipe) -> Plan | None:
             return None
         has_items_in_args = not recipe.listitems and not recipe.dictitems
         if has_items_in_args and any(type(part) not in SCALARS for part in recipe.args):
-            return _live(instance) if _may_store_all(left_out) or not left_out else None
+            return _live(instance) if _may_store_all(left_out) else None
     if not recipes.makes_own_class(recipe, cls):
         # A function that is given only a name or the like, as getLogger is, finds its object.
         has_only_scalars = recipe.state is None and {*map(type, recipe.args)} <= SCALARS
@@ -174,7 +175,7 @@ def _has_room(cls: type) -> bool:
 
 
 def with_sentinels(cls: type, plan: Plan) -> Plan:
-    """An instance that has nothing but its identity is stored by name, if it is a module's constant.
+    """An instance with nothing but its identity is stored by name, if it is a module's constant.
 
     A public class with room for attributes is taken for one whose instances are yet to get some.
     """

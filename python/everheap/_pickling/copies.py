@@ -154,7 +154,7 @@ class Held:
         weak = type(copy).__weakrefoffset__
         self.references[handle] = weakref.ref(copy) if weak else _Strong(copy)
         self.handles[id(copy)] = handle
-        _in_use.add(self)
+        _in_use[id(self)] = self
 
     def prune(self, store: _core.Store) -> None:
         if len(self.references) >= self.prune_at:
@@ -166,13 +166,14 @@ class Held:
             self.prune_at = _next_pruning(len(left))
 
 
-_in_use: weakref.WeakSet[Held] = weakref.WeakSet()
+_in_use: weakref.WeakValueDictionary[int, Held] = weakref.WeakValueDictionary()
 
 
 def origin_of(value: object) -> tuple[Any, Handle] | None:
     """The store and the handle of what a copy was made from."""
-    for held in _in_use if type(value) not in SCALARS else ():
-        if (handle := held.handles.get(id(value))) and held.recall(handle) is value:
+    for reference in _in_use.valuerefs() if type(value) not in SCALARS else ():
+        held = reference()
+        if held and (handle := held.handles.get(id(value))) and held.recall(handle) is value:
             return held.store(), handle
     return None
 
@@ -182,7 +183,7 @@ def _next_pruning(size: int) -> int:
 
 
 def _own(owned: dict[Any, Any], store: _core.Store, handle: Handle, copy: object) -> None:
-    """These are a view's belongings. Under None is the size at which to drop those that have left the store."""
+    """Under None is the size at which to drop those that have left the store."""
     if len(owned) >= owned.get(None, 0):
         for old in list(owned):
             if type(old) is tuple and not _core.exists(store, old):

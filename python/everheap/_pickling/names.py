@@ -47,6 +47,7 @@ def find(name: str) -> Any:
 
 def _tagged(name: str, subject: object) -> tuple[Any, ...]:
     _stored[name] = subject
+    _registry.other_homes.add(_trust.home_of(subject))
     return VALUE, name, "name"
 
 
@@ -63,7 +64,7 @@ def _is_at(subject: object, module: str, path: str) -> bool:
 
 def encode_global(subject: Any, path: str) -> tuple[Any, ...]:
     """For an object that says where in its module it is."""
-    module = pickle.whichmodule(subject, path)
+    module = pickle.whichmodule(subject, path)  # type: ignore[attr-defined]
     if not _is_at(subject, module, path):
         raise TypeError(
             f"cannot store {subject!r}, which is stored by name, but is not {module}.{path}"
@@ -124,7 +125,7 @@ def _definition(target: Any, attribute: str) -> tuple[type, Any] | None:
     """The class that gives an object an attribute, and what that has under the name."""
     classes = (*(target.__mro__ if isinstance(target, type) else ()), *target.__class__.__mro__)
     owner = next((cls for cls in classes if attribute in vars(cls)), None)
-    return owner and (owner, _trust.own_attribute(owner, attribute))
+    return None if owner is None else (owner, _trust.own_attribute(owner, attribute))
 
 
 def encode_attribute(subject: Any, target: Any, attribute: str) -> tuple[Any, ...] | None:

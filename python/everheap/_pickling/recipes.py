@@ -1,14 +1,16 @@
 """The reduce protocol: asking an object how to make it again, and doing that."""
 
+import contextlib
 import copyreg
 import functools
 import sys
 from collections.abc import Callable
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 from everheap import _bases, _registry, _value_subclasses
-from everheap._classes import class_attribute, is_installed, slots_of, state_of
+from everheap._classes import class_attribute, is_installed, state_of
 from everheap._errors import CorruptError
 from everheap._pickling import tensors
 from everheap._view import MISSING
@@ -18,6 +20,7 @@ NEW, NEW_WITH_KEYWORDS, RECONSTRUCT = (
     vars(copyreg)[name] for name in ("__newobj__", "__newobj_ex__", "_reconstructor")
 )
 
+_SEARCH_MAX = 1000
 _REDUCING = "__reduce_ex__", "__reduce__", "__getnewargs_ex__", "__getnewargs__"
 _STATING = "__getstate__", "__setstate__"
 # What these modules give a class only does what storing it does anyway.
@@ -57,13 +60,15 @@ def _home_of_hook(cls: type, name: str) -> str | None:
     return None if is_generated else home
 
 
-@functools.lru_cache(maxsize=1024)
-def _own_hooks(cls: type) -> Hooks:
+def _find_hooks(cls: type) -> Hooks:
     reducing, stating = (
         [home for name in names if (home := _home_of_hook(cls, name))]
         for names in (_REDUCING, _STATING)
     )
     return Hooks(bool(reducing), bool(stating), all(map(is_installed, reducing + stating)))
+
+
+_own_hooks: Callable[[type], Hooks] = functools.lru_cache(maxsize=1024)(_find_hooks)
 
 
 def hooks_of(cls: type) -> Hooks | None:
@@ -135,9 +140,14 @@ def makes_own_class(recipe: Recipe, cls: type) -> bool:
     return recipe.function is cls or (by_helper and bool(recipe.args) and recipe.args[0] is cls)
 
 
-def _holds(holder: Any, value: object) -> bool:
-    members = holder.values() if type(holder) is dict or hasattr(holder, "valuerefs") else [holder]
-    return any(member is value for member in list(members))
+def _holds(holder: Any, value: object, args: tuple[Any, ...]) -> bool:
+    if not issubclass(type(holder), dict | WeakValueDictionary):
+        return holder is value
+    if len(holder) <= _SEARCH_MAX:
+        return any(member is value for member in list(holder.values()))
+    with contextlib.suppress(TypeError):
+        return any(holder.get(key) is value for key in (*args, args, args[1:]))
+    return False
 
 
 def is_looked_up(value: object, recipe: Recipe) -> bool:
@@ -154,7 +164,7 @@ def is_looked_up(value: object, recipe: Recipe) -> bool:
         for name in function.__code__.co_names
         for holder in (function.__globals__.get(name), class_attribute(cls, name))
     )
-    return any(_holds(holder, value) for holder in places)
+    return any(_holds(holder, value, recipe.args) for holder in places)
 
 
 # ---- Following a recipe
@@ -174,8 +184,6 @@ def set_state(target: Any, state: Any) -> None:
         (hook.__get__(target, cls) if hasattr(hook, "__get__") else hook)(state)
         return
     attributes, slots = state if isinstance(state, tuple) and len(state) == 2 else (state, None)
-    if attributes and not cls.__dictoffset__ and slots_of(cls):
-        attributes, slots = None, {**attributes, **(slots or {})}
     if attributes:
         target.__dict__.update(attributes)
     for name, value in (slots or {}).items():

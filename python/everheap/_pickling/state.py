@@ -77,7 +77,7 @@ def _marked(value: Any, mark: str) -> Any:
 
 
 def _really_saved(instance: Any, doubtful: dict[str, Any]) -> set[str] | None:
-    """One None or empty list is like another, so the hooks are tried on a twin with marks in them."""
+    """One None or empty list is like another, so the hooks are tried with marks in them."""
     marks = {name: f"the mark of {name}" for name in doubtful}
     twin = blank(type(instance))
     changes = {name: _marked(doubtful[name], mark) for name, mark in marks.items()}
