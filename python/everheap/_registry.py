@@ -137,7 +137,8 @@ def _release_modules() -> None:
     may be files that are yet to be flushed. Python empties the modules that are still held, the
     latest in sys.modules first.
     """
-    homes = {getattr(subject, "__module__", None) for subject in _known_as} | other_homes
+    homes = {getattr(subject, "__module__", None) for subject in _known_as}
+    homes |= other_homes | _trust.homes_found()
     for name in sorted(filter(homes.__contains__, list(sys.modules)), key="__main__".__eq__):
         if name.partition(".")[0] not in sys.stdlib_module_names:
             sys.modules[name] = module = sys.modules.pop(name)

@@ -44,6 +44,7 @@ _LOOKING_UP = {"decode", "encode", "format", "format_map"}
 _PARTS_MAX = 32
 
 _packages: set[str] = set()
+_found: dict[str, Any] = {}
 _failed_imports: dict[str, str] = {}  # with the cause, unless a package merely has no such module
 # Called when more is trusted.
 listeners: list[Callable[[], None]] = []
@@ -143,8 +144,7 @@ def _find_trusted(parts: list[str]) -> Any:
     return next((found for found in candidates if found is not None), None)
 
 
-def find(name: str) -> Any:
-    """What a dotted name means, if that is harmless or trusted. Otherwise None."""
+def _search(name: str) -> Any:
     if is_harmless(name):
         home, first, *rest = name.split(".")
         found = getattr(importlib.import_module(home), first)
@@ -153,6 +153,22 @@ def find(name: str) -> Any:
     if covers(name) and all(part.isidentifier() for part in parts):
         return _find_trusted(parts)
     return None
+
+
+def find(name: str) -> Any:
+    """What a dotted name means, if that is harmless or trusted. Otherwise None."""
+    home, _, last = name.rpartition(".")
+    found = _found.get(name)
+    # A module may be reloaded, and a notebook may define a name again.
+    if found is None or getattr(sys.modules.get(home), last, None) is not found:
+        found = _search(name)
+        if found is not None:
+            _found[name] = found
+    return found
+
+
+def homes_found() -> set[str]:
+    return {name.rpartition(".")[0] for name in _found}
 
 
 def line_to_add(names: Iterable[str]) -> str:

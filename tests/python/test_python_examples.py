@@ -159,7 +159,9 @@ def test_the_benchmark_of_models_gives_the_same_answers(tmp_path):
     assert len(answers) == 3 and len({value for _, value in answers}) == 1
 
 
-@pytest.mark.parametrize("page", ["python.md", "python-types.md", "python-libraries.md"])
+@pytest.mark.parametrize(
+    "page", ["python.md", "python-types.md", "python-pickle.md", "python-libraries.md"]
+)
 def test_the_manuals_examples_run_in_order(tmp_path, page):
     manual = (ROOT / "docs" / page).read_text()
     blocks = re.findall(r"^```python\n(.*?)^```", manual, re.DOTALL | re.MULTILINE)
