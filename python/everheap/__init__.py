@@ -55,6 +55,7 @@ from everheap._list import List
 from everheap._object import Object
 from everheap._pickling import choice as _choice
 from everheap._pickling import copies as _copies
+from everheap._pickling import names as _names
 from everheap._plans import register
 from everheap._set import Set
 from everheap._sharing import reference
@@ -110,6 +111,7 @@ _core.bind(
     finish=_plans.finish,
     chooser_class=_choice.Chooser,
     copies=_copies,
+    note_stored=_names.note_stored,
     reduced_class=_plans.view_class(_copies.TYPE_NAME),
     current_task=_tasks.current_task,
     is_exiting=_tasks.is_exiting,

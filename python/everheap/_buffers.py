@@ -15,6 +15,9 @@ Tagged = tuple[Any, ...]
 # What values are made for, as the extension numbers it.
 READ, DETACH, REBUILD = range(3)
 
+# Called with each read-only array or memoryview.
+read_listeners: list[Callable[[Any], None]] = []
+
 _FORMATS = frozenset("cbB?hHiIlLqQnNfd")
 
 
@@ -54,6 +57,8 @@ def _describe(dtype: Any) -> str | None:
     if dtype.hasobject or dtype.metadata or dtype.kind not in "biufcmMSUV":
         return None
     numpy = sys.modules["numpy"]
+    if dtype.isbuiltin == 1:
+        return repr(dtype.str)
     with contextlib.suppress(SyntaxError, TypeError, ValueError):
         if dtype.names is None:
             return repr(dtype.str) if numpy.dtype(dtype.str) == dtype else None
@@ -109,6 +114,10 @@ def _encode_scalar_key(scalar: Any) -> Tagged:
 def is_array(cls: type) -> bool:
     """Whether its instances are buffers that can be changed in place."""
     return cls in (bytearray, array.array, getattr(sys.modules.get("numpy"), "ndarray", None))
+
+
+def is_buffer(cls: type) -> bool:
+    return is_array(cls) or cls in (memoryview, pickle.PickleBuffer)
 
 
 def encoder_for(cls: type, as_key: bool) -> Callable[[Any], Tagged] | None:
@@ -173,7 +182,11 @@ def decode_buffer(use: int, pinned: _core.Pinned, kind: str, *details: Any) -> A
         pinned.kind = kind
         view = memoryview(pinned)
         value = view.cast(form, shape) if len(view) else view.cast(form)
-    return value if use == READ or (mapped and value.nbytes) else thaw(value)
+    if use != READ:
+        return value if mapped and value.nbytes else thaw(value)
+    for listener in read_listeners:
+        listener(value)
+    return value
 
 
 def thaw(value: Any) -> Any:

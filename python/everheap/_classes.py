@@ -1,7 +1,6 @@
 """Which classes have instances that can be stored attribute by attribute."""
 
 import collections
-import contextlib
 import datetime
 import enum
 import functools
@@ -51,8 +50,10 @@ def state_of(instance: Any) -> dict[str, Any]:
     """The slots that are set, and the items of __dict__."""
     state = {}
     for slot in slots_of(type(instance)):
-        with contextlib.suppress(AttributeError):
+        try:
             state[slot.__name__] = slot.__get__(instance)
+        except AttributeError:
+            continue
     if type(instance).__dictoffset__ and (own := _core.instance_dict(instance)) is not instance:
         state |= own
     return state
@@ -77,13 +78,20 @@ def has_plain_state(cls: type) -> bool:
     return fits and _can_be_blank(cls)
 
 
-def blank(cls: type) -> Any:
-    maker = next(
-        vars(base)["__new__"]
-        for base in cls.__mro__
-        if getattr(vars(base).get("__new__"), "__self__", None) is base
+def _find_maker(cls: type) -> Callable[[type], Any]:
+    makers = (vars(base).get("__new__") for base in cls.__mro__)
+    pairs = zip(makers, cls.__mro__, strict=True)
+    return next(
+        maker for maker, base in pairs if maker and getattr(maker, "__self__", None) is base
     )
-    return maker(cls)
+
+
+_maker_of: Callable[[type], Callable[[type], Any]] = functools.lru_cache(maxsize=1024)(_find_maker)
+
+
+def blank(cls: type) -> Any:
+    """An instance with no attributes or items, made without running its class's code."""
+    return _maker_of(cls)(cls)
 
 
 def _try_blank(cls: type) -> bool:
@@ -118,17 +126,28 @@ def registered_class(type_name: str) -> type | None:
     return cls if (_bases.base_of(cls) is base if base else has_plain_state(cls)) else None
 
 
-def blank_instance(type_name: str) -> Any:
-    """An instance with no attributes or items, made without running its class's code."""
-    plain = blank(registered_class(type_name) or stand_in_class(type_name))
-    if Form.of(type_name).extra == "attributes":
+def _blank_of_form(cls: type, form: Form) -> Any:
+    plain = blank(cls)
+    if form.extra == "attributes":
         object.__setattr__(plain, "__dict__", plain)
     return plain
 
 
+def blank_instance(type_name: str) -> Any:
+    return _blank_of_form(
+        registered_class(type_name) or stand_in_class(type_name), Form.of(type_name)
+    )
+
+
+def blank_like(view: Any) -> Any:
+    if (cls := type(view).__everheap_class__) is None:
+        return blank_instance(type(view).__everheap_name__)
+    return _blank_of_form(cls, type(view).__everheap_form__)
+
+
 def plain_instance(view: Any, attributes: dict[str, Any]) -> Any:
     """One like a view's, with the same items if it has any."""
-    plain = blank_instance(type(view).__everheap_name__)
+    plain = blank_like(view)
     if type(view).__everheap_form__.base:
         _bases.fill(plain, _core.get_attribute(view, _bases.BODY, None).copy())
     if not _bases.is_own_dict(plain):

@@ -89,7 +89,7 @@ class _Copier:
         """With what has been done to it here, unless its class cannot copy it."""
         try:
             return copy.deepcopy(value, self.deep_memo)
-        except TypeError:
+        except (RecursionError, TypeError):
             view = _core.view_from_handle(store, handle, _plans.view_class(copies.TYPE_NAME))
             return self.convert(view)
 

@@ -1,5 +1,6 @@
 """A class's functions as methods of its views, with all that they leave to be run later."""
 
+import collections
 import contextlib
 import functools
 import inspect
@@ -9,7 +10,9 @@ from collections.abc import AsyncGenerator, Callable, Generator, Hashable
 from typing import Any
 
 from everheap import _core, _subclasses
+from everheap._classes import plain_instance
 from everheap._errors import ReadOnlyError
+from everheap._keepers import keeper_of
 from everheap._plain_data import is_plain_data
 from everheap._scope import Scope
 
@@ -47,6 +50,9 @@ def method(function: Callable[..., Any]) -> Callable[..., Any]:
     """A class's function, as a method of its views."""
     if function in _subclasses.forwarders:
         return function
+    if function is collections.UserDict.copy:
+        # It would empty the stored one for a moment.
+        return lambda view: function(plain_instance(view, keeper_of(view).all(view)))
     if type(function) is not types.FunctionType or function.__code__.co_flags & _RUNS_LATER:
         return _Method(function)
 

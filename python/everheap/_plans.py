@@ -21,7 +21,7 @@ from everheap._attributes import Attributes
 from everheap._bases import BODY, STATE, Form
 from everheap._classes import (
     Unregistered,
-    blank_instance,
+    blank_like,
     cached_names,
     has_plain_state,
     slots_of,
@@ -29,7 +29,7 @@ from everheap._classes import (
 )
 from everheap._collections import WRAPPERS, Wrapper
 from everheap._object import Object, ObjectType, lend_class, new_view_class
-from everheap._pickling import choice, copies, names, recipes, state
+from everheap._pickling import choice, copies, names, private_changes, recipes, state
 
 T = TypeVar("T", bound=Callable[..., Any])
 
@@ -105,7 +105,7 @@ def plan(cls: type, as_key: bool) -> object:
         raise TypeError("cannot store a store; link its values, or store everheap.detach of it")
     if not _can_be_live(cls):
         return _plan_other(cls, as_key)
-    if as_key and (encoder := _values.dataclass_key_encoder(cls)):
+    if as_key and (encoder := _key_encoder(cls)):
         return encoder
     return _plan_instance(cls)
 
@@ -118,7 +118,12 @@ def _plan_as_stored(cls: type, as_key: bool) -> object:
         return as_value
     if mirrored is copies.Reduced:
         return choice.as_key(lambda stand_in: vars(stand_in).get("equals"), as_value)
-    return _values.dataclass_key_encoder(mirrored)
+    return _key_encoder(mirrored)
+
+
+def _key_encoder(cls: type) -> object:
+    """It would store every field, whatever the class's hooks leave out."""
+    return None if recipes.hooks_of(cls) else _values.dataclass_key_encoder(cls)
 
 
 def _stored_dict(attributes: Attributes) -> object:
@@ -149,7 +154,17 @@ def _plan_value(cls: type, encoder: _values.Encoder, as_key: bool) -> object:
 def _note_and_encode(encoder: Callable[[Any], Any], buffer: object) -> Any:
     tagged = encoder(buffer)
     _lost_changes.note_buffer(buffer)
+    private_changes.note_stored(buffer)
     return tagged
+
+
+def _holds_what_is_live(call: Any) -> bool:
+    """A copy of such a partial would work on copies of those."""
+    held = (getattr(call.func, "__self__", None), *call.args, *call.keywords.values())
+    classes = (type(value) for value in held)
+    return not vars(call) and any(
+        issubclass(cls, _core.View) or _can_be_live(cls) for cls in classes
+    )
 
 
 def _plan_other(cls: type, as_key: bool) -> object:
@@ -157,6 +172,8 @@ def _plan_other(cls: type, as_key: bool) -> object:
         return choice.as_key(_value_subclasses.equivalent)
     if issubclass(cls, _value_subclasses.StandIn):
         return functools.partial(_value_subclasses.encode, cls.__everheap_name__)
+    if cls is functools.partial:
+        return choice.unless(_holds_what_is_live, _values.encode_partial)
     if base := _value_subclasses.base_of(cls):
         return choice.for_value_subclass(cls, base)
     return choice.Chooser(lambda value, _: choice.by_recipe(value))
@@ -192,7 +209,7 @@ def blank(view: Object | Wrapper) -> object:
     """An empty plain object, for detach() to fill."""
     if isinstance(view, Wrapper):
         return view._blank()
-    return blank_instance(type(view).__everheap_name__)
+    return blank_like(view)
 
 
 def finish(plain: object, attributes: dict[str, Any]) -> None:

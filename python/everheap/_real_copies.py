@@ -23,7 +23,7 @@ Function = Callable[..., Any]
 DESCRIPTORS = MethodDescriptorType, WrapperDescriptorType
 READING_AN_ATTRIBUTE = {dis.opmap.get(name) for name in ("LOAD_ATTR", "LOAD_METHOD")}
 # They take only a real container.
-_INSISTING_MODULES = "_heapq", "json"
+_INSISTING_MODULES = "heapq", "_heapq", "json"
 
 # The view of each real copy on which a method is running, by the copy's id.
 views_of_copies: dict[int, Any] = {}
@@ -64,6 +64,8 @@ def _named_by(function: FunctionType) -> Iterator[Any]:
         for step in dis.get_instructions(code):
             if step.opname == "LOAD_GLOBAL":
                 found = function.__globals__.get(step.argval, vars(builtins).get(step.argval))
+            elif step.opname == "IMPORT_NAME":
+                found = step.argval if step.argval in _INSISTING_MODULES else None
             elif step.opname == "LOAD_DEREF":
                 found = cells.get(step.argval)
             elif step.opcode in READING_AN_ATTRIBUTE and isinstance(found, type | ModuleType):
@@ -94,8 +96,8 @@ def is_of_base(value: Any, cls: type) -> bool:
 
 
 def _insists(value: Any, cls: type) -> bool:
-    home = value.__module__ if inspect.isroutine(value) and hasattr(value, "__module__") else None
-    return is_of_base(value, cls) or home in _INSISTING_MODULES
+    home = getattr(value, "__module__", None) if inspect.isroutine(value) else value
+    return is_of_base(value, cls) or (type(home) is str and home in _INSISTING_MODULES)
 
 
 def insisting_functions(cls: type) -> set[Function]:

@@ -41,6 +41,7 @@ class Opaque:
     """A tagged tuple as a value: one whose class this process lacks, or a key's equivalent."""
 
     __slots__ = ("_tagged",)
+    _is_tagged = True  # and so is stored as it was read, and vouches for no name
 
     def __init__(self, *tagged: Any) -> None:
         self._tagged = tagged
@@ -374,6 +375,14 @@ def _tuple_key_encoder(cls: Any, name: str) -> Encoder:
     return ClassKey.of(_alias(tuple), cls, form)
 
 
+def encode_partial(call: Any) -> Tagged:
+    return VALUE, call.func, "partial", call.args, tuple(call.keywords.items())
+
+
+def _decode_partial(function: Any, args: tuple[Any, ...], keywords: Any) -> Any:
+    return functools.partial(function, *args, **dict(keywords))
+
+
 def _encode_custom(name: str, hook: _registry.Hook, value: object) -> Tagged:
     return CUSTOM, hook.encode(value), name
 
@@ -425,6 +434,7 @@ _DECODERS: dict[str, Callable[..., Any]] = {
     "enum": _decode_member,
     "namedtuple": _decode_named_tuple,
     "subclass": _value_subclasses.decode,
+    "partial": _decode_partial,
     "name": names.find,
     "method": names.decode_method,
     **_buffers.DECODERS,

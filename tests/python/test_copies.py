@@ -1,6 +1,7 @@
 """Objects that go by the reduce protocol, and those that go by name."""
 
 import copyreg
+import ctypes
 import dataclasses
 import functools
 import gc
@@ -121,6 +122,40 @@ def test_sharing_and_cycles(stored):
     for first, second, shared, other in everheap.detach(view), view:
         assert first.next is second and second.next[0] is first and first.args[0][0] is first
         assert first.shared is second.shared is shared is shared.itself is other.args[0]
+
+
+def test_one_owners_copies_share_a_container_until_the_store_changes(stored):
+    shared = [1]
+    view = stored([box(shared), box(shared), box(shared), shared])
+    assert view[0].args[0] is view[1].args[0]
+    view[3].append(2)
+    assert (view[0].args, view[2].args) == (([1],), ([1, 2],))
+
+
+class Game:
+    def __init__(self):
+        self.dice, self.scores = random.Random(1), numpy.zeros(3)
+
+    def look(self):
+        return self.dice.getstate(), self.scores.sum()
+
+    def roll_and_keep(self):
+        self.dice.random()
+        self.dice = self.dice
+
+    def roll(self):
+        return self.dice.random()
+
+    def score(self):
+        ctypes.memset((scores := self.scores).ctypes.data, 1, scores.nbytes)
+
+
+def test_a_method_that_changes_what_is_private_is_warned_of(stored):
+    game = stored(Game())
+    game.look(), game.roll_and_keep()
+    for method, changed in (game.roll, "Random"), (game.score, "ndarray"):
+        with pytest.warns(everheap.LostChangeWarning, match=f"changed the {changed}"):
+            method()
 
 
 def test_keys_inside_it_are_whole_before_they_are_hashed(stored):
@@ -350,6 +385,14 @@ def test_a_bound_method_is_bound_to_the_live_object(stored):
     assert (view[0].count, view[1].__self__, view[2]().name) == (2, [1], "made") and view[3]("a")
     plain = everheap.detach(view)
     assert plain[0].on_event.__self__ is plain[4].__self__ is plain[0]
+
+
+def test_so_is_a_partial_and_so_are_its_arguments(stored):
+    node, log = Node("n"), []
+    node.on_event, node.note = functools.partial(node.bump), functools.partial(box, log, a=log)
+    view = stored([node, log])
+    view[0].on_event()
+    assert view[0].count == 1 and view[0].note().args[0] is view[0].note().a is view[1]
 
 
 def test_what_its_name_does_not_lead_to_is_refused_unless_it_is_registered(store):

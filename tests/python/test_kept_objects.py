@@ -108,3 +108,28 @@ def test_tensors_are_mapped_share_their_storage_and_are_no_pickles(store):
     assert not any("load" in name for name in store.classes())
     source = "store['a'][0], everheap.detach(store); print('torch' in sys.modules)"
     assert fresh_python(store.path, source) == "False\n"
+
+
+def test_a_method_that_only_uses_a_table_or_a_model_is_not_warned_of(stored):
+    import pandas
+    from sklearn.ensemble import RandomForestClassifier
+    from sklearn.feature_extraction.text import TfidfVectorizer
+    from sklearn.pipeline import make_pipeline
+
+    class Service:
+        def answer(self):
+            text = self.table.set_index("n").loc[1, "text"], self.table.loc[0, "text"]
+            self.table.describe(), self.table.to_numpy(), self.table.groupby("text").sum()
+            return self.model.predict(text).tolist()
+
+        def add(self):
+            self.table.loc[2] = "owl", 2
+
+    service = Service()
+    service.table = pandas.DataFrame({"text": ["red fox", "blue hen"], "n": [0, 1]})
+    service.model = make_pipeline(TfidfVectorizer(), RandomForestClassifier(random_state=0))
+    service.model.fit(service.table.text, service.table.n)
+    view = stored(service)
+    assert view.answer() == [1, 0]
+    with pytest.warns(everheap.LostChangeWarning, match="DataFrame"):
+        view.add()

@@ -1,10 +1,13 @@
 """__getstate__, __setstate__ and their kin, on instances that stay live."""
 
+import collections
 import copy
 import dataclasses
 import json
 import os
+import sqlite3
 import threading
+import weakref
 from pathlib import Path
 
 import attrs
@@ -229,7 +232,153 @@ def test_setstate_may_migrate_a_scalar_or_change_what_it_is_given(stored):
     view.version = 3
     assert view.version == 3
     view = stored(holder(object.__getstate__, mark)(log=[]))
-    assert (view.size, view.log) == (1, [])
+    assert (view.size, view.log) == (1, ["loaded"])
+
+
+def in_cents(self, state):
+    vars(self).update(state)
+    if "dollars" in state:
+        self.cents = vars(self).pop("dollars") * 100
+        self.history = [price * 100 for price in self.history]
+
+
+def test_a_migration_is_stored_with_the_first_change_and_not_run_on_it_again(store):
+    store["a"] = holder(object.__getstate__, in_cents)(dollars=2, history=[1], count=1)
+    assert vars(store["a"]) == {"cents": 200, "history": [100], "count": 1}
+    store["a"].cents = 250
+    store["a"].history.append(200)
+    expected = {"cents": 250, "history": [100, 200], "count": 1}
+    assert elsewhere(store, lambda other: everheap.detach(vars(other["a"]))) == expected
+
+
+def test_setstate_may_give_a_container_another_type_or_a_factory(store):
+    def setstate(self, state):
+        self.counts = collections.defaultdict(lambda: 7, state["counts"])
+
+    cls = holder(lambda self: {"counts": dict(self.counts)}, setstate)
+    store["a"] = cls(counts=collections.defaultdict(lambda: 7, a=1))
+    store["b"] = holder(object.__getstate__, setstate)(counts={"a": 1})
+    for instance in *store.values(), *everheap.detach(store).values():
+        assert (instance.counts["a"], instance.counts.default_factory()) == (1, 7)
+
+
+def test_a_hook_may_take_for_granted_what_it_leaves_out(store):
+    def getstate(self):
+        state = vars(self).copy()
+        del state["cache"]
+        return state
+
+    store["a"] = holder(getstate)(cache={})
+    store["a"].new = [1]
+    assert elsewhere(store, lambda other: everheap.detach(vars(other["a"]))) == {"new": [1]}
+
+
+def test_a_hook_that_fails_refuses_the_assignment_unless_the_method_mends_it(store):
+    class Range(Holder):
+        def __getstate__(self):
+            assert self.low <= self.high
+            return vars(self)
+
+        def shift(self):
+            self.low, self.high = 5, 6
+
+    store["a"] = Range(low=0, high=0)
+    with pytest.raises(TypeError, match="pickle refuses"):
+        store["a"].low = 5
+    store["a"].shift()
+    assert vars(everheap.detach(store["a"])) == {"low": 5, "high": 6}
+
+
+def test_what_a_hook_copies_stays_live(store):
+    cls = holder(lambda self: copy.deepcopy(vars(self)))
+    store["a"] = cls(child=Holder(x=0), children=[Holder(x=0)], count=0)
+    store["a"].count = 1
+    store["a"].child.x = store["a"].children[0].x = 5
+    plain = everheap.detach(store["a"])
+    assert (plain.child.x, plain.children[0].x, plain.count) == (5, 5, 1)
+
+
+class Database:
+    def __init__(self, script="create table t(x)"):
+        self.connection = sqlite3.connect(":memory:")
+        self.connection.executescript(script)
+
+    def __getstate__(self):
+        return {"script": "".join(self.connection.iterdump())}
+
+    def __setstate__(self, state):
+        self.__init__(state["script"])
+
+    def run(self, statement):
+        return self.connection.execute(statement).fetchall()
+
+
+def test_state_that_is_taken_from_a_resource_follows_each_process(store):
+    store["a"] = Database()
+    store["a"].run("insert into t values (1)")
+    elsewhere(store, lambda other: other["a"].run("insert into t values (2)"))
+    store["a"].run("insert into t values (3)")
+    assert everheap.detach(store["a"]).run("select x from t") == [(1,), (2,), (3,)]
+
+
+def test_a_reader_may_make_what_is_reset_when_saved(store):
+    def adopt(self, state):
+        vars(self).update(state)
+        for child in self.children:
+            child.parent = weakref.ref(self)
+
+    cls = holder(lambda self: vars(self) | {"parent": None}, adopt)
+    store["a"] = cls(parent=None, children=[cls(parent=None, children=[])])
+    with everheap.open(store.path, "r") as reader:
+        child = reader["a"].children[0]
+        assert child.parent() is reader["a"]
+
+
+def test_nothing_else_carries_what_is_left_out_to_the_disk(store):
+    class Named(dict):
+        def __getstate__(self):
+            return {"name": getattr(self, "name", "")}
+
+    class Reducing(Named):
+        def __reduce__(self):
+            return Reducing, (dict(self),), self.__getstate__()
+
+    @dataclasses.dataclass(frozen=True)
+    class Key:
+        user: str
+        token: str = ""
+
+        def __getstate__(self):
+            return {"user": self.user}
+
+    reducing, connection = Reducing(a=1), LEAVING_OUT["by __reduce__"]("ada", SECRET)
+    reducing.token, reducing.cache, connection.log = SECRET, {}, []
+    store["a"] = [Named(a=1), reducing, {Key("ada", SECRET): 1}, connection]
+    store["a"][0].token = store["a"][1].token = SECRET
+    store["a"][1]["b"] = 2
+    assert SECRET.encode() not in on_disk(store)
+    assert everheap.detach(store["a"])[:3] == [{"a": 1}, {"a": 1, "b": 2}, {Key("ada"): 1}]
+
+
+def test_the_arguments_of_new_count_as_saved(store):
+    cls = holder(lambda self: {})
+    cls.__getnewargs__ = lambda self: (self.size,)
+    store["a"] = cls(size=1000, cache=1)
+    store["a"].size += 1
+    assert vars(everheap.detach(store["a"])) == {"size": 1001}
+
+
+def test_what_a_hook_only_copies_or_leaves_alone_stays_live(store):
+    def setstate(self, state):
+        state["log"].append("loaded")
+        vars(self).update(copy.deepcopy(state), lock=threading.Lock())
+
+    parent = holder(object.__getstate__, setstate)(log=[], child=Holder(client=Client(), tags={1}))
+    parent.child.parent = weakref.ref(parent)
+    store["a"] = parent
+    store["a"].child.tags.add(2)
+    store["a"].count = 1
+    assert elsewhere(store, lambda other: (len(other["a"].child.tags), other["a"].count)) == (2, 1)
 
 
 def test_a_parent_that_is_restored_is_the_view(stored):
@@ -258,6 +407,21 @@ def test_a_containers_subclass_may_have_hooks_too(store):
         assert store["a"].lock.locked()
     for plain in everheap.detach(store["a"]), copy.copy(store["a"]):
         assert (plain, plain.name, plain.lock.locked()) == ({"a": 1, "b": 2}, "h", False)
+
+
+def test_hooks_that_lead_back_to_the_container_being_restored(stored):
+    class Tree(dict):
+        def __getstate__(self):
+            return {"name": self.name}
+
+        def __setstate__(self, state):
+            self.name = state["name"]
+            self.has_name = [hasattr(child, "name") for child in self.values()]
+
+    root, child = Tree(), Tree()
+    root.name, child.name, root["down"], child["up"] = "root", "child", child, root
+    view = stored(root)
+    assert (view.name, view.has_name, view["down"].name) == ("root", [True], "child")
 
 
 def test_a_method_may_store_one_and_go_on_with_it(stored):

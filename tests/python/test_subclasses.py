@@ -141,6 +141,9 @@ class Pair(tuple):
     def __new__(cls, left, right):
         return super().__new__(cls, (left, right))
 
+    def __getnewargs__(self):
+        return tuple(self)
+
 
 class Noted(collections.namedtuple("Noted", "a b")):
     pass
@@ -274,6 +277,12 @@ def test_a_standard_container_may_have_attributes(store):
     store["a"] = ordered
     source = "x = store['a']; x['b'] = 2; x.move_to_end('a'); print(list(x), x.note, x.__class__)"
     assert fresh_python(store.path, source) == f"['b', 'a'] kept {OrderedDict}\n"
+
+
+def test_copying_a_user_dict_writes_nothing(store):
+    store["a"] = type("Own", (collections.UserDict,), {})(a=1)
+    with store.read():
+        assert store["a"].copy() == {"a": 1}
 
 
 def test_in_place_operators_change_the_plain_object_on_their_left(stored):

@@ -140,10 +140,13 @@ def test_the_harmless_types_cannot_be_made_to_call_others(store, reader, tmp_pat
         store[f"called {number}"] = [reduced(call)]
         store[f"planted {number}"] = [reduced(dict, types.SimpleNamespace(keys=call))]
     store["logger"] = [reduced(logging.getLogger, "app", state={"disabled": True})]
+    logger = reduced(logging.getLogger, "app")
+    store["again"] = [reduced(name("copyreg._reconstructor"), collections.UserDict, logger, 50)]
     store["class"] = [reduced(max, [collections.UserDict], state=(None, {"get": len}))]
     unharmed = """
     import collections
-    print(logging.getLogger("app").disabled, collections.UserDict().get(1))
+    logger = logging.getLogger("app")
+    print(logger.disabled or logger.level > 0, collections.UserDict().get(1))
     """
     assert reader(WATCHED_READ + unharmed) == "[] set()\nFalse None\n" and victim.exists()
 
@@ -246,14 +249,14 @@ def test_a_stand_in_can_be_inspected_and_stored_again_and_says_what_to_trust(sto
         for stand_in in store["b"], everheap.detach(store["b"]):
             assert stand_in.class_name == "builtins.KeyError" and stand_in.function is KeyError
             assert stand_in.args[0].function.name == "shop.Failure"
-            for use in "x.code", "x()", "len(x)", "x[0]", "x + 1", "list(x)", "not x", "x.a = 1":
+            for use in "x.code x() len(x) x[0] x+1 list(x) bool(x) x.a=1 dumps(x)".split():
                 try:
-                    exec(use, {"x": stand_in})
+                    exec(use, {"x": stand_in, "dumps": pickle.dumps})
                 except (AttributeError, TypeError) as error:
                     assert str(error).endswith("everheap.trust('json', 'shop')"), error
                 else:
                     raise AssertionError(use)
-        store["c"] = [store["b"], pickle.loads(pickle.dumps(stand_in)), store["a"][4]]
+        store["c"] = [store["b"], stand_in, store["a"][4]]
         try:
             store["a"][4]()
         except TypeError as error:
@@ -294,6 +297,23 @@ def test_storing_an_instance_does_not_let_a_store_call_its_class(store, reader):
         "<untrusted"
     )
     assert "Cart" in reader("import shop; everheap.register(shop.Cart); print(store['a'])")
+
+
+def test_nor_does_a_search_or_a_refused_assignment_let_it_call_a_function(store, reader):
+    store.update(a=reduced(name("builtins.print"), "called"), table={})
+    source = """
+        assert print not in store["table"]
+        try:
+            store["b"] = [print, lambda: 0]
+        except TypeError:
+            store["a"]
+        store["b"] = store["a"].function
+        store["a"]
+        print("stored")
+        store["b"] = print
+        store["a"]
+    """
+    assert reader(source) == "stored\ncalled\n"
 
 
 @pytest.mark.parametrize("package", ["", "a b", "a.", "*", re, ["re"]])

@@ -23,6 +23,7 @@
     X(revive)        /* (tagged tuple, Use) -> the value that it stands for */ \
     X(blank)         /* (view) -> an empty plain object of the same kind */ \
     X(finish)        /* (blank, dict of attributes), for those that are not simply set */ \
+    X(note_stored) /* (list of (tagged tuple, object)) that have been stored by name */ \
     X(copies)        /* the module that rebuilds reduced objects */ \
     X(reduced_class) /* of their views */ \
     X(current_task)  /* () -> a weak reference to the running task or greenlet, or None */ \

@@ -29,7 +29,8 @@ static PyObject *copy_of(Operation *operation, PyObject *view)
     PyObject *owned = operation->subject ? view_belongings(operation->subject) : Py_None;
     if (!owned || operation_share(operation) < 0)
         return NULL;
-    return PyObject_CallMethod(package.copies, "read", "OO", view, owned);
+    return PyObject_CallMethod(package.copies, "read", "OOK", view, owned,
+                               (unsigned long long)operation_moment(operation));
 }
 
 /* To a method that has stored an object and still has the original, that is the object. */

@@ -282,6 +282,9 @@ static eh_ref walk(Encoder *encoder, PyObject *object, bool as_key, PyObject *st
         fill_the_rest(encoder) < 0)
         return 0;
     ref = encoder->results.items[--encoder->results.count];
+    if (encoder->named && status_of(PyObject_CallOneArg(package.note_stored, encoder->named)) < 0)
+        return 0;
+    Py_CLEAR(encoder->named);
     return originals_finish(encoder, ref, step) < 0 ? 0 : ref;
 }
 
@@ -323,6 +326,7 @@ void encoder_clear(Encoder *encoder)
         Py_XDECREF(encoder->choices[as_key]);
     }
     Py_XDECREF(encoder->foreign);
+    Py_XDECREF(encoder->named);
     Py_XDECREF(encoder->class_keys);
     if (encoder->empties.items)
         watch_clear(&encoder->empties);

@@ -50,6 +50,21 @@ static Tag tag_of(PyObject *substitute)
     return tag;
 }
 
+static int note_if_named(Encoder *encoder, const Frame *frame)
+{
+    PyObject *kind = PyTuple_GET_ITEM(frame->source, 2);
+    if (encoder->looking_up || !PyUnicode_CheckExact(kind) ||
+        (PyUnicode_CompareWithASCIIString(kind, "name") != 0 &&
+         PyUnicode_CompareWithASCIIString(kind, "method") != 0))
+        return 0;
+    if (!encoder->named && !(encoder->named = PyList_New(0)))
+        return -1;
+    PyObject *pair = PyTuple_Pack(2, frame->source, frame->object);
+    int status = pair ? PyList_Append(encoder->named, pair) : -1;
+    Py_XDECREF(pair);
+    return status;
+}
+
 static int open_value(Encoder *encoder, Frame *frame)
 {
     PyObject *plan = encoder_plan(encoder, frame->object, frame->inner.as_key);
@@ -68,7 +83,7 @@ static int open_value(Encoder *encoder, Frame *frame)
                      CUSTOM_DEPTH_MAX);
         return -1;
     }
-    if (push_tag(encoder, tag) < 0)
+    if ((tag == TAG_VALUE && note_if_named(encoder, frame) < 0) || push_tag(encoder, tag) < 0)
         return -1;
     frame->position = tag == TAG_BUFFER ? 2 : 1;
     if (tag != TAG_BUFFER)

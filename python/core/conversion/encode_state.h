@@ -56,6 +56,7 @@ typedef struct Encoder {
     PyObject *choices[2];  /* the same by id, as (object, plan) */
     PyObject *foreign;     /* the memo for detaching the views of other stores */
     PyObject *copies; /* a list of plain object, view, plain object... that are yet to be tied */
+    PyObject *named;  /* a list of (tagged tuple, object) for what went by name */
     PyObject *class_keys; /* a list of the plans for keys whose form depends on their class */
     Watch empties;        /* that are yet to be watched */
     eh_ref tag_types[TAG_COUNT];

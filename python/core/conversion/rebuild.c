@@ -119,18 +119,23 @@ static int handle_if_shared(Descent *descent, eh_ref ref, eh_handle *handle)
     return info.references > 1;
 }
 
-static int note_created(Descent *descent, eh_ref ref, PyObject *object)
+static int adopt(Descent *descent, eh_ref ref, PyObject *object)
+{
+    if (decoder_remember(descent->decoder, ref, object) < 0)
+        return -1;
+    return filler_note_hash(&descent->rebuilder->filler, object);
+}
+
+static int offer(Descent *descent, eh_ref ref, PyObject *object, bool reduced)
 {
     eh_handle handle;
-    if (decoder_remember(descent->decoder, ref, object) < 0 ||
-        filler_note_hash(&descent->rebuilder->filler, object) < 0)
-        return -1;
     int shared = handle_if_shared(descent, ref, &handle);
     if (shared <= 0)
         return shared;
-    PyObject *pair = Py_BuildValue("(NO)", handle_to_python(handle), object);
-    int status = pair ? PyList_Append(descent->rebuilder->made, pair) : -1;
-    Py_XDECREF(pair);
+    PyObject *entry =
+        Py_BuildValue("(NON)", handle_to_python(handle), object, PyBool_FromLong(reduced));
+    int status = entry ? PyList_Append(descent->rebuilder->made, entry) : -1;
+    Py_XDECREF(entry);
     return status;
 }
 
@@ -145,7 +150,8 @@ static int create(Descent *descent, eh_ref ref)
     if (status == 0 && !decoder_recall(descent->decoder, ref)) {
         PyObject *object =
             PyErr_Occurred() ? NULL : PyObject_CallMethod(package.copies, "create", "O", call);
-        status = object ? note_created(descent, ref, object) : -1;
+        status =
+            object && adopt(descent, ref, object) == 0 ? offer(descent, ref, object, true) : -1;
         Py_XDECREF(object);
     }
     Py_XDECREF(call);
@@ -184,22 +190,25 @@ static int fill(Descent *descent, eh_ref ref)
 
 /* ---- The walk -------------------------------------------------------------------------------- */
 
-/* Returns 1 if there is a copy from before, which the decoder then remembers. */
-static int was_rebuilt(Descent *descent, eh_ref ref)
+/* Returns 1 if an earlier read has made it, and the decoder now has that. */
+static int recall(Descent *descent, eh_ref ref)
 {
     eh_handle handle;
-    if (decoder_recall(descent->decoder, ref))
-        return 1;
-    int status = PyErr_Occurred() ? -1 : handle_if_shared(descent, ref, &handle);
+    int status = handle_if_shared(descent, ref, &handle);
     if (status <= 0)
         return status;
     PyObject *copy =
         PyObject_CallFunction(descent->rebuilder->recall, "(N)", handle_to_python(handle));
-    status = copy ? copy != Py_None : -1;
-    if (status > 0 && (decoder_remember(descent->decoder, ref, copy) < 0 ||
-                       filler_note_hash(&descent->rebuilder->filler, copy) < 0))
-        status = -1;
+    status = !copy ? -1 : copy == Py_None ? 0 : adopt(descent, ref, copy) < 0 ? -1 : 1;
     Py_XDECREF(copy);
+    return status;
+}
+
+static int make_blank(Descent *descent, eh_ref ref)
+{
+    PyObject *object = decoder_convert(descent->decoder, ref);
+    int status = object ? offer(descent, ref, object, false) : -1;
+    Py_XDECREF(object);
     return status;
 }
 
@@ -208,18 +217,21 @@ static int enter(Descent *descent, eh_ref ref, bool approved)
 {
     Rebuilder *rebuilder = descent->rebuilder;
     eh_kind kind = eh_kind_of(descent->txn, ref);
-    if (get_by_ref(rebuilder->visited, ref) || PyErr_Occurred())
-        return PyErr_Occurred() ? -1 : 0;
+    bool is_mutable = !is_frozen_kind(kind) && kind != EH_KIND_WEAKREF;
+    bool visited = get_by_ref(rebuilder->visited, ref) != NULL;
+    bool made = !visited && !PyErr_Occurred() && decoder_recall(descent->decoder, ref);
     int rebuilding = is_reduced(rebuilder, ref, kind);
-    int known = rebuilding ? was_rebuilt(descent, ref) : 0;
-    if (known != 0)
-        return known < 0 ? -1 : 0;
-    if (rebuilding && !approved)
+    if (PyErr_Occurred() || visited || (made && rebuilding))
+        return PyErr_Occurred() ? -1 : 0;
+    int recalled = is_mutable && !made ? recall(descent, ref) : 0;
+    if (recalled == 0 && rebuilding && !approved)
         rebuilding = rebuilder_approves(rebuilder, ref);
-    if (rebuilding < 0 || set_by_ref(rebuilder->visited, ref, rebuilding ? Py_True : Py_False) < 0)
+    if (recalled < 0 || rebuilding < 0 ||
+        set_by_ref(rebuilder->visited, ref, rebuilding ? Py_True : Py_False) < 0)
         return -1;
-    bool has_blank = !rebuilding && !is_frozen_kind(kind) && kind != EH_KIND_WEAKREF;
-    if (has_blank && status_of(decoder_convert(descent->decoder, ref)) < 0)
+    if (recalled)
+        return 0;
+    if (is_mutable && !rebuilding && make_blank(descent, ref) < 0)
         return -1;
     Visit *visit = walk_push(&descent->walk, ref, kind);
     if (!visit)

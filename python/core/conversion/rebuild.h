@@ -14,10 +14,11 @@
 typedef struct Rebuilder {
     Filler filler; /* first, so that the decoder's callbacks can find the rest */
     /* These two are NULL unless copies are shared with earlier reads: a function from a handle to a
-     * copy or None, and a list to which each new (handle, copy) is added. */
+     * copy or None, and a list to which each new one that several refer to is added, as (handle,
+     * copy, whether it is reduced). */
     PyObject *recall, *made;
     PyObject *visited;    /* by reference: whether it is being rebuilt */
-    PyObject *approved;   /* by reference, what is known to lack nothing */
+    PyObject *approved;   /* by reference, as walk_names knows them */
     PyObject *late_index; /* of the first `indexed` late tables */
     Py_ssize_t indexed;
     eh_ref reduced_type;

@@ -136,6 +136,8 @@ static int enter(Search *search, Walk *walk, eh_ref ref)
     eh_object_info info;
     if (check(eh_describe(search->txn, ref, &info)) < 0)
         return -1;
+    if (search->known && get_by_ref(search->known, ref) == Py_False)
+        return 1;
     bool counted = walk->depth > 0 && walk->visits[walk->depth - 1].kind != EH_KIND_WEAKREF;
     int news = counted && info.references == 1 ? 1 : is_news(search, ref);
     if (news <= 0 || !walk_push(walk, ref, info.kind))
@@ -160,6 +162,8 @@ int walk_names(eh_txn *txn, eh_ref root, PyObject *seen, PyObject *known, PyObje
         if (status == 0 && steps % SIGNAL_CHECK_INTERVAL == 0)
             status = PyErr_CheckSignals();
     }
+    for (size_t i = 0; status > 0 && known && i < walk.depth; i++)
+        status = set_by_ref(known, walk.visits[i].ref, Py_False) < 0 ? -1 : 1;
     PyMem_Free(walk.visits);
     return status;
 }

@@ -31,5 +31,6 @@ int walk_next(eh_txn *txn, Visit *visit, eh_ref *child);
 
 /* Calls `report(name, kind)` for the classes, functions and singletons that `root` leads to, and
  * returns 1 as soon as that gives a true value. It passes over what is in the dicts `seen` and
- * `known`, by reference, and adds to the first what could be met again. `known` may be NULL. */
+ * `known`, by reference, and adds to the first what could be met again. `known` may be NULL; what
+ * leads to such a name gets False there, and ends later walks at once. */
 int walk_names(eh_txn *txn, eh_ref root, PyObject *seen, PyObject *known, PyObject *report);

@@ -97,39 +97,30 @@ def _live(instance: Any, split: state.Split | None = None) -> Plan:
 _cached_names: Callable[[type], frozenset[str]] = functools.lru_cache(maxsize=1024)(cached_names)
 
 
-def _may_store_all(left_out: dict[str, Any]) -> bool:
-    """__reduce__ often gives the same data in another form, as a sorted list does its items."""
-    values = [value for value in left_out.values() if type(value) not in SCALARS]
-    return not left_out or (bool(values) and is_plain_data(v for v in values if not callable(v)))
-
-
 def _by_own_recipe(instance: Any, hooks: Hooks, recipe: Recipe) -> Plan | None:
     """The plan that keeps it live, if there is one."""
     cls, attributes = type(instance), state_of(instance)
-    saved = recipe.args, recipe.state, recipe.listitems, recipe.dictitems
-    parts = state.parts_of(saved, attributes)
-    left_out = {name: value for name, value in attributes.items() if id(value) not in parts}
+    is_called_with_all = {*map(id, attributes.values())} <= {*map(id, recipe.args)}
+    is_direct = recipe.function is cls and cls.__new__ is object.__new__ and not hooks.has_state
+    if is_direct and is_called_with_all:
+        return _live(instance)
     if recipes.is_looked_up(instance, recipe) or recipe.state_setter is not None:
         return None
-    if _bases.base_of(cls):
-        if not state.is_among(_bases.body_of(instance), parts):
-            return None
-        has_items_in_args = not recipe.listitems and not recipe.dictitems
-        if has_items_in_args and any(type(part) not in SCALARS for part in recipe.args):
-            return _live(instance) if _may_store_all(left_out) else None
-    if not recipes.makes_own_class(recipe, cls):
-        # A function that is given only a name or the like, as getLogger is, finds its object.
-        has_only_scalars = recipe.state is None and {*map(type, recipe.args)} <= SCALARS
-        if (has_only_scalars and (left_out or not attributes)) or (hooks.has_state and left_out):
-            return None
-        return _live(instance) if attributes and _may_store_all(left_out) else None
-    if not hooks.has_state and _may_store_all(left_out):
+    parts = state.parts_of(recipe[1:], attributes)
+    if _bases.base_of(cls) and not state.is_among(_bases.body_of(instance), parts):
+        return None
+    is_own = recipes.makes_own_class(recipe, cls)
+    left_out = [value for value in attributes.values() if id(value) not in parts]
+    if not (is_own or attributes or _bases.base_of(cls)):
+        return None
+    if not left_out and not (is_own and hooks.has_state):
         return _live(instance)
-    if recipe.function is not cls:
-        return _live(instance, state.split(instance, (None, recipe.state)))
-    if isinstance(cls.__new__, FunctionType):
-        return _live(instance) if not hooks.has_state and is_plain_data(left_out.values()) else None
-    return _live(instance, state.split(instance, (recipe.args, recipe.state)))
+    if not hooks.has_state and state.has_new_containers(recipe, attributes):
+        # It has the same data in another form, and there is no telling which attributes that is.
+        return _live(instance) if is_plain_data(v for v in left_out if not callable(v)) else None
+    if not is_own or (recipe.function is cls and isinstance(cls.__new__, FunctionType)):
+        return None
+    return _live(instance, state.split(instance, state.Saved.by(recipe, cls)))
 
 
 def _suits_a_view(instance: Any, known: dict[int, Any]) -> bool:
@@ -138,7 +129,9 @@ def _suits_a_view(instance: Any, known: dict[int, Any]) -> bool:
     if _bases.base_of(cls):
         return cls.__hash__ is None
     is_a_proxy = isinstance(class_attribute(cls, "__getattribute__"), FunctionType)
-    return not is_a_proxy and is_plain_data([instance], known)
+    if is_a_proxy:
+        return False
+    return {*map(type, state_of(instance).values())} <= SCALARS or is_plain_data([instance], known)
 
 
 def _choose(hooks: Hooks, known: dict[int, Any], instance: Any, within_reduced: bool) -> Plan:
@@ -150,7 +143,7 @@ def _choose(hooks: Hooks, known: dict[int, Any], instance: Any, within_reduced: 
         recipe = recipes.reduce(instance)
         live = None if isinstance(recipe, str) else _by_own_recipe(instance, hooks, recipe)
         return live or by_recipe(instance, recipe)
-    if _bases.base_of(cls) and not state_of(instance):
+    if is_librarys and _bases.base_of(cls) and not state_of(instance):
         return _live(instance)
     return _live(instance, state.split(instance))
 
@@ -164,7 +157,7 @@ def for_container() -> Plan:
 
 
 def for_value_subclass(cls: type, base: type) -> Plan:
-    if recipes.hooks_of(cls) or not _value_subclasses.compares_as(cls, base):
+    if recipes.has_hooks_besides_new(cls) or not _value_subclasses.compares_as(cls, base):
         return Chooser(lambda value, _: by_recipe(value))
     encode = functools.partial(_value_subclasses.encode, _registry.enter(cls))
     return unless(lambda value: not state_of(value), encode) if _has_room(cls) else encode
@@ -197,7 +190,7 @@ def with_sentinels(cls: type, plan: Plan) -> Plan:
         if is_single and recipes.is_looked_up(value, recipe := Recipe(recipes.NEW, (cls,))):
             return by_recipe(value, recipe)
         if id(value) in places and not (_has_room(cls) and not is_private):
-            return _value(names.encode_constant(places[id(value)][1], value))
+            return _value(names.encode_constant(places[id(value)][1]))
         return plan
 
     return Chooser(choose)

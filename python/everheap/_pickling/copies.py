@@ -14,13 +14,15 @@ from everheap import _core, _registry, _trust, _value_subclasses
 from everheap._bases import Form
 from everheap._classes import Unregistered
 from everheap._filing import Handle
-from everheap._pickling import names, recipes
+from everheap._pickling import names, private_changes, recipes
 from everheap._pickling.stand_ins import Unusable
 from everheap._plain_data import SCALARS
 from everheap._values import Untrusted
 
 TYPE_NAME = "everheap.reduced"
 
+# Among a view's belongings, beside the handles of its copies.
+_PARTS, _PRUNE_AT = object(), object()
 _SMALL = 16
 _SEARCH_MAX = 10_000
 
@@ -28,6 +30,7 @@ _SEARCH_MAX = 10_000
 def attributes_for(value: object, recipe: recipes.Recipe) -> dict[str, Any]:
     if "<locals>" in type(value).__qualname__:
         _registry.enter(type(value))  # as the class of any instance is
+    private_changes.note_stored(value)
     parts = recipe._asdict() | {"equals": _value_subclasses.equivalent(value)}
     attributes = {name: part for name, part in parts.items() if part is not None}
     return {"class_name": _registry.natural_name(type(value))} | attributes
@@ -89,6 +92,9 @@ class Reduced(Unusable):
 
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"cannot delete {name!r}: {self._excuse()}")
+
+    def __reduce_ex__(self, protocol: object) -> NoReturn:
+        raise TypeError(self._excuse())
 
     def __hash__(self) -> int:
         """Having one makes a search look for it under whatever it was filed."""
@@ -183,31 +189,47 @@ def _next_pruning(size: int) -> int:
 
 
 def _own(owned: dict[Any, Any], store: _core.Store, handle: Handle, copy: object) -> None:
-    """Under None is the size at which to drop those that have left the store."""
-    if len(owned) >= owned.get(None, 0):
+    """Those that have left the store are dropped now and then."""
+    if len(owned) >= owned.get(_PRUNE_AT, 0):
         for old in list(owned):
             if type(old) is tuple and not _core.exists(store, old):
                 owned.pop(old, None)
-        owned[None] = _next_pruning(len(owned))
+        owned[_PRUNE_AT] = _next_pruning(len(owned))
     owned[handle] = copy
 
 
-def read(view: _core.View, owned: dict[Any, Any] | None) -> Any:
-    """The copy of a reduced object, or else its view. `owned` lasts as long as its owner's view."""
+def _rebuild(view: Any, held: Held, parts: dict[Handle, Any]) -> Any:
     handle = _core.handle_of(view)
-    if owned is not None and handle in owned:
-        return owned[handle]
+    made: list[tuple[Handle, Any, bool]] = []
+    copy = _core.rebuild(view, lambda at: parts[at] if at in parts else held.recall(at), made)
+    if (rival := held.recall(handle)) is not None:  # from another thread
+        return rival
+    if copy is not view:
+        for at, part, is_reduced in (*made, (handle, copy, True)):
+            (held.add if is_reduced else parts.__setitem__)(at, part)
+    return copy
+
+
+def _shared_parts(owned: dict[Any, Any], moment: int) -> dict[Handle, Any]:
+    """The containers and instances that one owner's copies may share. They may be live elsewhere,
+    and so are good only until the store changes.
+    """
+    if owned.get(_PARTS, (None,))[0] != moment:
+        owned[_PARTS] = moment, {}
+    return owned[_PARTS][1]  # type: ignore[no-any-return]
+
+
+def read(view: _core.View, owned: dict[Any, Any] | None, moment: int) -> Any:
+    """The copy of a reduced object, or else its view. `owned` is its owner's belongings."""
+    handle, owned = _core.handle_of(view), {} if owned is None else owned
     store: Any = _core.store_of(view)
-    held: Held = store._copies
-    if (copy := held.recall(handle)) is None:
-        held.prune(store)
-        made: list[tuple[Handle, Any]] = []
-        if (copy := _core.rebuild(view, held.recall, made)) is view:
+    if (copy := owned.get(handle)) is None:
+        if (copy := store._copies.recall(handle)) is None:
+            store._copies.prune(store)
+            copy = _rebuild(view, store._copies, _shared_parts(owned, moment))
+        if copy is view:
             return view
-        if (rival := held.recall(handle)) is not None:  # from another thread
-            copy, made = rival, []
-        for pair in (*made, (handle, copy)):
-            held.add(*pair)
-    if owned is not None:
         _own(owned, store, handle, copy)
+    if not store._read_only:
+        private_changes.note_read(copy)
     return copy

@@ -1,5 +1,6 @@
 """Classes, functions and singletons, which are stored by name; and methods bound to an object."""
 
+import copyreg
 import pickle
 import sys
 from collections.abc import Iterator
@@ -12,7 +13,17 @@ from everheap._core import VALUE
 from everheap._pickling import tensors
 from everheap._view import MISSING
 
+
+def _reconstruct(cls: type, base: type, state: Any) -> Any:
+    """Given an instance for `base`, the original would run the __init__ of that."""
+    if not issubclass(type(base), type):
+        raise TypeError(f"{base!r} is not a class")
+    return vars(copyreg)["_reconstructor"](cls, base, state)
+
+
+_RECONSTRUCTOR = "copyreg._reconstructor"
 _ODD_NAMES: dict[object, str] = {
+    _reconstruct: _RECONSTRUCTOR,
     NoneType: "types.NoneType",
     EllipsisType: "types.EllipsisType",
     NotImplementedType: "types.NotImplementedType",
@@ -33,6 +44,8 @@ def _of_registered_class(name: str) -> Any:
 
 def find(name: str) -> Any:
     """What a name means, if this process may use it. Otherwise None."""
+    if name == _RECONSTRUCTOR:
+        return _reconstruct
     if _registry.is_explicit(name):
         return _registry.find(name)
     if name in tensors.FUNCTIONS and _trust.covers(name):
@@ -45,10 +58,19 @@ def find(name: str) -> Any:
     return _of_registered_class(name) if found is None else found
 
 
-def _tagged(name: str, subject: object) -> tuple[Any, ...]:
-    _stored[name] = subject
-    _registry.other_homes.add(_trust.home_of(subject))
+def _tagged(name: str) -> tuple[Any, ...]:
     return VALUE, name, "name"
+
+
+def note_stored(stored: list[tuple[tuple[Any, ...], Any]]) -> None:
+    """An assignment has stored these tagged tuples, for these objects."""
+    for (_, payload, kind, *details), subject in stored:
+        if not getattr(type(subject), "_is_tagged", False):
+            name = payload if kind == "name" else details[0]
+            if kind == "method" and (definition := _definition(payload, name.rpartition(".")[2])):
+                subject = definition[1]
+            _stored[name] = subject
+            _registry.other_homes.add(_trust.home_of(subject))
 
 
 def _joined(module: str, path: str) -> str:
@@ -69,22 +91,22 @@ def encode_global(subject: Any, path: str) -> tuple[Any, ...]:
         raise TypeError(
             f"cannot store {subject!r}, which is stored by name, but is not {module}.{path}"
         )
-    return _tagged(_joined(module, path), subject)
+    return _tagged(_joined(module, path))
 
 
 def encode_definition(subject: Any) -> tuple[Any, ...]:
     """For a class or a function."""
     if subject in _ODD_NAMES:
-        return _tagged(_ODD_NAMES[subject], subject)
+        return _tagged(_ODD_NAMES[subject])
     if not _registry.is_registered(subject):
         if _is_at(subject, subject.__module__, subject.__qualname__):
-            return _tagged(_registry.natural_name(subject), subject)
+            return _tagged(_registry.natural_name(subject))
         if not (isinstance(subject, type) and _registry.is_entered(subject)):
             raise TypeError(
                 f"cannot store {subject!r}: classes and functions are stored by name, and its name "
                 "does not lead to it; define it with def or class at the top of a module"
             )
-    return _tagged(_registry.enter(subject), subject)
+    return _tagged(_registry.enter(subject))
 
 
 # ---- Sentinels
@@ -114,8 +136,8 @@ def constants_of(cls: type) -> Iterator[tuple[Any, tuple[str, str]]]:
                         yield value, (home, name)
 
 
-def encode_constant(place: tuple[str, str], subject: object) -> tuple[Any, ...]:
-    return _tagged(_joined(*place), subject)
+def encode_constant(place: tuple[str, str]) -> tuple[Any, ...]:
+    return _tagged(_joined(*place))
 
 
 # ---- Attributes of classes
@@ -136,11 +158,10 @@ def encode_attribute(subject: Any, target: Any, attribute: str) -> tuple[Any, ..
         raise TypeError(f"cannot store {subject!r}, which is not its object's {attribute!r}")
     if definition is None or not (is_bound or definition[1] is subject):
         return None
-    owner, found = definition
+    owner = definition[0]
     known = _registry.is_entered(owner)
     name = f"{_registry.enter(owner) if known else _registry.natural_name(owner)}.{attribute}"
-    tagged = _tagged(name, found)
-    return (VALUE, target, "method", name) if is_bound else tagged
+    return (VALUE, target, "method", name) if is_bound else _tagged(name)
 
 
 def decode_method(target: Any, name: str) -> Any:

@@ -78,6 +78,11 @@ def hooks_of(cls: type) -> Hooks | None:
     return hooks if hooks.reduces or hooks.has_state else None
 
 
+def has_hooks_besides_new(cls: type) -> bool:
+    names = (name for name in (*_REDUCING, *_STATING) if "newargs" not in name)
+    return cls in copyreg.dispatch_table or any(_home_of_hook(cls, name) for name in names)
+
+
 def refusal(cls: type, cause: object) -> TypeError:
     name = _registry.natural_name(cls).removeprefix("builtins.")
     return TypeError(f"cannot store a {name}, which pickle refuses too: {cause}")

@@ -8,6 +8,7 @@ import contextlib
 import functools
 import math
 import threading
+import weakref
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from typing import Any
@@ -19,7 +20,8 @@ from everheap._errors import Error, LostChangeWarning, ReadOnlyError, Site, warn
 from everheap._filing import Handle
 from everheap._keepers import Keeper
 from everheap._pickling import state
-from everheap._plain_data import MAPPINGS, SCALARS, is_plain_itself
+from everheap._pickling.pictures import are_alike, picture
+from everheap._plain_data import SCALARS, is_plain_itself
 from everheap._view import MISSING
 
 _PRUNE_AT_LEAST = 10_000
@@ -32,15 +34,21 @@ _restoring: dict[tuple[int, int], dict[str, Any]] = {}
 class Own:
     """One instance's."""
 
-    __slots__ = ("has_rest", "lent", "source", "values")
+    __slots__ = ("converted", "has_rest", "lent", "source", "values", "view")
 
-    def __init__(self, source: Handle, has_rest: bool) -> None:
-        self.source = source  # of the attribute that the hooks were run with
-        self.has_rest = has_rest  # whether the state is more than the stored attributes
-        # Each with the stored attribute that it hides, or MISSING. It goes if that changes.
+    def __init__(self, source: Any, rest: dict[str, Any]) -> None:
+        self.follow(source, rest)
+        # Each with the stored attribute that it hides. Either may be MISSING. It goes if that changes.
         self.values: dict[str, tuple[Any, Any]] = {}
-        # Since a mutable one was handed out, which the state may be made from: that state.
-        self.lent: tuple[dict[str, Any], Site] | None = None
+        # Since a mutable one was handed out, which the state may be made from: that state's picture.
+        self.lent: tuple[list[Any] | None, Site] | None = None
+        self.view = None  # if the hooks have made a weak reference to it
+
+    def follow(self, source: Any, rest: dict[str, Any]) -> None:
+        self.source = _core.handle_of(source)
+        self.converted: tuple[str, ...] = rest.get("converted", ())
+        # Whether the state is more than the stored attributes.
+        self.has_rest = bool(rest.get("besides", True)) or "args" in rest
 
 
 class Table(dict[Handle, Own]):
@@ -57,17 +65,11 @@ class Table(dict[Handle, Own]):
             self.prune_at = max(_PRUNE_AT_LEAST, 2 * len(self))
 
 
-def _same(left: Any, right: Any) -> bool:
-    if left is right or type(left) is not type(right) or isinstance(left, _core.View):
-        return left is right
-    if type(left) in MAPPINGS:
-        return _same(list(left.items()), list(right.items()))
-    if type(left) in (list, tuple):
-        return len(left) == len(right) and all(map(_same, left, right))
-    try:
-        return bool(left == right) or (type(left) is float and left != left and right != right)
-    except Exception:  # as arrays do
-        return bool(hasattr(left, "tobytes") and left.tobytes() == right.tobytes())
+def _is_still(stored: Any, under: Any) -> bool:
+    """A view is read as the same object again, and so is a copy that is held."""
+    if stored is under or stored is MISSING or under is MISSING or isinstance(under, _core.View):
+        return stored is under
+    return picture(stored) == picture(under)
 
 
 # ---- Running the hooks
@@ -85,42 +87,70 @@ def _detached(view: Any, rest: Any, kept: dict[str, Any]) -> Any:
     return _core.detach(rest, memos)
 
 
-def _run_on_view(view: Any, rest: dict[str, Any], kept: dict[str, Any]) -> dict[str, Any]:
-    """So that what they make, such as a bound method or a child's parent, leads to the view."""
+@contextlib.contextmanager
+def _as_blank(view: Any) -> Iterator[dict[str, Any]]:
+    """In this thread the view has only the attributes that it is given, and nothing can be stored."""
     key = threading.get_ident(), id(view)
     made = _restoring[key] = {}
     try:
         with _core.store_of(view).read():  # type: ignore[attr-defined]
-            state.run_hooks(view, rest, kept)
-        return made
+            yield made
     finally:
         del _restoring[key]
 
 
+def _run_on_view(view: Any, rest: dict[str, Any], kept: dict[str, Any]) -> dict[str, Any]:
+    """So that what they make, such as a bound method or a child's parent, leads to the view."""
+    with _as_blank(view) as made:
+        state.run_hooks(view, rest, kept)
+    return made
+
+
+def _run_on_twin(view: Any, rest: dict[str, Any], kept: dict[str, Any]) -> dict[str, Any]:
+    """For a container, whose hooks may fill it."""
+    twin = plain_instance(view, {})
+    with _as_blank(view):
+        state.finish(twin, rest, kept)
+    return state_of(twin)
+
+
 def _run_hooks(view: Any, rest: dict[str, Any], kept: dict[str, Any]) -> dict[str, Any]:
-    if not type(view).__everheap_form__.base:
-        # Some change their state as they go, or need a real instance.
-        with contextlib.suppress(AttributeError, ReadOnlyError, TypeError):
-            made = _run_on_view(view, rest, kept)
-            if rest.get("converted") and made.keys() - kept.keys():
-                made = _run_on_view(view, state.up_to_date(plain_instance(view, made | kept)), kept)
-            return made
+    # Some change their state as they go, or need real objects.
+    with contextlib.suppress(AttributeError, ReadOnlyError, TypeError):
+        if type(view).__everheap_form__.base:
+            return _run_on_twin(view, rest, kept)
+        made = _run_on_view(view, rest, kept)
+        if state.may_be_behind(rest, view.__class__) and made.keys() - kept.keys():
+            made = _run_on_view(view, state.up_to_date(plain_instance(view, made | kept)), kept)
+        return made
     return state_of(_core.detach(view, {}))
 
 
 def _restore(view: Any, source: Any, old: Own | None) -> Own:
     kept = _stored.all(view)
     rest = _detached(view, source, kept)
-    own = Own(_core.handle_of(source), rest != {"besides": {}} if "besides" in rest else True)
-    for name, value in _run_hooks(view, rest, kept).items():
-        under = kept.get(name, MISSING)
-        if under is MISSING or not (state.prevails(under, rest) or _same(under, value)):
-            own.values[name] = value, under
-    # Another process has changed the state. A lock or a connection is no part of that.
-    for name, pair in old.values.items() if old else ():
-        if name not in kept and (name not in own.values or not is_plain_itself(pair[0])):
-            own.values[name] = pair
+    own, weak = Own(source, rest), weakref.getweakrefcount(view)
+    made = _run_hooks(view, rest, kept)
+    own.view = view if weakref.getweakrefcount(view) > weak else None
+    own.values = {name: (made[name], MISSING) for name in made if name not in kept}
+    # They may change what they were given by name. Any other state may be out of date.
+    for name in kept.keys() - own.converted if "besides" in rest else ():
+        if name not in made or not are_alike(made[name], kept[name]):
+            own.values[name] = made.get(name, MISSING), kept[name]
+    if old:
+        _carry_over(view, old, own)
     return own
+
+
+def _carry_over(view: Any, old: Own, own: Own) -> None:
+    """Another process has changed the state. What is no part of that, such as a lock, stays."""
+    saved = _saved_now(view, own)
+    for name, (value, under) in old.values.items():
+        fresh = own.values.copy()
+        if under is MISSING and (name not in fresh or not is_plain_itself(value)):
+            own.values[name] = value, under
+            if _saved_now(view, own) != saved:
+                own.values = fresh
 
 
 def _own_of(view: Any) -> Own:
@@ -142,101 +172,133 @@ def _own_of(view: Any) -> Own:
 
 
 def _attributes(view: Any, own: Own) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Those that are stored, and all."""
+    """Those that are stored, and those that the instance has here."""
     stored = _stored.all(view)
-    current = {
+    attributes = stored | {
         name: value
         for name, (value, under) in list(own.values.items())
-        if _same(stored.get(name, MISSING), under)
+        if _is_still(stored.get(name, MISSING), under)
     }
-    return stored, stored | current
+    return stored, {name: value for name, value in attributes.items() if value is not MISSING}
 
 
-def _split(view: Any, attributes: dict[str, Any]) -> state.Split | None:
-    """None if the hooks fail, as they may in the middle of a method."""
+def _saved(view: Any, attributes: dict[str, Any]) -> list[Any] | None:
+    """A picture of what the hooks save. None if they fail, as they may in the middle of a method."""
     with contextlib.suppress(TypeError):
-        return state.split(plain_instance(view, attributes))
+        saved = state.saved_of_twin(plain_instance(view, attributes))
+        named = type(saved.state) is dict and all(type(name) is str for name in saved.state)
+        return picture((sorted(saved.state.items()) if named else saved.state, *saved[1:]))
     return None
 
 
-def _rest_now(view: Any, own: Own) -> dict[str, Any] | None:
-    now = _split(view, _attributes(view, own)[1])
-    return now and now.rest
+def _saved_now(view: Any, own: Own) -> list[Any] | None:
+    return _saved(view, _attributes(view, own)[1])
 
 
-def _store_rest(view: Any, own: Own) -> None:
-    if (rest := _rest_now(view, own)) is not None:
-        _stored.put(view, STATE, rest)
-        own.source, own.lent = _core.handle_of(_source(view)), None
-        own.has_rest = bool(rest.get("besides", True)) or "args" in rest
+def _split(view: Any, own: Own, attributes: dict[str, Any]) -> state.Split:
+    twin = plain_instance(view, attributes)
+    converted = (name for name in own.converted if isinstance(attributes.get(name), _core.View))
+    return state.split(twin, state.saved_of_twin(twin), converted)
 
 
-def _change(view: Any, name: str, value: Any, locked: bool = False) -> None:
-    own = _own_of(view)
-    stored, before = _attributes(view, own)
-    if name in stored and not locked:
-        return _change_with_lock(view, name, value)
-    after = {key: item for key, item in (before | {name: value}).items() if item is not MISSING}
-    old, new = _split(view, before), _split(view, after)
-    if new is None:
-        keep, moved, has_new_rest = name in stored, [], False
-    else:
-        keep = name in new.kept
-        has_new_rest = old is None or not _same(own.lent[0] if own.lent else old.rest, new.rest)
-        # One attribute may decide whether another is saved.
-        moved = [key for key in after if old and (key in old.kept) != (key in new.kept)]
-    if not locked and (keep or moved or has_new_rest):
-        return _change_with_lock(view, name, value)
-
-    values = own.values.copy()
-    for key in dict.fromkeys([name, *moved]):
-        if key in after and (keep if key == name else key not in stored):
-            _stored.put(view, key, after[key])
-            values.pop(key, None)
-            continue
-        if key in stored:
-            _stored.remove(view, key)
-        values.pop(key, None)
-        if key in after:
-            values[key] = after[key], MISSING
-    values, own.values = own.values, values
-    try:
-        if has_new_rest:
-            _store_rest(view, own)
-    except BaseException:
-        own.values = values
-        raise
-
-
-def _change_with_lock(view: Any, name: str, value: Any) -> None:
+def _store(view: Any, changes: dict[str, Any]) -> None:
+    """Store what the hooks save after the changes, with what they made when they restored it."""
     with _core.attempting(view, math.inf):
-        _change(view, name, value, locked=True)
+        own = _own_of(view)
+        stored, before = _attributes(view, own)
+        after = {name: value for name, value in (before | changes).items() if value is not MISSING}
+        new, values = _split(view, own, after), {}
+        for name in stored | after:
+            value = after.get(name, MISSING)
+            is_unchanged = value is stored.get(name, MISSING) and name not in changes
+            if is_unchanged and (name in new.kept or isinstance(value, _core.View)):
+                continue
+            if name in new.kept and name in after:
+                try:
+                    _stored.put(view, name, value)
+                    continue
+                except TypeError:
+                    # A class may have only __setstate__, and make a lock there.
+                    if name in changes or name in stored:
+                        raise
+            _stored.remove(view, name)
+            if name in after:
+                values[name] = value, MISSING
+        if "state" in new.rest or "args" in new.rest:  # so that those share what the attributes do
+            new = _split(
+                view, own, {name: pair[0] for name, pair in values.items()} | _stored.all(view)
+            )
+        is_same = not own.has_rest and new.rest == _rest_of_nothing(own)
+        if not is_same:
+            _stored.put(view, STATE, new.rest)
+        source = _source(view)
+    own.follow(source, new.rest)
+    own.values, own.lent = values, None
+
+
+def _rest_of_nothing(own: Own) -> dict[str, Any]:
+    return {"besides": {}} | ({"converted": own.converted} if own.converted else {})
+
+
+def _is_routine(stored: Any, value: Any) -> Any:
+    """One number or text for another, where no hook resets it, and no other depends on it."""
+    return (
+        type(stored) is type(value) and type(value) in (int, float, str, bytes) and stored and value
+    )
+
+
+def _change(view: Any, name: str, value: Any) -> None:
+    own = _own_of(view)
+    is_as_stored = all(under is MISSING for _, under in own.values.values())
+    if not own.has_rest and is_as_stored and _is_routine(_stored.get(view, name, None), value):
+        _stored.put(view, name, value)
+        return
+    stored, before = _attributes(view, own)
+    after = {key: item for key, item in (before | {name: value}).items() if item is not MISSING}
+    try:
+        is_kept = name in _split(view, own, after).kept
+    except TypeError:
+        if _core.current_scope() is None:
+            raise
+        # The method may be about to make the instance whole again.
+        own.values[name] = value, stored.get(name, MISSING)
+        own.lent = None, _core.site()
+        _settle_afterwards(view, own)
+        return
+    if is_kept or _saved(view, after) != (own.lent[0] if own.lent else _saved(view, before)):
+        _store(view, {name: value})
+    else:
+        own.values[name] = value, stored.get(name, MISSING)
 
 
 def _has_changed(view: Any, own: Own) -> bool:
     """Not if the state is another each time, as when it is encrypted or has the time in it."""
-    rest = _rest_now(view, own) if own.lent else None
-    if own.lent is None or rest is None or _same(rest, own.lent[0]):
+    if own.lent is None:
         return False
-    return _same(rest, _rest_now(view, own))
+    now = _saved_now(view, own)
+    return own.lent[0] is None or (now != own.lent[0] and now == _saved_now(view, own))
 
 
 def _settle(view: Any, own: Own) -> None:
-    if _core.exists(_core.store_of(view), _core.handle_of(view)) and _has_changed(view, own):
-        with _core.attempting(view, math.inf):
-            _store_rest(view, own)
-    own.lent = None
+    try:
+        if _core.exists(_core.store_of(view), _core.handle_of(view)) and _has_changed(view, own):
+            _store(view, {})
+    finally:
+        own.lent = None
 
 
-def _lend(view: Any, own: Own, value: object) -> None:
-    """The state may be made from `value`. A method's changes to that are stored when it stops."""
-    if type(value) in SCALARS or not own.has_rest or not is_plain_itself(value):
-        return
-    if own.lent is None and (rest := _rest_now(view, own)) is not None:
-        own.lent = rest, _core.site()
+def _settle_afterwards(view: Any, own: Own) -> None:
     if (scope := _core.current_scope()) is not None:
         scope.tied = True
         scope.afterwards[id(view)] = functools.partial(_settle, view, own)
+
+
+def _lend(view: Any, own: Own, value: object, under: object) -> None:
+    """The state may be made from `value`. A method's changes to that are stored when it stops."""
+    if type(value) not in SCALARS and (own.has_rest or under is not MISSING):
+        if own.lent is None and (saved := _saved_now(view, own)) is not None:
+            own.lent = saved, _core.site()
+        _settle_afterwards(view, own)
 
 
 def _changed_views(store: Any) -> Iterator[tuple[Any, Site]]:
@@ -273,9 +335,11 @@ class RestoringKeeper(Keeper):
             return made.get(name, otherwise)
         own = _own_of(view)
         stored = _stored.get(view, name, MISSING)
-        if name in own.values and _same(stored, (pair := own.values[name])[1]):
-            _lend(view, own, pair[0])
-            return pair[0]
+        value, under = own.values.get(name, (stored, None))
+        if value is not stored and _is_still(stored, under):
+            if value is not MISSING:
+                _lend(view, own, value, under)
+            stored = value
         return otherwise if stored is MISSING else stored
 
     def put(self, view: Any, name: str, value: Any) -> None:

@@ -6,7 +6,7 @@ hooks need in order to run again is in one more attribute, a dict with some of t
     besides     if the state is a dict of attributes: its other items
     state       any other state, whole
     args        for __init__
-    converted   the state has the items of some kept container in another form, and so may be behind
+    converted   the containers that the state has in another form. It is taken anew from them
 """
 
 import collections
@@ -14,12 +14,26 @@ import contextlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from everheap import _bases, _core
+from everheap import _bases, _core, _registry
 from everheap._classes import blank, state_of
 from everheap._pickling import recipes
+from everheap._pickling.pictures import picture
 from everheap._plain_data import MAPPINGS, SCALARS, SEQUENCES
 
 _CONTAINERS = SEQUENCES | MAPPINGS
+_MISSING_MAX = 100
+
+
+class Saved(NamedTuple):
+    state: Any
+    args: tuple[Any, ...] | None = None  # for __init__
+    new_args: tuple[Any, ...] = ()  # for __new__, which is never run
+
+    @staticmethod
+    def by(recipe: recipes.Recipe, cls: type) -> "Saved":
+        if recipe.function is cls:
+            return Saved(recipe.state, recipe.args)
+        return Saved(recipe.state, None, recipe.args[1:])
 
 
 class Split(NamedTuple):
@@ -58,13 +72,34 @@ def is_among(container: Any, parts: dict[int, Any]) -> bool:
     return True
 
 
-def what_is_saved(instance: Any) -> tuple[tuple[Any, ...] | None, Any]:
-    """The arguments of its class, if that is to be called, and the state."""
+def has_new_containers(recipe: recipes.Recipe, attributes: dict[str, Any]) -> bool:
+    """Whether it has the object's data in another form, as a sorted list's has its items."""
+    state = recipe.state
+    given = (*recipe.args, *(_members(state) if type(state) in (dict, tuple) else [state]))
+    own = set(map(id, attributes.values()))
+    return any(type(part) in _CONTAINERS and id(part) not in own for part in given)
+
+
+def _ask(instance: Any) -> Saved:
     hooks = recipes.hooks_of(type(instance))
     recipe = recipes.reduce(instance) if hooks and hooks.reduces else None
-    if not isinstance(recipe, recipes.Recipe):
-        return None, recipes.get_state(instance)
-    return recipe.args if recipe.function is type(instance) else None, recipe.state
+    if isinstance(recipe, recipes.Recipe):
+        return Saved.by(recipe, type(instance))
+    return Saved(recipes.get_state(instance))
+
+
+def saved_of_twin(twin: Any) -> Saved:
+    """A hook may take for granted what it leaves out. The twin gets None for those that it lacks."""
+    for _ in range(_MISSING_MAX):
+        try:
+            return _ask(twin)
+        except TypeError as error:
+            cause = error.__cause__
+            name = cause.args[0] if isinstance(cause, KeyError) else getattr(cause, "name", None)
+            if type(name) is not str or name in state_of(twin):
+                raise
+            _core.restore(twin, {name: None})
+    return _ask(twin)
 
 
 def _marked(value: Any, mark: str) -> Any:
@@ -83,7 +118,7 @@ def _really_saved(instance: Any, doubtful: dict[str, Any]) -> set[str] | None:
     changes = {name: _marked(doubtful[name], mark) for name, mark in marks.items()}
     _core.restore(twin, state_of(instance) | changes)
     with contextlib.suppress(TypeError):
-        parts = parts_of(what_is_saved(twin), {})
+        parts = parts_of(tuple(saved_of_twin(twin)), {})
         return {name for name, mark in marks.items() if id(mark) in parts}
     return None
 
@@ -94,72 +129,112 @@ def _is_common(value: Any) -> bool:
     return cls in SCALARS and (cls is not int or -5 <= value <= 256) and cls is not float
 
 
-def split(instance: Any, saved: tuple[Any, Any] | None = None) -> Split:
-    attributes = state_of(instance)
-    args, state = saved or what_is_saved(instance)
-    is_named = type(state) is dict and all(type(name) is str for name in state)
-    same = {name for name in attributes if is_named and state.get(name, state) is attributes[name]}
-    others = {name: value for name, value in attributes.items() if name not in same}
-    besides = {name: state[name] for name in state if name not in same} if is_named else state
-    parts = parts_of((args, besides), attributes) if others else {}
+def _is_copy_of(saved: Any, value: Any) -> bool:
+    """As a hook that copies the whole __dict__ gives. One that is empty may have been reset."""
+    cls = type(value)
+    if cls in SCALARS or type(saved) is not cls or (cls in _CONTAINERS and not value):
+        return False
+    return picture(saved) == picture(value)
 
+
+def _may_be_converted(value: Any, parts: dict[int, Any]) -> bool:
+    factory = value.default_factory if type(value) is collections.defaultdict else None
+    can_be_stored = factory is None or _registry.is_named(factory)
+    return type(value) in _CONTAINERS and can_be_stored and is_among(value, parts)
+
+
+def _found_elsewhere(
+    instance: Any, others: dict[str, Any], saved: object
+) -> tuple[set[str], set[str]]:
+    """Which of the other attributes are in what is saved: as they are, and in another form."""
+    parts = parts_of(saved, state_of(instance))
     carried = {name for name, value in others.items() if id(value) in parts}
-    converted = {
-        name
-        for name, value in others.items()
-        if name not in carried and type(value) in _CONTAINERS and is_among(value, parts)
-    }
-    if args is None and is_named and not besides:
-        carried = converted = set()
+    converted = {name for name in others.keys() - carried if _may_be_converted(others[name], parts)}
     doubtful = {name: others[name] for name in carried if _is_common(others[name])}
     doubtful |= {name: others[name] for name in converted if not others[name]}
-    if doubtful:
-        found = _really_saved(instance, doubtful)
-        unsaved = doubtful.keys() - (carried if found is None else found)
-        carried, converted = carried - unsaved, converted - unsaved
+    found = _really_saved(instance, doubtful) if doubtful else set()
+    unsaved = doubtful.keys() - (carried if found is None else found)
+    return carried - unsaved, converted - unsaved
+
+
+def split(instance: Any, saved: Saved | None = None, converted: Iterable[str] = ()) -> Split:
+    """`converted` names those that are known to be, such as a twin has views of."""
+    state, args, new_args = saved or _ask(instance)
+    attributes = state_of(instance)
+    is_named = type(state) is dict and all(type(name) is str for name in state)
+    named = {name: state[name] for name in attributes if name in state} if is_named else {}
+    converted = {name for name in converted if name in attributes}
+    same = {
+        name
+        for name, value in named.items()
+        if value is attributes[name]
+        or (name not in converted and isinstance(attributes[name], _core.View))
+        or _is_copy_of(value, attributes[name])
+    }
+    others = {name: attributes[name] for name in attributes.keys() - same - converted}
+    besides = {name: state[name] for name in state if name not in same} if is_named else state
+    carried: set[str] = set()
+    if others and (args is not None or new_args or not is_named or besides):
+        carried, more = _found_elsewhere(instance, others, (args, new_args, besides))
+        converted |= more
+    converted -= same
 
     rest: dict[str, Any] = {} if args is None else {"args": args}
-    if is_named and not carried and not converted:
-        rest["besides"] = besides
+    if is_named and not carried and converted <= named.keys():
+        rest["besides"] = {name: besides[name] for name in besides if name not in converted}
     else:
         rest["state"] = state.copy() if is_named else state
     if converted:
-        rest["converted"] = True
+        rest["converted"] = tuple(sorted(converted))
     names = same | carried | converted
     kept = {name: value for name, value in attributes.items() if name in names}
     return Split(kept, {name: others[name] for name in others if name not in names}, rest)
 
 
-def run_hooks(target: Any, rest: dict[str, Any], kept: dict[str, Any]) -> None:
-    """Do to a blank instance what unpickling would."""
-    if "args" in rest:
-        target.__class__.__init__(target, *rest["args"])
-    state = rest["besides"] | kept if "besides" in rest else rest.get("state")
-    if state is not None:
-        recipes.set_state(target, state)
+# ---- The other way
 
 
-def up_to_date(plain: Any) -> dict[str, Any]:
-    """In place of a state that may be behind."""
-    args, state = what_is_saved(plain)
+def may_be_behind(rest: dict[str, Any], cls: type) -> bool:
+    """Whether a whole state repeats items that can change without it."""
+    has_more = "state" in rest or "args" in rest or rest.get("besides")
+    return bool(has_more and (("converted" in rest and "state" in rest) or _bases.base_of(cls)))
+
+
+def up_to_date(twin: Any) -> dict[str, Any]:
+    state, args, _ = saved_of_twin(twin)
     return {"state": state} if args is None else {"args": args, "state": state}
 
 
-def prevails(value: Any, rest: dict[str, Any]) -> bool:
-    """Whether a stored attribute stands, whatever the hooks make of it.
+def _in_saved_form(cls: type, kept: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    twin = blank(cls)
+    _core.restore(twin, kept)
+    with contextlib.suppress(KeyError, TypeError):
+        state = saved_of_twin(twin).state
+        return {name: state[name] for name in names}
+    return {}
 
-    They may replace a scalar that they were given by name. Any other state may be out of date.
-    """
-    return type(value) not in SCALARS or "besides" not in rest
+
+def run_hooks(target: Any, rest: dict[str, Any], kept: dict[str, Any]) -> None:
+    """Do to a blank instance what unpickling would."""
+    cls = target.__class__
+    if "args" in rest and (hooks := recipes.hooks_of(cls)) and hooks.reduces:
+        cls.__init__(target, *rest["args"])
+    state = rest["besides"] | kept if "besides" in rest else rest.get("state")
+    if "besides" in rest and "converted" in rest:
+        state |= _in_saved_form(cls, kept, rest["converted"])
+    if state is not None:
+        recipes.set_state(target, state)
 
 
 def finish(plain: Any, rest: dict[str, Any], kept: dict[str, Any]) -> None:
     """Give a blank instance its attributes."""
     body = _bases.body_of(plain) if _bases.base_of(type(plain)) else None
-    for again in (True, False) if rest.get("converted") else (False,):
-        run_hooks(plain, rest, kept)
-        _core.restore(plain, {name: kept[name] for name in kept if prevails(kept[name], rest)})
+    given = rest
+    for again in (True, False) if may_be_behind(rest, type(plain)) else (False,):
+        run_hooks(plain, given, kept)
+        if "besides" not in rest:
+            _core.restore(plain, kept)
         if body is not None:
             _bases.fill(plain, body)
         if again:
-            rest = up_to_date(plain)
+            given = up_to_date(plain)
