@@ -7,7 +7,7 @@ import functools
 import inspect
 import struct
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import MemberDescriptorType, SimpleNamespace
 from typing import Any
 
@@ -78,8 +78,8 @@ def has_plain_state(cls: type) -> bool:
     return fits and _can_be_blank(cls)
 
 
-def _find_maker(cls: type) -> Callable[[type], Any]:
-    makers = (vars(base).get("__new__") for base in cls.__mro__)
+def _find_maker(cls: type) -> Any:
+    makers: Iterator[Any] = (vars(base).get("__new__") for base in cls.__mro__)
     pairs = zip(makers, cls.__mro__, strict=True)
     return next(
         maker for maker, base in pairs if maker and getattr(maker, "__self__", None) is base

@@ -26,7 +26,7 @@ from everheap._dict import Dict
 from everheap._errors import Error, ReadOnlyError
 from everheap._keepers import ItemKeeper, Keeper, hold, is_librarys_cache, keeper_of
 from everheap._list import List
-from everheap._pickling.restored import RestoringKeeper
+from everheap._pickling.saving import RestoringKeeper
 from everheap._set import Set
 from everheap._view import MISSING, View, shown
 

@@ -121,7 +121,7 @@ def _plan_as_stored(cls: type, as_key: bool) -> object:
     return _key_encoder(mirrored)
 
 
-def _key_encoder(cls: type) -> object:
+def _key_encoder(cls: type) -> _values.Encoder | None:
     """It would store every field, whatever the class's hooks leave out."""
     return None if recipes.hooks_of(cls) else _values.dataclass_key_encoder(cls)
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, SupportsIndex, cast
 from everheap import _core, _filing, _lost_changes, _tasks, _ties, _transit
 from everheap._detach import detach
 from everheap._errors import BusyError
-from everheap._pickling import copies, restored
+from everheap._pickling import copies, restored, saving
 from everheap._view import MISSING, reduce_to, shallow
 
 StrPath = str | bytes | os.PathLike[str] | os.PathLike[bytes]
@@ -172,7 +172,7 @@ class Store(_core.Store, MutableMapping[str, Any]):
     def _review(self) -> None:
         if self._is_open:
             _lost_changes.review(self)
-            restored.review(self)
+            saving.review(self)
 
     def __del__(self) -> None:
         if not sys.is_finalizing():

@@ -465,6 +465,14 @@ def test_records_are_live_whatever_they_hold(stored, cls):
     assert isinstance(view, everheap.Object) and everheap.detach(view).items[1:] == [len, 1]
 
 
+def test_an_instance_that_was_stored_without_hooks_reads_as_it_did(store):
+    """So did release 0.1.0 store every instance."""
+    store["a"] = everheap.register(type("Old", (Holder,), {}), name="old.Point")(x=1, token="t")
+    everheap.register(holder(lambda self: (self.x,), set_both), name="old.Point")
+    store["a"].x += 1
+    assert vars(store["a"]) == vars(everheap.detach(store["a"])) == {"x": 2, "token": "t"}
+
+
 def test_a_class_that_forbids_pickling_is_refused(store):
     def refuse(self):
         raise RuntimeError("not this one")

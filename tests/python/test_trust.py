@@ -16,7 +16,7 @@ from bystanders import fresh_python
 import everheap
 from everheap import _core
 from everheap._classes import blank_instance
-from everheap._values import Opaque
+from everheap._opaque import Opaque
 
 pytestmark = pytest.mark.usefixtures("standard_exceptions")
 

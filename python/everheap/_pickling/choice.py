@@ -101,7 +101,10 @@ def _by_own_recipe(instance: Any, hooks: Hooks, recipe: Recipe) -> Plan | None:
     """The plan that keeps it live, if there is one."""
     cls, attributes = type(instance), state_of(instance)
     is_called_with_all = {*map(id, attributes.values())} <= {*map(id, recipe.args)}
-    is_direct = recipe.function is cls and cls.__new__ is object.__new__ and not hooks.has_state
+    has_own_new = isinstance(cls.__new__, FunctionType)
+    is_direct = recipe.function is cls and not (
+        has_own_new or hooks.has_state or _bases.base_of(cls)
+    )
     if is_direct and is_called_with_all:
         return _live(instance)
     if recipes.is_looked_up(instance, recipe) or recipe.state_setter is not None:
@@ -118,7 +121,7 @@ def _by_own_recipe(instance: Any, hooks: Hooks, recipe: Recipe) -> Plan | None:
     if not hooks.has_state and state.has_new_containers(recipe, attributes):
         # It has the same data in another form, and there is no telling which attributes that is.
         return _live(instance) if is_plain_data(v for v in left_out if not callable(v)) else None
-    if not is_own or (recipe.function is cls and isinstance(cls.__new__, FunctionType)):
+    if not is_own or (recipe.function is cls and has_own_new):
         return None
     return _live(instance, state.split(instance, state.Saved.by(recipe, cls)))
 

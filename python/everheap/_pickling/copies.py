@@ -14,10 +14,10 @@ from everheap import _core, _registry, _trust, _value_subclasses
 from everheap._bases import Form
 from everheap._classes import Unregistered
 from everheap._filing import Handle
+from everheap._opaque import Untrusted
 from everheap._pickling import names, private_changes, recipes
 from everheap._pickling.stand_ins import Unusable
 from everheap._plain_data import SCALARS
-from everheap._values import Untrusted
 
 TYPE_NAME = "everheap.reduced"
 

@@ -1,7 +1,7 @@
 """Warns of a method that changes a copy or a read-only array, and takes that for a stored change.
 
-Looking costs about as much as rebuilding. So each place where a method reads one is checked the first
-time, and then ever more rarely.
+Looking costs about as much as rebuilding. So each place where a method reads one is checked the
+first time, and then ever more rarely.
 """
 
 import collections

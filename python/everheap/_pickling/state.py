@@ -89,7 +89,7 @@ def _ask(instance: Any) -> Saved:
 
 
 def saved_of_twin(twin: Any) -> Saved:
-    """A hook may take for granted what it leaves out. The twin gets None for those that it lacks."""
+    """A hook may take for granted what it leaves out. The twin gets None for what it lacks."""
     for _ in range(_MISSING_MAX):
         try:
             return _ask(twin)
@@ -219,7 +219,7 @@ def run_hooks(target: Any, rest: dict[str, Any], kept: dict[str, Any]) -> None:
     cls = target.__class__
     if "args" in rest and (hooks := recipes.hooks_of(cls)) and hooks.reduces:
         cls.__init__(target, *rest["args"])
-    state = rest["besides"] | kept if "besides" in rest else rest.get("state")
+    state: Any = rest["besides"] | kept if "besides" in rest else rest.get("state")
     if "besides" in rest and "converted" in rest:
         state |= _in_saved_form(cls, kept, rest["converted"])
     if state is not None:
