@@ -30,7 +30,7 @@ class Box(Exception):
 
     def __init__(self, *args):
         super().__init__(*args)
-        made.append(repr(args) if len(made) < 100 and args == ([1, [2]],) else None)
+        made.append([repr(argument) for argument in args if type(argument) is list])
 
     def __reduce__(self):
         return Box, self.args, vars(self) or None
@@ -110,7 +110,7 @@ def test_its_code_is_given_whole_and_real_objects(stored):
     made.clear()
     plain = everheap.detach(view)
     assert plain[1]["later"].args[0] is plain[0] and type(view[1]["later"].args[0]) is list
-    assert made == ["([1, [2]],)"] * 2
+    assert made == [["[1, [2]]"]] * 2
 
 
 def test_sharing_and_cycles(stored):

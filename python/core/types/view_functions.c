@@ -31,29 +31,36 @@ static PyObject *view_from_handle(PyObject *Py_UNUSED(module), PyObject *args)
     return view_of_handle(store, (eh_handle){ref, stamp}, view_class);
 }
 
-/* value_at(store, handle) reads whatever is there. */
-static PyObject *value_at(PyObject *Py_UNUSED(module), PyObject *args)
+/* For the functions that take a store and a handle. */
+static int begin_at(PyObject *args, Operation *operation, eh_handle *handle)
 {
     Store *store;
-    Operation operation;
     unsigned long long ref, stamp;
-    if (!PyArg_ParseTuple(args, "O!(KK):value_at", &StoreType, &store, &ref, &stamp) ||
-        begin_read(store, &operation) < 0)
+    if (!PyArg_ParseTuple(args, "O!(KK)", &StoreType, &store, &ref, &stamp))
+        return -1;
+    *handle = (eh_handle){ref, stamp};
+    return begin_read(store, operation);
+}
+
+/* Reads whatever is there. */
+static PyObject *value_at(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    Operation operation;
+    eh_handle handle;
+    if (begin_at(args, &operation, &handle) < 0)
         return NULL;
-    PyObject *value = decode(&operation, eh_resolve(operation.txn, (eh_handle){ref, stamp}));
+    PyObject *value = decode(&operation, eh_resolve(operation.txn, handle));
     end_read(&operation);
     return value;
 }
 
 static PyObject *exists(PyObject *Py_UNUSED(module), PyObject *args)
 {
-    Store *store;
     Operation operation;
-    unsigned long long ref, stamp;
-    if (!PyArg_ParseTuple(args, "O!(KK):exists", &StoreType, &store, &ref, &stamp) ||
-        begin_read(store, &operation) < 0)
+    eh_handle handle;
+    if (begin_at(args, &operation, &handle) < 0)
         return NULL;
-    bool there = eh_resolve(operation.txn, (eh_handle){ref, stamp}) != 0;
+    bool there = eh_resolve(operation.txn, handle) != 0;
     int status = there || eh_last_status() == EH_STALE ? 0 : check(eh_last_status());
     end_read(&operation);
     return status < 0 ? NULL : PyBool_FromLong(there);
