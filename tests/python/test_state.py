@@ -119,6 +119,12 @@ def test_nor_does_what_is_filtered_encoded_or_emptied(store):
     assert SECRET.encode() not in on_disk(store)
 
 
+def test_nor_does_what_is_reset_to_the_value_that_it_had_at_first(store):
+    store["a"] = holder(lambda self: vars(self) | {"token": "none"})(token="none")
+    store["a"].token = SECRET
+    assert store["a"].token == SECRET and SECRET.encode() not in on_disk(store)
+
+
 def test_one_attribute_may_decide_for_another(store):
     cls = holder(lambda self: {k: v for k, v in vars(self).items() if k != "word" or self.keep})
     store["a"] = cls(keep=False, word="w")

@@ -27,6 +27,8 @@ from everheap._plain_data import SCALARS
 from everheap._view import MISSING
 
 _stored = Keeper()
+# The attributes whose updates a class has been seen to save, and is not asked about again.
+_saved_as_given: set[tuple[type, str]] = set()
 
 
 def _split(view: Any, own: Own, attributes: dict[str, Any]) -> state.Split:
@@ -74,17 +76,17 @@ def _rest_of_nothing(own: Own) -> dict[str, Any]:
     return {"besides": {}} | ({"converted": own.converted} if own.converted else {})
 
 
-def _is_routine(stored: Any, value: Any) -> Any:
-    """One number or text for another, where no hook resets it, and no other depends on it."""
-    return (
-        type(stored) is type(value) and type(value) in (int, float, str, bytes) and stored and value
-    )
+def _is_update(stored: Any, value: Any) -> bool:
+    """One number or text for another, which is unlikely to decide what else is saved."""
+    is_simple = type(stored) is type(value) and type(value) in (int, float, str, bytes)
+    return is_simple and bool(stored and value and stored != value)
 
 
 def _change(view: Any, name: str, value: Any) -> None:
     own = own_of(view)
-    is_as_stored = all(under is MISSING for _, under in own.values.values())
-    if not own.has_rest and is_as_stored and _is_routine(_stored.get(view, name, None), value):
+    is_as_stored = not own.has_rest and all(under is MISSING for _, under in own.values.values())
+    is_routine = is_as_stored and _is_update(_stored.get(view, name, None), value)
+    if is_routine and (view.__class__, name) in _saved_as_given:
         _stored.put(view, name, value)
         return
     stored, before = attributes_of(view, own)
@@ -103,6 +105,8 @@ def _change(view: Any, name: str, value: Any) -> None:
         own.lent[0] if own.lent else saved_with(view, before)
     ):
         _store(view, {name: value})
+        if is_routine and is_kept and not own.has_rest:
+            _saved_as_given.add((view.__class__, name))
     else:
         own.values[name] = value, stored.get(name, MISSING)
 
