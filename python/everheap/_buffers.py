@@ -189,6 +189,11 @@ def decode_buffer(use: int, pinned: _core.Pinned, kind: str, *details: Any) -> A
     return value
 
 
+def is_read_only_array(value: Any) -> bool:
+    numpy = sys.modules.get("numpy")
+    return bool(numpy and type(value) is numpy.ndarray and not value.flags.writeable)
+
+
 def thaw(value: Any) -> Any:
     """For what decode_buffer made, a copy of the type that was stored. Else `value` itself."""
     if type(value) is memoryview and isinstance(value.obj, _core.Pinned):
@@ -201,10 +206,7 @@ def thaw(value: Any) -> Any:
         return (
             memoryview(data).cast(form, value.shape or ()) if data else memoryview(data).cast(form)
         )
-    numpy = sys.modules.get("numpy")
-    if numpy and type(value) is numpy.ndarray and not value.flags.writeable:
-        return value.copy("K")
-    return value
+    return value.copy("K") if is_read_only_array(value) else value
 
 
 DECODERS: dict[str, Callable[..., Any]] = {

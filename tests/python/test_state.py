@@ -11,6 +11,7 @@ import weakref
 from pathlib import Path
 
 import attrs
+import numpy
 import pytest
 from bystanders import fresh_python, in_child
 
@@ -364,6 +365,29 @@ def test_nothing_else_carries_what_is_left_out_to_the_disk(store):
     store["a"][1]["b"] = 2
     assert SECRET.encode() not in on_disk(store)
     assert everheap.detach(store["a"])[:3] == [{"a": 1}, {"a": 1, "b": 2}, {Key("ada"): 1}]
+
+
+def test_a_state_of_another_shape_follows_an_array_that_was_read_from_a_store(store):
+    def setstate(self, state):
+        self.values = state[0]["values"]
+
+    store.update(first=numpy.zeros(2), second=numpy.ones(2))
+    store["a"] = holder(lambda self: [{"values": self.values}], setstate)(values=store["first"])
+    store["a"].values = store["second"]
+    assert everheap.detach(store["a"]).values.tolist() == [1, 1]
+
+
+class Sorter:
+    def __init__(self, items):
+        self.items, self.key = items, lambda item: -item
+
+    def __reduce__(self):
+        return Sorter, (list(self.items),)
+
+
+def test_a_recipe_that_converts_the_data_and_leaves_out_a_lambda_gives_a_copy(stored):
+    sorter = stored(Sorter([1, 2]))
+    assert type(sorter) is Sorter and sorted(sorter.items, key=sorter.key) == [2, 1]
 
 
 def test_the_arguments_of_new_count_as_saved(store):

@@ -6,6 +6,7 @@ instances, which it often changes as it reads them.
 """
 
 import functools
+import inspect
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any
@@ -120,7 +121,8 @@ def _by_own_recipe(instance: Any, hooks: Hooks, recipe: Recipe) -> Plan | None:
         return _live(instance)
     if not hooks.has_state and state.has_new_containers(recipe, attributes):
         # It has the same data in another form, and there is no telling which attributes that is.
-        return _live(instance) if is_plain_data(v for v in left_out if not callable(v)) else None
+        data = (value for value in left_out if not inspect.ismethod(value))
+        return _live(instance) if is_plain_data(data) else None
     if not is_own or (recipe.function is cls and has_own_new):
         return None
     return _live(instance, state.split(instance, state.Saved.by(recipe, cls)))

@@ -84,6 +84,15 @@ def picture(value: object, most: float = math.inf) -> list[Any]:
     return _picture(value, most, _open)
 
 
+def picture_without(value: object, is_skipped: Callable[[Any], object]) -> list[Any]:
+    """Those objects count only by their class."""
+
+    def open_one(item: Any, most: float) -> tuple[object, Any]:
+        return (type(item), ()) if is_skipped(item) else _open(item, most)
+
+    return _picture(value, math.inf, open_one)
+
+
 def are_alike(left: Any, right: Any) -> bool:
     """The same, where a view counts as what it holds."""
     if left is right or left.__class__ is not right.__class__:

@@ -10,14 +10,14 @@ import weakref
 from collections.abc import Iterator
 from typing import Any
 
-from everheap import _core, _ties
+from everheap import _buffers, _core, _ties
 from everheap._bases import STATE
 from everheap._classes import plain_instance, state_of
 from everheap._errors import ReadOnlyError, Site
 from everheap._filing import Handle
 from everheap._keepers import Keeper
-from everheap._pickling import state
-from everheap._pickling.pictures import are_alike, picture
+from everheap._pickling import copies, state
+from everheap._pickling.pictures import are_alike, picture, picture_without
 from everheap._plain_data import is_plain_itself
 from everheap._view import MISSING
 
@@ -179,12 +179,18 @@ def attributes_of(view: Any, own: Own) -> tuple[dict[str, Any], dict[str, Any]]:
     return stored, {name: value for name, value in attributes.items() if value is not MISSING}
 
 
+def _is_as_read(value: Any) -> object:
+    """A stored array or a copy, which may be large, and changes only by assignment."""
+    return _buffers.is_read_only_array(value) or copies.origin_of(value)
+
+
 def saved_with(view: Any, attributes: dict[str, Any]) -> list[Any] | None:
     """A picture of what the hooks save, or None if they fail, as they may within a method."""
     with contextlib.suppress(TypeError):
         saved = state.saved_of_twin(plain_instance(view, attributes))
         named = type(saved.state) is dict and all(type(name) is str for name in saved.state)
-        return picture((sorted(saved.state.items()) if named else saved.state, *saved[1:]))
+        in_order = sorted(saved.state.items()) if named else saved.state
+        return picture_without((in_order, *saved[1:]), _is_as_read)
     return None
 
 
