@@ -326,7 +326,7 @@ def lend_class(view_class: Any) -> None:
         return
     for name, method in _special_methods(lookup).items():
         type.__setattr__(view_class, name, method)
-    show = class_attribute(lookup, "__repr__")
+    show = cls and class_attribute(cls, "__repr__")
     if keeper is RestoringKeeper and type(show) is FunctionType and is_installed(show.__module__):
         # scikit-learn's, for one, goes by type(self), and would call itself without end.
         type.__setattr__(view_class, "__repr__", shown("...")(lambda v: show(shallow_copy(v))))

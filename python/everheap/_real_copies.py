@@ -100,6 +100,11 @@ def _insists(value: Any, cls: type) -> bool:
     return is_of_base(value, cls) or (type(home) is str and home in _INSISTING_MODULES)
 
 
+def is_cython(member: object) -> bool:
+    """Its code cannot be looked into, and its super() has no frame to be told by."""
+    return type(member).__name__ == "cython_function_or_method"
+
+
 def insisting_functions(cls: type) -> set[Function]:
     """Those of a class and its bases that need a real instance."""
     functions = {

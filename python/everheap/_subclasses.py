@@ -187,7 +187,9 @@ def _replacements(cls: type, forwarding: type) -> dict[str, Any]:
             name in vars(base) for base in cls.__mro__ if base not in (*_bases.BASES, object)
         ):
             replaced[name] = vars(forwarding).get(member.__name__, member)
-        elif type(member) is FunctionType and member in insisting:
+        elif (type(member) is FunctionType and member in insisting) or (
+            _real_copies.is_cython(member) and name not in ("__init__", "__new__")
+        ):
             replaced[name] = needing_real(member)
         elif isinstance(member, property) and insisting & {member.fget, member.fset, member.fdel}:
             replaced[name] = property(*map(needing_real, (member.fget, member.fset, member.fdel)))

@@ -1,5 +1,6 @@
 """Other people's objects, read in a new process that may not write: as good as from pickle."""
 
+import importlib
 import json
 import sys
 
@@ -37,6 +38,25 @@ def test_it_gives_the_answer_that_it_gives_from_pickle(answers, name):
 def test_there_are_enough_of_them():
     packages = {OBJECTS[name][0].split(" ")[0].partition(".")[0] for name in NAMES}
     assert len(NAMES) >= 50 and len(packages - sys.stdlib_module_names - {""}) >= 20
+
+
+CHANGES = {
+    "werkzeug.datastructures": ("MultiDict({'a': 1})", "x.add('a', 2)"),
+    "boltons.dictutils": ("OMD(a=1)", "x.add('a', 2); x['b'] = 3"),
+    "box": ("Box(a=1)", "x.b = {'c': 1}; x.b.c = 2"),
+    "munch": ("Munch(a=1)", "x.b = 2"),
+    "sortedcontainers": ("SortedDict(b=1)", "x['a'] = 1; x.pop('b'); x.update(z=1, c=2)"),
+    "scipy.sparse": ("dok_array((2, 2))", "x[0, 1] = 3"),
+}
+
+
+@pytest.mark.parametrize("module", CHANGES)
+def test_a_librarys_subclass_of_dict_is_live(store, module):
+    make, change = CHANGES[module]
+    store["a"] = plain = eval(make, vars(importlib.import_module(module)).copy())
+    exec(change, {"x": store["a"]})
+    exec(change, {"x": plain})
+    assert str(store["a"]) == str(everheap.detach(store["a"])) == str(plain)
 
 
 # ---- Without a copy

@@ -5,6 +5,7 @@ a library's class that has hooks, and holds more than plain data: such code is w
 instances, which it often changes as it reads them.
 """
 
+import contextlib
 import functools
 import inspect
 from collections.abc import Callable
@@ -119,7 +120,9 @@ def _by_own_recipe(instance: Any, hooks: Hooks, recipe: Recipe) -> Plan | None:
         return None
     if not left_out and not (is_own and hooks.has_state):
         return _live(instance)
-    if not hooks.has_state and state.has_new_containers(recipe, attributes):
+    # A library's container may keep an index of its items, which must change with them.
+    is_converted = not hooks.has_state or (hooks.of_library and _bases.base_of(cls))
+    if is_converted and state.has_new_containers(recipe, attributes):
         # It has the same data in another form, and there is no telling which attributes that is.
         data = (value for value in left_out if not inspect.ismethod(value))
         return _live(instance) if is_plain_data(data) else None
@@ -132,7 +135,10 @@ def _suits_a_view(instance: Any, known: dict[int, Any]) -> bool:
     """For a library's class that has hooks. A container that has a hash is not for changing."""
     cls = type(instance)
     if _bases.base_of(cls):
-        return cls.__hash__ is None
+        with contextlib.suppress(TypeError):
+            hash(instance)
+            return False
+        return True
     is_a_proxy = isinstance(class_attribute(cls, "__getattribute__"), FunctionType)
     if is_a_proxy:
         return False
