@@ -18,7 +18,7 @@ BODY, STATE = "everheap.items", "everheap.state"
 # A Counter is a dict with methods written in Python, and needs no place here.
 BASES = collections.OrderedDict, collections.defaultdict, collections.deque, dict, list, set
 _BY_NAME = {base.__name__: base for base in BASES}
-_HEAP_TYPE = 1 << 9
+HEAP_TYPE = 1 << 9
 _FORM = re.compile(rf"(.+)\((?=\w)({'|'.join(_BY_NAME)})?(?:(?:, )?(attributes|state))?\)", re.S)
 
 
@@ -42,7 +42,7 @@ class Form(NamedTuple):
 
 def _is_compiled(cls: type) -> bool:
     return (
-        not cls.__flags__ & _HEAP_TYPE
+        not cls.__flags__ & HEAP_TYPE
         or getattr(vars(cls).get("__new__"), "__self__", None) is cls
         or any(
             type(member) in (MethodDescriptorType, WrapperDescriptorType)

@@ -18,7 +18,6 @@ from everheap._view import MISSING
 Slots = tuple[MemberDescriptorType, ...]
 
 _WORD = struct.calcsize("P")
-_HEAP_TYPE = 1 << 9
 
 _registry.enter(SimpleNamespace)
 
@@ -97,7 +96,7 @@ def blank(cls: type) -> Any:
 def _try_blank(cls: type) -> bool:
     """A compiled class may insist on its arguments, and could then never be detached."""
     if class_attribute(cls, "__del__") is not MISSING or inspect.isabstract(cls):
-        return all(base.__flags__ & _HEAP_TYPE for base in cls.__mro__[:-1]) or issubclass(
+        return all(base.__flags__ & _bases.HEAP_TYPE for base in cls.__mro__[:-1]) or issubclass(
             cls, SimpleNamespace
         )
     try:

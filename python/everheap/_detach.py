@@ -9,10 +9,10 @@ from typing import Any
 from everheap import _buffers, _core, _plans, _ties
 from everheap._attributes import Attributes
 from everheap._pickling import copies
+from everheap._plain_data import MAPPINGS
 from everheap._values import frozen_base
 
-_MAPPINGS = (dict, collections.OrderedDict, collections.defaultdict, collections.Counter)
-_MUTABLE = (*_MAPPINGS, list, set, collections.deque)
+_MUTABLE = (*MAPPINGS, list, set, collections.deque)
 
 
 def detach(value: Any) -> Any:
@@ -47,7 +47,7 @@ class _Copier:
             original, plain = self.unfilled.pop()
             if issubclass(type(original), _core.Store):
                 plain.update((name, original._detach(name, self.view_memos)) for name in original)
-            elif type(plain) in _MAPPINGS:
+            elif type(plain) in MAPPINGS:
                 for key, item in original.items():
                     plain[self.convert(key)] = self.convert(item)
             elif type(plain) is set:

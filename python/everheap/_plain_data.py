@@ -18,15 +18,18 @@ MAPPINGS = {dict, collections.OrderedDict, collections.defaultdict, collections.
 Opener = Callable[[Any], Iterable[Any] | None]
 
 
+def members_of(container: Any) -> Iterable[Any]:
+    """Its items, or its keys and then its values."""
+    return (*container, *container.values()) if type(container) in MAPPINGS else container
+
+
 def _attributes(caches: frozenset[str], instance: object) -> Iterable[Any]:
     return [value for name, value in state_of(instance).items() if name not in caches]
 
 
 def _opener(cls: type) -> Opener:
-    if cls in SEQUENCES or _values.is_named_tuple(cls):
-        return iter
-    if cls in MAPPINGS:
-        return lambda mapping: (*mapping, *mapping.values())
+    if cls in SEQUENCES or cls in MAPPINGS or _values.is_named_tuple(cls):
+        return members_of
     if cls in SCALARS or cls is weakref.ref or issubclass(cls, _core.View):
         return lambda _: ()
     if _values.encoder_for(cls, False):

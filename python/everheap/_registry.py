@@ -39,11 +39,14 @@ listeners: list[Callable[[str], None]] = []
 other_homes: set[object] = set()
 
 
+def full_name(module: str, path: str) -> str:
+    """A spawned process knows the main module by another name."""
+    return f"{'__main__' if module == '__mp_main__' else module}.{path}"
+
+
 def natural_name(subject: Any) -> str:
     """The module and qualified name of a class or function."""
-    # A spawned process knows the main module by another name.
-    module = "__main__" if subject.__module__ == "__mp_main__" else subject.__module__
-    return f"{module}.{subject.__qualname__}"
+    return full_name(subject.__module__, subject.__qualname__)
 
 
 def unmarked(name: str) -> str:

@@ -10,9 +10,7 @@ import functools
 import operator
 import sys
 from collections.abc import MutableMapping
-from types import (
-    FunctionType,
-)
+from types import FunctionType
 from typing import Any
 
 from everheap import _bases, _core, _mirror, _real_copies
@@ -52,12 +50,9 @@ def _body(view: Any) -> Any:
 def _to_body(name: str) -> Function:
     def method(view: Any, /, *arguments: Any, **keywords: Any) -> Any:
         body = _body(view)
-        if id(view) not in by_view:
-            result = getattr(body, name)(*arguments, **keywords)
-            return view if result is body else result
-        before = _core.digest(view)
+        before = _core.digest(view) if id(view) in by_view else None
         result = getattr(body, name)(*arguments, **keywords)
-        if _core.digest(view) != before:
+        if before is not None and _core.digest(view) != before:
             # Only a write to the view itself tells the method that has its original.
             _core.remove_attribute(view, "")
         return view if result is body else result
@@ -228,11 +223,8 @@ def shadow_of(cls: type) -> type:
 def class_of(view: Any) -> Any:
     """A view's __class__."""
     view_class, caller = type(view), sys._getframe().f_back
-    if caller and "super" in caller.f_code.co_names:
-        is_supers = caller.f_code.co_code[caller.f_lasti] not in READING_AN_ATTRIBUTE
-    else:
-        is_supers = False
+    if not caller or "super" not in caller.f_code.co_names:
         _mirror.refuse_json(view, view_class.__everheap_form__.base, caller)
-    if is_supers:
+    elif caller.f_code.co_code[caller.f_lasti] not in READING_AN_ATTRIBUTE:
         return view_class.__everheap_lookup__
     return view_class.__everheap_class__ or view_class.__everheap_form__.base

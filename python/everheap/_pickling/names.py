@@ -73,10 +73,6 @@ def note_stored(stored: list[tuple[tuple[Any, ...], Any]]) -> None:
             _registry.other_homes.add(_trust.home_of(subject))
 
 
-def _joined(module: str, path: str) -> str:
-    return f"{'__main__' if module == '__mp_main__' else module}.{path}"
-
-
 def _is_at(subject: object, module: str, path: str) -> bool:
     found: Any = sys.modules.get(module)
     for part in path.split("."):
@@ -91,7 +87,7 @@ def encode_global(subject: Any, path: str) -> tuple[Any, ...]:
         raise TypeError(
             f"cannot store {subject!r}, which is stored by name, but is not {module}.{path}"
         )
-    return _tagged(_joined(module, path))
+    return _tagged(_registry.full_name(module, path))
 
 
 def encode_definition(subject: Any) -> tuple[Any, ...]:
@@ -137,7 +133,7 @@ def constants_of(cls: type) -> Iterator[tuple[Any, tuple[str, str]]]:
 
 
 def encode_constant(place: tuple[str, str]) -> tuple[Any, ...]:
-    return _tagged(_joined(*place))
+    return _tagged(_registry.full_name(*place))
 
 
 # ---- Attributes of classes

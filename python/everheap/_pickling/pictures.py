@@ -12,7 +12,7 @@ from typing import Any
 from everheap import _bases, _buffers, _core
 from everheap._classes import has_plain_state, state_of
 from everheap._pickling import recipes
-from everheap._plain_data import MAPPINGS, SCALARS, SEQUENCES
+from everheap._plain_data import MAPPINGS, SCALARS, SEQUENCES, members_of
 
 # For each item of a budget, so many bytes of a buffer are looked at.
 _BYTES_FOR_AN_ITEM = 256
@@ -30,7 +30,7 @@ def _open(item: Any, most: float) -> tuple[object, Any]:
     """What to note of it, and what it holds."""
     cls = type(item)
     if cls in SEQUENCES or cls in MAPPINGS:
-        return (cls, len(item)), (*item, *item.values()) if cls in MAPPINGS else item
+        return (cls, len(item)), members_of(item)
     if issubclass(cls, _core.View):
         return _core.handle_of(item), ()
     if issubclass(cls, type | FunctionType | ModuleType):

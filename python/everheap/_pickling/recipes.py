@@ -3,10 +3,11 @@
 import contextlib
 import copyreg
 import functools
+import operator
 import sys
 from collections.abc import Callable
 from types import FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
 from everheap import _bases, _registry, _value_subclasses
@@ -14,6 +15,8 @@ from everheap._classes import class_attribute, is_installed, state_of
 from everheap._errors import CorruptError
 from everheap._pickling import tensors
 from everheap._view import MISSING
+
+T = TypeVar("T")
 
 PROTOCOL = 5
 NEW, NEW_WITH_KEYWORDS, RECONSTRUCT = (
@@ -83,11 +86,6 @@ def has_hooks_besides_new(cls: type) -> bool:
     return cls in copyreg.dispatch_table or any(_home_of_hook(cls, name) for name in names)
 
 
-def refusal(cls: type, cause: object) -> TypeError:
-    name = _registry.natural_name(cls).removeprefix("builtins.")
-    return TypeError(f"cannot store a {name}, which pickle refuses too: {cause}")
-
-
 def _without_constructor(value: Any) -> tuple[Any, ...] | None:
     """Pickle would call these classes with arguments that they may well not take."""
     cls = type(value)
@@ -121,23 +119,23 @@ def _ask(value: Any) -> str | Recipe:
     return Recipe(function, tuple(args), state, list(items or ()) or None, entries or None, setter)
 
 
-def reduce(value: Any) -> str | Recipe:
-    """The name of a global, or a recipe."""
+def _or_refuse(ask: Callable[[Any], T], value: Any) -> T:
     try:
-        return _ask(value)
+        return ask(value)
     except MemoryError:
         raise
     except Exception as error:
-        raise refusal(type(value), error) from error
+        name = _registry.natural_name(type(value)).removeprefix("builtins.")
+        raise TypeError(f"cannot store a {name}, which pickle refuses too: {error}") from error
+
+
+def reduce(value: Any) -> str | Recipe:
+    """The name of a global, or a recipe."""
+    return _or_refuse(_ask, value)
 
 
 def get_state(value: Any) -> Any:
-    try:
-        return value.__getstate__()
-    except MemoryError:
-        raise
-    except Exception as error:
-        raise refusal(type(value), error) from error
+    return _or_refuse(operator.methodcaller("__getstate__"), value)
 
 
 def makes_own_class(recipe: Recipe, cls: type) -> bool:

@@ -188,8 +188,7 @@ def saved_with(view: Any, attributes: dict[str, Any]) -> list[Any] | None:
     """A picture of what the hooks save, or None if they fail, as they may within a method."""
     with contextlib.suppress(TypeError):
         saved = state.saved_of_twin(plain_instance(view, attributes))
-        named = type(saved.state) is dict and all(type(name) is str for name in saved.state)
-        in_order = sorted(saved.state.items()) if named else saved.state
+        in_order = sorted(saved.state.items()) if state.is_by_name(saved.state) else saved.state
         return picture_without((in_order, *saved[1:]), _is_as_read)
     return None
 

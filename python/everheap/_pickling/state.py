@@ -18,7 +18,7 @@ from everheap import _bases, _core, _registry
 from everheap._classes import blank, state_of
 from everheap._pickling import recipes
 from everheap._pickling.pictures import picture
-from everheap._plain_data import MAPPINGS, SCALARS, SEQUENCES
+from everheap._plain_data import MAPPINGS, SCALARS, SEQUENCES, members_of
 
 _CONTAINERS = SEQUENCES | MAPPINGS
 _MISSING_MAX = 100
@@ -38,12 +38,11 @@ class Saved(NamedTuple):
 
 class Split(NamedTuple):
     kept: dict[str, Any]
-    left_out: dict[str, Any]
     rest: dict[str, Any]
 
 
-def _members(container: Any) -> Iterable[Any]:
-    return (*container, *container.values()) if type(container) in MAPPINGS else container
+def is_by_name(state: object) -> bool:
+    return type(state) is dict and all(type(name) is str for name in state)
 
 
 def parts_of(saved: object, attributes: dict[str, Any]) -> dict[int, Any]:
@@ -53,7 +52,7 @@ def parts_of(saved: object, attributes: dict[str, Any]) -> dict[int, Any]:
     while pending:
         part = pending.pop()
         if type(part) in _CONTAINERS and id(part) not in own:
-            new = {id(member): member for member in _members(part) if id(member) not in parts}
+            new = {id(member): member for member in members_of(part) if id(member) not in parts}
             parts |= new
             pending += new.values()
     return parts
@@ -61,21 +60,21 @@ def parts_of(saved: object, attributes: dict[str, Any]) -> dict[int, Any]:
 
 def is_among(container: Any, parts: dict[int, Any]) -> bool:
     """Whether all that it holds is."""
-    pending, seen = list(_members(container)), set()
+    pending, seen = list(members_of(container)), set()
     while pending:
         member = pending.pop()
         if id(member) not in parts and id(member) not in seen:
             if type(member) not in _CONTAINERS:
                 return False
             seen.add(id(member))
-            pending += _members(member)
+            pending += members_of(member)
     return True
 
 
 def has_new_containers(recipe: recipes.Recipe, attributes: dict[str, Any]) -> bool:
     """Whether it has the object's data in another form, as a sorted list's has its items."""
     state = recipe.state
-    given = (*recipe.args, *(_members(state) if type(state) in (dict, tuple) else [state]))
+    given = (*recipe.args, *(members_of(state) if type(state) in (dict, tuple) else [state]))
     own = set(map(id, attributes.values()))
     return any(type(part) in _CONTAINERS and id(part) not in own for part in given)
 
@@ -161,7 +160,7 @@ def split(instance: Any, saved: Saved | None = None, converted: Iterable[str] = 
     """`converted` names those that are known to be, such as a twin has views of."""
     state, args, new_args = saved or _ask(instance)
     attributes = state_of(instance)
-    is_named = type(state) is dict and all(type(name) is str for name in state)
+    is_named = is_by_name(state)
     named = {name: state[name] for name in attributes if name in state} if is_named else {}
     converted = {name for name in converted if name in attributes}
     same = {
@@ -188,7 +187,7 @@ def split(instance: Any, saved: Saved | None = None, converted: Iterable[str] = 
         rest["converted"] = tuple(sorted(converted))
     names = same | carried | converted
     kept = {name: value for name, value in attributes.items() if name in names}
-    return Split(kept, {name: others[name] for name in others if name not in names}, rest)
+    return Split(kept, rest)
 
 
 # ---- The other way
