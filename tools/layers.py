@@ -13,7 +13,7 @@ from pathlib import Path
 LAYERS = {
     "store": "base os sharing heap names log open",
     "runtime": "objects values containers classes collector transactions upkeep",
-    "tools/cli": "basics graph output json export command_line commands",
+    "tools/cli": "basics graph conventions walks output json export command_line commands report",
     "python/core": "basics transactions views conversion types",
 }
 # All that a part may include from outside itself, besides <everheap.h>.

@@ -1,6 +1,6 @@
 # The report's page goes into the program as an array of bytes.
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS commands/report.html)
-file(READ commands/report.html page HEX)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS report/report.html)
+file(READ report/report.html page HEX)
 string(REGEX REPLACE "(..)" "0x\\1," page "${page}")
 file(CONFIGURE OUTPUT report_page.inc CONTENT "${page}\n")
 

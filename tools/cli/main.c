@@ -66,6 +66,7 @@ static bool run(int count, char **words)
         else
             overview(stdout);
     } else if (arguments_parse(&arguments, find_command(words[0]), count - 1, words + 1)) {
+        store_set_timeout(option_seconds(&arguments, OPTION_TIMEOUT));
         return arguments.command->run(&arguments);
     } else {
         command_help(arguments.command);
@@ -107,6 +108,6 @@ int main(int count, char **words)
     atexit(leave);
     bool done = run(count - 1, words + 1);
     if (fflush(stdout) != 0 || ferror(stdout))
-        done = fail("cannot write the output: %s", strerror(errno));
+        die("cannot write the output: %s", strerror(errno));
     return done ? EXIT_SUCCESS : EXIT_FAILURE;
 }

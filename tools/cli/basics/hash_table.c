@@ -53,6 +53,21 @@ void hash_table_free(struct hash_table *table)
     table->used = 0;
 }
 
+uint64_t hash_bytes(uint64_t hash, const void *data, size_t size)
+{
+    hash += size + 1;
+    for (size_t at = 0; at <= size; at += sizeof hash) {
+        uint64_t word = 0;
+        if (at < size)
+            memcpy(&word, (const char *)data + at,
+                   size - at < sizeof word ? size - at : sizeof word);
+        hash = (hash ^ word) * 0x9e3779b97f4a7c15U;
+        hash = (hash ^ hash >> 32) * 0xd6e8feb86659fd93U;
+        hash ^= hash >> 32;
+    }
+    return hash;
+}
+
 static uint64_t word_key(eh_ref object)
 {
     return object / BYTES_PER_WORD + 1;

@@ -16,6 +16,9 @@ uint64_t *hash_table_at(struct hash_table *table, uint64_t key);
 uint64_t hash_table_get(const struct hash_table *table, uint64_t key);
 void hash_table_free(struct hash_table *table);
 
+/* Mixes bytes into a hash, which may start as any number. */
+uint64_t hash_bytes(uint64_t hash, const void *data, size_t size);
+
 /* One bit for each object that has an offset. */
 struct object_set {
     struct hash_table words;

@@ -6,6 +6,8 @@
 #include "tools/cli/basics/progress.h"
 #include "tools/cli/basics/utf8.h"
 
+int failure_status = EXIT_FAILURE;
+
 void message_begin(void)
 {
     progress_clear();
@@ -46,7 +48,7 @@ bool fail(const char *format, ...)
 void die(const char *format, ...)
 {
     WRITE_MESSAGE(format);
-    exit(EXIT_FAILURE);
+    exit(failure_status);
 }
 
 bool succeeded(eh_status status)

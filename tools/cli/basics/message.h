@@ -9,6 +9,9 @@
 
 #define PRINTF_LIKE(format_at, first) __attribute__((format(printf, format_at, first)))
 
+/* The exit status of a failure. For diff, 1 means something else. */
+extern int failure_status;
+
 /* Starts a line that the caller goes on writing to stderr. */
 void message_begin(void);
 /* Writes the rest of that line, and ends it. */

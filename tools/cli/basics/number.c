@@ -71,6 +71,21 @@ void number_write_hex(FILE *out, const void *data, size_t size)
     }
 }
 
+void number_write_base64(FILE *out, const void *data, size_t size)
+{
+    static const char digits[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    const unsigned char *bytes = data;
+    putc_unlocked('"', out);
+    for (size_t at = 0; at < size; at += 3) {
+        uint32_t group = 0;
+        for (size_t i = at; i < at + 3; i++)
+            group = group << 8 | (i < size ? bytes[i] : 0);
+        for (size_t i = 0; i < 4; i++)
+            putc_unlocked(at + i <= size ? digits[group >> (18 - 6 * i) & 63] : '=', out);
+    }
+    putc_unlocked('"', out);
+}
+
 int hex_digit(char digit)
 {
     if (digit >= '0' && digit <= '9')
@@ -143,6 +158,14 @@ void number_write_float(FILE *out, double value)
     fputs(text, out);
     if (!strpbrk(text, ".e"))
         fputs(".0", out);
+}
+
+void number_write_finite(FILE *out, double value)
+{
+    if (isfinite(value))
+        number_write_float(out, value);
+    else
+        fputs("null", out);
 }
 
 struct number_text grouped(uint64_t count)

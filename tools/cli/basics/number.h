@@ -25,6 +25,11 @@ void number_write_int(FILE *out, eh_txn *txn, eh_ref integer);
  * json module. */
 void number_write_float(FILE *out, double value);
 
+/* For strict JSON, which has only null for NaN and the infinities. */
+void number_write_finite(FILE *out, double value);
+
+/* In double quotes. */
+void number_write_base64(FILE *out, const void *data, size_t size);
 void number_write_hex(FILE *out, const void *data, size_t size);
 /* The value of a hexadecimal digit, or -1. */
 int hex_digit(char digit);

@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "tools/cli/basics/message.h"
@@ -16,6 +17,9 @@
 
 static eh_store *store;
 static eh_txn *txn;
+static eh_store *other_store;
+static double timeout = EH_FOREVER;
+static double deadline;
 
 /* While a new store is being built. */
 static struct {
@@ -30,6 +34,53 @@ eh_txn *store_open_to_read(const char *path)
     need(eh_open(path, EH_OPEN_READ_ONLY, &store));
     need(eh_read(store, &txn));
     return txn;
+}
+
+void store_end_reading(void)
+{
+    eh_abort(txn);
+    txn = NULL;
+}
+
+eh_txn *store_read_after(uint64_t seen)
+{
+    eh_status status;
+    while ((status = eh_wait(store, seen, EH_FOREVER)) == EH_INTERRUPTED)
+        continue;
+    need(status);
+    need(eh_read(store, &txn));
+    return txn;
+}
+
+eh_txn *store_open_other(const char *path)
+{
+    eh_txn *other;
+    need(eh_open(path, EH_OPEN_READ_ONLY, &other_store));
+    need(eh_read(other_store, &other));
+    return other;
+}
+
+static double now(void)
+{
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
+}
+
+void store_set_timeout(double seconds)
+{
+    timeout = seconds;
+    deadline = now() + seconds;
+}
+
+bool store_pause_for_others(void)
+{
+    if (timeout < 0 || now() >= deadline)
+        return false;
+    if (!progress_show("waiting for other processes", 0, 0))
+        die("interrupted");
+    nanosleep(&(struct timespec){.tv_nsec = 50000000}, NULL);
+    return true;
 }
 
 static const char *begin_draft(const char *path)
@@ -51,16 +102,50 @@ static const char *begin_draft(const char *path)
     return draft.path;
 }
 
+static bool find_peer(bool only_writer, eh_peer *peer)
+{
+    bool found = false;
+    need(eh_read(store, &txn));
+    for (uint64_t cursor = 0; !found && more(eh_next_peer(txn, &cursor, peer));)
+        found = peer->writing || !only_writer;
+    store_end_reading();
+    return found;
+}
+
 static void refuse_company(const char *path)
 {
     eh_peer peer;
-    uint64_t cursor = 0;
-    need(eh_read(store, &txn));
-    if (more(eh_next_peer(txn, &cursor, &peer)))
-        die("%s is open in another process (pid %" PRId64 ", %.16s); close it there first", path,
-            peer.pid, peer.command);
-    eh_abort(txn);
-    txn = NULL;
+    while (find_peer(false, &peer))
+        if (!store_pause_for_others())
+            die("%s is open in another process (pid %" PRId64 ", %.16s); close it there first",
+                path, peer.pid, peer.command);
+}
+
+static _Noreturn void give_up_waiting(void)
+{
+    eh_peer peer;
+    char holder[64] = "";
+    if (find_peer(true, &peer))
+        snprintf(holder, sizeof holder, " (pid %" PRId64 ", %.16s)", peer.pid, peer.command);
+    die("timed out after %g s, waiting for another writer%s; nothing was changed", timeout, holder);
+}
+
+/* It waits in slices, to show progress. */
+static void take_writer_lock(void)
+{
+    const double slice = 0.25;
+    for (;;) {
+        double left = timeout < 0 ? 2 * slice : deadline - now();
+        eh_status status = eh_write_within(store, left > slice ? slice : left > 0 ? left : 0, &txn);
+        if (status != EH_BUSY) {
+            need(status);
+            return;
+        }
+        if (left <= slice)
+            give_up_waiting();
+        if (!progress_show("waiting for another writer", 0, 0))
+            die("interrupted");
+    }
 }
 
 eh_txn *store_open_to_write(const char *path, unsigned flags)
@@ -69,14 +154,14 @@ eh_txn *store_open_to_write(const char *path, unsigned flags)
     interrupt_catch();
     if ((flags & EH_CREATE) && *path && lstat(path, &status) != 0 && errno == ENOENT)
         path = begin_draft(path);
-    need(eh_open(path, flags & ~(unsigned)STORE_ALONE, &store));
+    eh_status result;
+    while ((result = eh_open(path, flags & ~(unsigned)STORE_ALONE, &store)) == EH_BUSY &&
+           store_pause_for_others())
+        continue;
+    need(result);
     if (flags & STORE_ALONE)
         refuse_company(path);
-    eh_status result;
-    while ((result = eh_write_within(store, 0.25, &txn)) == EH_BUSY)
-        if (!progress_show("waiting for another writer", 0, 0))
-            die("interrupted");
-    need(result);
+    take_writer_lock();
     return txn;
 }
 
@@ -150,6 +235,8 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
 void store_abandon(void)
 {
     close_store();
+    eh_close(other_store);
+    other_store = NULL;
     if (draft.destination)
         nftw(draft.folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
     draft.destination = NULL;

@@ -10,6 +10,19 @@ enum {
 };
 
 eh_txn *store_open_to_read(const char *path);
+/* Ends the transaction that store_open_to_read began. */
+void store_end_reading(void);
+/* Sleeps until there is a commit after `seen`, and begins to read that or a later one. */
+eh_txn *store_read_after(uint64_t seen);
+/* A second store, to compare with. */
+eh_txn *store_open_other(const char *path);
+
+/* How long to wait for other processes, from now. By default that is for ever for the writer lock,
+ * and not at all for them to close the store. */
+void store_set_timeout(double seconds);
+/* For the second kind of wait: pauses, or returns false if there is no time left for that. */
+bool store_pause_for_others(void);
+
 /* Waits for the writer lock. From here on Ctrl-C stops the work cleanly. */
 eh_txn *store_open_to_write(const char *path, unsigned flags);
 

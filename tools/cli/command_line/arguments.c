@@ -8,13 +8,16 @@
 enum { EXIT_USAGE = 2 };
 
 static const char *const option_names[OPTION_COUNT] = {
+    [OPTION_APPEND] = "--append",   [OPTION_BELOW] = "--below",
     [OPTION_DEPTH] = "--depth",     [OPTION_DISCARD_WAITING] = "--discard-waiting",
     [OPTION_DRY_RUN] = "--dry-run", [OPTION_ENCODING] = "--encoding",
     [OPTION_FORMAT] = "--format",   [OPTION_GENERATION] = "--generation",
     [OPTION_JSON] = "--json",       [OPTION_LIMIT] = "--limit",
-    [OPTION_OFFSET] = "--offset",   [OPTION_OUTPUT] = "--output",
+    [OPTION_LINES] = "--lines",     [OPTION_LITERAL] = "--literal",
+    [OPTION_LOSSY] = "--lossy",     [OPTION_OFFSET] = "--offset",
+    [OPTION_OUTPUT] = "--output",   [OPTION_RAW] = "--raw",
     [OPTION_REPLACE] = "--replace", [OPTION_THRESHOLDS] = "--thresholds",
-    [OPTION_WORDS] = "--words"};
+    [OPTION_TIMEOUT] = "--timeout", [OPTION_WORDS] = "--words"};
 
 /* ---- Mistyped words -------------------------------------------------------------------------- */
 
@@ -170,12 +173,27 @@ uint64_t option_count(const struct arguments *arguments, enum option_id id, uint
     const char *text = arguments->options[id];
     if (!text)
         return otherwise;
+    if (strcmp(text, "all") == 0)
+        return UINT64_MAX;
     uint64_t value;
     const char *end = parse_count(text, &value);
     if (!end || *end)
-        usage_error(arguments->command, "%s takes a whole number, not \"%s\"", option_names[id],
-                    text);
+        usage_error(arguments->command, "%s takes a whole number or \"all\", not \"%s\"",
+                    option_names[id], text);
     return value;
+}
+
+double option_seconds(const struct arguments *arguments, enum option_id id)
+{
+    const char *text = arguments->options[id];
+    if (!text)
+        return EH_FOREVER;
+    char *end;
+    double seconds = strtod(text, &end);
+    if (!isdigit((unsigned char)text[*text == '.']) || *end)
+        usage_error(arguments->command, "%s takes seconds, such as 5 or 0.5, not \"%s\"",
+                    option_names[id], text);
+    return seconds;
 }
 
 int option_choice(const struct arguments *arguments, enum option_id id, const char *const *choices,

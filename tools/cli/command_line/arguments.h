@@ -8,6 +8,8 @@
 #include "tools/cli/basics/message.h"
 
 enum option_id {
+    OPTION_APPEND,
+    OPTION_BELOW,
     OPTION_DEPTH,
     OPTION_DISCARD_WAITING,
     OPTION_DRY_RUN,
@@ -16,10 +18,15 @@ enum option_id {
     OPTION_GENERATION,
     OPTION_JSON,
     OPTION_LIMIT,
+    OPTION_LINES,
+    OPTION_LITERAL,
+    OPTION_LOSSY,
     OPTION_OFFSET,
     OPTION_OUTPUT,
+    OPTION_RAW,
     OPTION_REPLACE,
     OPTION_THRESHOLDS,
+    OPTION_TIMEOUT,
     OPTION_WORDS,
     OPTION_COUNT
 };
@@ -38,7 +45,7 @@ struct arguments {
     const char *options[OPTION_COUNT]; /* NULL if not given */
 };
 
-enum { MOST_OPTIONS = 5 };
+enum { MOST_OPTIONS = 6 };
 
 struct command {
     const char *name;
@@ -63,7 +70,10 @@ _Noreturn void usage_error(const struct command *command, const char *format, ..
 
 /* Decimal or 0x hexadecimal. Returns what follows the number, or NULL if there is none. */
 const char *parse_count(const char *text, uint64_t *value);
+/* "all" is UINT64_MAX. */
 uint64_t option_count(const struct arguments *arguments, enum option_id id, uint64_t otherwise);
+/* EH_FOREVER if it is not given. */
+double option_seconds(const struct arguments *arguments, enum option_id id);
 /* The index of the option's value among `choices`, which end with NULL. */
 int option_choice(const struct arguments *arguments, enum option_id id, const char *const *choices,
                   int otherwise);

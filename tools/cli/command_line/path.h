@@ -1,27 +1,42 @@
-/* NAME STEP... on the command line. A wrong step ends the process with a message that says what was
- * there instead. */
+/* NAME STEP... on the command line. @OFFSET may stand for the name, unless a name is spelled so. */
 #pragma once
 
 #include <stdio.h>
 
+#include "tools/cli/basics/array.h"
 #include "tools/cli/command_line/arguments.h"
-#include "tools/cli/graph/objects.h"
+#include "tools/cli/conventions/changes.h"
+
+struct path {
+    const struct arguments *arguments;
+    struct place place;   /* as far as it has been followed; the object is 0 before the start */
+    int taken;            /* words */
+    struct array *passed; /* NULL, or gets each eh_ref that a step leaves */
+};
 
 /* Ends the process as wrong usage unless there is a NAME or --offset. */
 void path_require_start(const struct arguments *arguments);
+/* Whether the path starts at an offset rather than a name. */
+bool path_starts_at_offset(eh_txn *txn, const struct arguments *arguments);
 
-/* The object that the first `count` words lead to, from a name or from --offset. */
+/* These return false at a word that leads nowhere, and path_explain then says what was there. */
+bool path_begin(struct path *path, eh_txn *txn, const struct arguments *arguments);
+bool path_advance(struct path *path, int count);
+void path_explain(const struct path *path);
+/* The same, and ends the process. */
+_Noreturn void path_refuse(const struct path *path);
+
+/* The object that the first `count` words lead to. A wrong one ends the process. */
 eh_ref path_follow(eh_txn *txn, const struct arguments *arguments, int count);
-
-/* What word `index` means within `parent`, where the words before it lead. With `may_be_new`, a key
- * or an attribute need not exist; the child's object is then 0. */
-struct child path_step(eh_txn *txn, const struct arguments *arguments, int index, eh_ref parent,
-                       bool may_be_new);
+/* The same for a change. From an offset, it first finds out what the object is a part of. */
+struct path path_follow_to_change(eh_txn *txn, const struct arguments *arguments, int count);
 
 /* Writes the start and the first `count` words as they would be typed. */
 void path_write(FILE *out, const struct arguments *arguments, int count);
 
-/* An offset as typed, with or without its @. */
-uint64_t offset_parse(const struct arguments *arguments, const char *text);
-/* Ends the process unless an object starts there. */
+/* Whether the text is an offset, with or without its @. */
+bool offset_parse(const char *text, uint64_t *offset);
+/* 0 unless an object starts there. */
+eh_ref offset_find(eh_txn *txn, uint64_t offset);
+/* The same, but that ends the process. */
 eh_ref offset_verify(eh_txn *txn, uint64_t offset);

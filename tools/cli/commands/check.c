@@ -5,7 +5,7 @@
 #include "tools/cli/basics/progress.h"
 #include "tools/cli/basics/utf8.h"
 #include "tools/cli/commands/commands.h"
-#include "tools/cli/json/writer.h"
+#include "tools/cli/json/fields.h"
 
 struct findings {
     bool as_json;

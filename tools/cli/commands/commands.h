@@ -9,11 +9,12 @@
 /* In the order of the help. */
 // clang-format off
 #define EACH_COMMAND(X) \
-    X(import) X(ls) X(get) X(set) X(rm) X(dump) X(inspect) X(stat) X(du) X(why) \
-    X(report) X(check) X(gc) X(compact) X(copy) X(export) X(restore)
+    X(import) X(ls) X(get) X(set) X(rm) X(watch) X(dump) X(inspect) X(stat) X(du) X(why) \
+    X(diff) X(report) X(check) X(gc) X(compact) X(copy) X(export) X(restore)
 
 #define JSON_OPTION {OPTION_JSON, NULL, "report as JSON"}
-#define OFFSET_OPTION {OPTION_OFFSET, "N", "start at the object there, instead of a NAME"}
+#define OFFSET_OPTION {OPTION_OFFSET, "N", "the same as @N in place of NAME"}
+#define TIMEOUT_OPTION {OPTION_TIMEOUT, "SECONDS", "give up waiting for other processes after that"}
 #define ENCODING_OPTION {OPTION_ENCODING, "NAME", "the file's code page, such as windows-1252"}
 // clang-format on
 

@@ -3,7 +3,7 @@
 #include "tools/cli/basics/open_store.h"
 #include "tools/cli/basics/progress.h"
 #include "tools/cli/commands/commands.h"
-#include "tools/cli/json/writer.h"
+#include "tools/cli/json/fields.h"
 
 static eh_stats measure(eh_txn *txn)
 {
@@ -36,7 +36,11 @@ static bool run_compact(const struct arguments *arguments)
 {
     eh_stats before = measure(store_open_to_read(arguments->store));
     interrupt_catch();
-    need(eh_compact(arguments->store, &terminal_progress));
+    eh_status status;
+    while ((status = eh_compact(arguments->store, &terminal_progress)) == EH_BUSY &&
+           store_pause_for_others())
+        continue;
+    need(status);
     return report(arguments, "compacted", before, measure(store_open_to_read(arguments->store)));
 }
 
@@ -47,7 +51,7 @@ const struct command compact_command = {
     .summary = "Shrink a store that nobody has open",
     .details = "Needs room for a copy of the live data. A crash leaves the old store or the new.",
     .example = "app.heap",
-    .options = {JSON_OPTION}};
+    .options = {{OPTION_TIMEOUT, "SECONDS", "wait that long for others to close it"}, JSON_OPTION}};
 
 static bool run_copy(const struct arguments *arguments)
 {

@@ -61,4 +61,6 @@ const struct command restore_command = {
     .details = "FILE may be - for standard input. An export that is cut off is refused whole,\n"
                "and so is a store that another process has open.",
     .example = "new.heap app.jsonl",
-    .options = {{OPTION_REPLACE, NULL, "drop whatever the store holds now"}, ENCODING_OPTION}};
+    .options = {{OPTION_REPLACE, NULL, "drop whatever the store holds now"},
+                ENCODING_OPTION,
+                TIMEOUT_OPTION}};

@@ -2,7 +2,7 @@
 #include "tools/cli/basics/open_store.h"
 #include "tools/cli/basics/progress.h"
 #include "tools/cli/commands/commands.h"
-#include "tools/cli/json/writer.h"
+#include "tools/cli/json/fields.h"
 
 /* Returns how many were given. */
 static int parse_thresholds(const struct arguments *arguments, uint64_t *thresholds)
@@ -95,4 +95,5 @@ const struct command gc_command = {
                 {OPTION_DRY_RUN, NULL, "report, but change nothing"},
                 {OPTION_DISCARD_WAITING, NULL, "also free instances that wait for a finalizer"},
                 {OPTION_THRESHOLDS, "A[,B[,C]]", "first set when each generation is due; 0: never"},
+                TIMEOUT_OPTION,
                 JSON_OPTION}};

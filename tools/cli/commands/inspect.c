@@ -5,7 +5,8 @@
 #include "tools/cli/basics/utf8.h"
 #include "tools/cli/command_line/path.h"
 #include "tools/cli/commands/commands.h"
-#include "tools/cli/json/writer.h"
+#include "tools/cli/conventions/line.h"
+#include "tools/cli/json/fields.h"
 #include "tools/cli/output/raw_words.h"
 #include "tools/cli/output/summary.h"
 
@@ -61,7 +62,11 @@ static void write_introduction(eh_txn *txn, eh_ref object)
             printf(" @%" PRIu64, object);
         fputs(": ", stdout);
     }
-    summary_write_sized(stdout, txn, object, BRIEFLY);
+    size_t length;
+    summary_write_stored(stdout, txn, object, BRIEFLY);
+    struct form form = form_of(txn, object);
+    if (!line_suffices(&form) && length_of(txn, object, &length))
+        printf(", %s item%s", grouped(length).text, plural(length));
     if (info.immediate)
         printf("\nheld in the reference itself, 0x%016" PRIx64 "; it has no words\n", object);
     else if (info.immortal)

@@ -10,6 +10,7 @@
 #include "tools/cli/basics/utf8.h"
 #include "tools/cli/export/format.h"
 #include "tools/cli/graph/objects.h"
+#include "tools/cli/json/fields.h"
 #include "tools/cli/json/writer.h"
 
 enum {

@@ -69,76 +69,35 @@ size_t opaque_size(eh_txn *txn, eh_ref instance)
     return type.data_size + length * type.item_size;
 }
 
-struct children children_of(eh_txn *txn, eh_ref parent)
-{
-    eh_kind kind = kind_of(txn, parent);
-    bool has_attributes =
-        kind == EH_KIND_INSTANCE || (kind == EH_KIND_TYPE && !describe(txn, parent).immortal);
-    return (struct children){.parent = parent, .kind = kind, .past_attributes = !has_attributes};
-}
-
-static bool has_items(eh_txn *txn, const struct children *children)
-{
-    if (children->kind == EH_KIND_INSTANCE)
-        return describe_type(txn, eh_type_of(txn, children->parent)).flags & EH_TYPE_REF_ITEMS;
-    return children->kind >= EH_KIND_TUPLE && children->kind <= EH_KIND_FROZENSET;
-}
-
-static bool next_entry(eh_txn *txn, struct children *children, struct child *child)
-{
-    eh_ref parent = children->parent;
-    if (!children->past_attributes) {
-        child->link = LINK_ATTRIBUTE;
-        if (more(eh_next_attr(txn, parent, &children->cursor, &child->label, &child->object)))
-            return true;
-        children->past_attributes = true;
-        children->cursor = 0;
-    }
-    if (children->kind == EH_KIND_WEAKREF) {
-        *child = (struct child){LINK_WEAK, 0, need_ref(eh_weakref_get(txn, parent))};
-        return children->cursor++ == 0;
-    }
-    if (!has_items(txn, children) ||
-        !more(eh_next(txn, parent, &children->cursor, &child->label, &child->object)))
-        return false;
-    child->link = children->kind == EH_KIND_DICT ? LINK_VALUE : LINK_INDEX;
-    if (children->kind == EH_KIND_SET || children->kind == EH_KIND_FROZENSET)
-        *child = (struct child){LINK_MEMBER, 0, child->object};
-    return true;
-}
-
-bool children_next(eh_txn *txn, struct children *children, struct child *child)
-{
-    if (children->held.object) {
-        *child = children->held;
-        children->held.object = 0;
-        return true;
-    }
-    if (!next_entry(txn, children, child))
-        return false;
-    children->entries++;
-    if (child->link == LINK_VALUE && !is_atom(kind_of(txn, child->label))) {
-        children->held = *child;
-        *child = (struct child){LINK_KEY, 0, child->label};
-    }
-    return true;
-}
-
-bool children_next_within(eh_txn *txn, struct children *children, uint64_t limit,
-                          struct child *child)
-{
-    return (children->entries < limit || children->held.object) &&
-           children_next(txn, children, child);
-}
-
-uint64_t children_left(eh_txn *txn, struct children children)
+size_t count_of(eh_txn *txn, eh_ref object)
 {
     size_t length;
-    if (children.kind != EH_KIND_INSTANCE && has_items(txn, &children) &&
-        length_of(txn, children.parent, &length))
-        return length - children.entries;
-    uint64_t left = 0;
-    for (struct child child; next_entry(txn, &children, &child);)
-        left++;
-    return left;
+    length_of(txn, object, &length);
+    return length;
+}
+
+struct text text_of(eh_txn *txn, eh_ref object)
+{
+    struct text text;
+    text.at = kind_of(txn, object) == EH_KIND_STR ? eh_as_str(txn, object, &text.size)
+                                                  : eh_as_bytes(txn, object, &text.size);
+    if (!text.at)
+        die_of_library_error();
+    return text;
+}
+
+eh_ref item_of(eh_txn *txn, eh_ref tuple, size_t index)
+{
+    eh_ref item;
+    size_t count;
+    need(eh_items(txn, tuple, index, &item, 1, &count));
+    return count ? item : 0;
+}
+
+eh_ref if_there(eh_ref found)
+{
+    eh_status status = found ? EH_OK : eh_last_status();
+    if (status != EH_NOT_FOUND && status != EH_RANGE && status != EH_TYPE && status != EH_INVALID)
+        need(status);
+    return found;
 }

@@ -6,8 +6,14 @@
 
 struct dump {
     eh_txn *txn;
+    FILE *out;      /* for text */
     uint64_t depth; /* UINT64_MAX if there is no limit */
     uint64_t limit;
+    bool opens_copies;   /* in text: their recipes say more of their classes than of the data */
+    uint64_t most_lines; /* of text, after which it stops; or 0 */
+    uint64_t lines;
+    bool is_cut_by_depth;
+    bool is_cut_by_limit;
     bool words;
     uint64_t starts; /* dumped so far */
     uint64_t nodes;
@@ -19,6 +25,8 @@ struct dump {
 /* Each dumps what `start` reaches and no earlier start did. `title` is already escaped. */
 void dump_text(struct dump *dump, const char *title, eh_ref start);
 void dump_dot(struct dump *dump, const char *title, eh_ref start);
+
+void dump_free(struct dump *dump);
 
 void dump_dot_begin(void);
 void dump_dot_end(const struct dump *dump);

@@ -6,6 +6,7 @@
 #include "tools/cli/basics/message.h"
 #include "tools/cli/basics/number.h"
 #include "tools/cli/basics/utf8.h"
+#include "tools/cli/conventions/line.h"
 #include "tools/cli/output/dump.h"
 #include "tools/cli/output/raw_words.h"
 #include "tools/cli/output/summary.h"
@@ -86,17 +87,17 @@ static void write_node(const struct dump *dump, eh_ref object, uint64_t limit)
     fputs("</tr>", stdout);
     if (dump->words)
         write_word_rows(txn, object);
-    struct children children = children_of(txn, object);
-    if (limit && children.kind == EH_KIND_INSTANCE && opaque_size(txn, object)) {
+    struct children children = summary_children(txn, object);
+    if (limit && children.parent.kind == EH_KIND_INSTANCE && opaque_size(txn, object)) {
         fputs("<tr><td align=\"left\">(data)</td>", stdout);
         summary_write_opaque(begin_cell(&cell, "align=\"left\""), txn, object, BRIEFLY);
         end_cell(&cell);
         fputs("</tr>", stdout);
     }
     struct child child;
-    for (uint64_t row = 0; children_next_within(txn, &children, limit, &child); row++)
+    for (uint64_t row = 0; children_next_within(&children, limit, &child); row++)
         write_child_row(txn, &child, row);
-    uint64_t left = children.entries < limit ? 0 : children_left(txn, children);
+    uint64_t left = children.entries < limit ? 0 : children_left(children);
     if (left)
         printf("<tr><td colspan=\"2\">%s more</td></tr>", grouped(left).text);
     puts("</table>>];");
@@ -111,14 +112,15 @@ static void enqueue(struct dump *dump, eh_ref object, uint64_t depth)
 
 static void write_arrows(struct dump *dump, struct visit visit, uint64_t limit)
 {
-    struct children children = children_of(dump->txn, visit.object);
+    struct children children = summary_children(dump->txn, visit.object);
     struct child child;
-    for (uint64_t row = 0; children_next_within(dump->txn, &children, limit, &child); row++) {
-        if (is_atom(kind_of(dump->txn, child.object)))
+    for (uint64_t row = 0; children_next_within(&children, limit, &child); row++) {
+        struct form form = form_of(dump->txn, child.object);
+        if (line_suffices(&form))
             continue;
         printf("  o%" PRIu64 ":r%" PRIu64 " -> o%" PRIu64 ":top%s;\n", visit.object, row,
-               child.object, child.link == LINK_WEAK ? " [style=dashed]" : "");
-        enqueue(dump, child.object, visit.depth + 1);
+               form.object, child.link == LINK_WEAK ? " [style=dashed]" : "");
+        enqueue(dump, form.object, visit.depth + 1);
     }
 }
 

@@ -3,6 +3,7 @@
 
 #include "tools/cli/basics/message.h"
 #include "tools/cli/basics/number.h"
+#include "tools/cli/conventions/line.h"
 #include "tools/cli/output/dump.h"
 #include "tools/cli/output/summary.h"
 
@@ -26,71 +27,94 @@ static void indent(const struct dump *dump)
 {
     size_t depth = depth_of(dump);
     if (depth > DEEPEST_INDENT)
-        printf("%*s<%zu> ", 2 * DEEPEST_INDENT, "", depth);
+        fprintf(dump->out, "%*s<%zu> ", 2 * DEEPEST_INDENT, "", depth);
     else
-        printf("%*s", 2 * (int)depth, "");
+        fprintf(dump->out, "%*s", 2 * (int)depth, "");
+}
+
+static void end_line(struct dump *dump, const char *ending)
+{
+    fputs(ending, dump->out);
+    putc('\n', dump->out);
+    dump->lines++;
 }
 
 /* Ends the line with the object, and opens it if its children are to follow. */
 static void write_object(struct dump *dump, eh_ref object)
 {
     eh_txn *txn = dump->txn;
-    bool has_children = !is_atom(kind_of(txn, object)) && !describe(txn, object).immortal;
-    if (has_children && object_set_has(&dump->shown, object)) {
-        fputs("-> ", stdout);
-        summary_write(stdout, txn, object, longest_text(dump));
-        puts(object_set_has(&dump->open, object) ? " (cycle)" : " (shared, shown above)");
+    struct form form = form_of(txn, object);
+    bool has_children = !line_suffices(&form) && !describe(txn, form.object).immortal;
+    if (has_children && object_set_has(&dump->shown, form.object)) {
+        fputs("-> ", dump->out);
+        summary_write(dump->out, txn, object, longest_text(dump));
+        end_line(dump,
+                 object_set_has(&dump->open, form.object) ? " (cycle)" : " (shared, shown above)");
         return;
     }
-    summary_write_sized(stdout, txn, object, longest_text(dump));
+    summary_write_sized(dump->out, txn, object, longest_text(dump));
     if (!has_children) {
-        putchar('\n');
+        dump->is_cut_by_limit |= (form.kind == EH_KIND_STR || form.kind == EH_KIND_BYTES) &&
+                                 text_of(txn, form.object).size > longest_text(dump);
+        end_line(dump, "");
         return;
     }
-    uint64_t references = describe(txn, object).references;
+    uint64_t references = describe(txn, form.object).references;
     if (references > 1)
-        printf(", %s references", grouped(references).text);
-    struct children children = children_of(txn, object);
-    bool has_data = children.kind == EH_KIND_INSTANCE && opaque_size(txn, object);
-    if (depth_of(dump) >= dump->depth) {
-        puts(has_data || children_left(txn, children) ? " ..." : "");
+        fprintf(dump->out, ", %s references", grouped(references).text);
+    struct children children = children_of(&form);
+    bool has_data = form.kind == EH_KIND_INSTANCE && opaque_size(txn, form.object);
+    bool is_deep = depth_of(dump) >= dump->depth;
+    bool is_closed = is_deep || (form.role == ROLE_COPY && !dump->opens_copies);
+    bool is_cut = is_closed && (has_data || children_left(children));
+    dump->is_cut_by_depth |= is_cut && is_deep;
+    end_line(dump, is_cut ? " ..." : "");
+    if (is_closed)
         return;
-    }
-    putchar('\n');
-    object_set_add(&dump->shown, object);
-    object_set_add(&dump->open, object);
+    object_set_add(&dump->shown, form.object);
+    object_set_add(&dump->open, form.object);
     ARRAY_PUSH(&dump->pending, struct children) = children;
     if (has_data) {
         indent(dump);
-        fputs("(data): ", stdout);
-        summary_write_opaque(stdout, txn, object, longest_text(dump));
-        putchar('\n');
+        fputs("(data): ", dump->out);
+        summary_write_opaque(dump->out, txn, form.object, longest_text(dump));
+        end_line(dump, "");
     }
 }
 
 void dump_text(struct dump *dump, const char *title, eh_ref start)
 {
-    paint(stdout, BOLD);
-    fputs(title, stdout);
-    paint(stdout, PLAIN);
-    fputs(": ", stdout);
+    paint(dump->out, BOLD);
+    fputs(title, dump->out);
+    paint(dump->out, PLAIN);
+    fputs(": ", dump->out);
+    dump->pending.size = 0;
     write_object(dump, start);
-    while (dump->pending.size) {
+    while (dump->pending.size && !(dump->most_lines && dump->lines > dump->most_lines)) {
         struct children *children = &ARRAY_TOP(&dump->pending, struct children);
         struct child child;
-        if (children_next_within(dump->txn, children, dump->limit, &child)) {
+        if (children_next_within(children, dump->limit, &child)) {
             indent(dump);
-            summary_write_link(stdout, dump->txn, &child, longest_text(dump));
-            fputs(": ", stdout);
+            summary_write_link(dump->out, dump->txn, &child, longest_text(dump));
+            fputs(": ", dump->out);
             write_object(dump, child.object);
             continue;
         }
-        uint64_t left = children->entries < dump->limit ? 0 : children_left(dump->txn, *children);
+        uint64_t left = children->entries < dump->limit ? 0 : children_left(*children);
         if (left) {
             indent(dump);
-            printf("... %s more\n", grouped(left).text);
+            fprintf(dump->out, "... %s", grouped(left).text);
+            end_line(dump, " more");
+            dump->is_cut_by_limit = true;
         }
-        object_set_remove(&dump->open, children->parent);
+        object_set_remove(&dump->open, children->parent.object);
         ARRAY_DROP(&dump->pending, struct children);
     }
+}
+
+void dump_free(struct dump *dump)
+{
+    object_set_free(&dump->shown);
+    object_set_free(&dump->open);
+    array_free(&dump->pending);
 }

@@ -55,6 +55,6 @@ void raw_word_write_meaning(FILE *out, eh_txn *txn, const eh_word *word)
     utf8_write_plain(out, meaning, strlen(meaning));
     if (word->target) {
         fputs(*meaning ? " -> " : "-> ", out);
-        summary_write(out, txn, word->target, BRIEFLY);
+        summary_write_stored(out, txn, word->target, BRIEFLY);
     }
 }

@@ -1,13 +1,13 @@
 #include "tools/cli/output/summary.h"
 
 #include <inttypes.h>
-#include <math.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "tools/cli/basics/message.h"
 #include "tools/cli/basics/number.h"
-#include "tools/cli/basics/utf8.h"
+#include "tools/cli/conventions/line.h"
+#include "tools/cli/graph/atoms.h"
 
 static bool colour_is_wanted(void)
 {
@@ -33,113 +33,65 @@ void paint_heading(const char *heading)
     putchar('\n');
 }
 
-static void write_cut(FILE *out, size_t shown, size_t size)
+static void write_reference(FILE *out, const struct form *form, size_t most)
 {
-    if (shown < size)
-        fprintf(out, "... (%s bytes)", grouped(size).text);
+    paint(out, CYAN);
+    line_write_class(out, form, most);
+    paint(out, PLAIN);
+    paint(out, FAINT);
+    fprintf(out, " @%" PRIu64, form->object);
+    paint(out, PLAIN);
 }
 
-static void write_str(FILE *out, eh_txn *txn, eh_ref str, size_t most, bool quoted)
+/* Returns whether that is all of it. */
+static bool write_form(FILE *out, const struct form *form, size_t most)
 {
-    size_t size;
-    const char *text = str_of(txn, str, &size);
-    size_t shown = utf8_cut(text, size, most);
-    if (quoted)
-        utf8_write_json(out, text, shown);
-    else
-        utf8_write_plain(out, text, shown);
-    write_cut(out, shown, size);
-}
-
-static void write_bytes(FILE *out, eh_txn *txn, eh_ref bytes, size_t most)
-{
-    size_t size;
-    const unsigned char *data = eh_as_bytes(txn, bytes, &size);
-    if (!data)
-        die_of_library_error();
-    fputs("b\"", out);
-    for (size_t i = 0; i < size && i < most; i++) {
-        bool printable = data[i] >= ' ' && data[i] <= '~' && data[i] != '"' && data[i] != '\\';
-        fprintf(out, printable ? "%c" : "\\x%02x", data[i]);
+    if (!line_suffices(form)) {
+        write_reference(out, form, most);
+        return false;
     }
-    putc('"', out);
-    write_cut(out, most, size);
-}
-
-static void write_int(FILE *out, eh_txn *txn, eh_ref integer, size_t most)
-{
-    uint64_t bytes = describe(txn, integer).bytes;
-    if (bytes > most)
-        fprintf(out, "an int that takes %s bytes", grouped(bytes).text);
-    else
-        number_write_int(out, txn, integer);
-}
-
-static void write_atom(FILE *out, eh_txn *txn, eh_ref atom, eh_kind kind, size_t most)
-{
-    double real, imaginary;
-    switch (kind) {
-    case EH_KIND_INT:
-        write_int(out, txn, atom, most);
-        break;
-    case EH_KIND_FLOAT:
-        need(eh_as_float(txn, atom, &real));
-        number_write_float(out, real);
-        break;
-    case EH_KIND_COMPLEX:
-        need(eh_as_complex(txn, atom, &real, &imaginary));
-        number_write_float(out, real);
-        putc(signbit(imaginary) ? '-' : '+', out);
-        number_write_float(out, fabs(imaginary));
-        putc('j', out);
-        break;
-    case EH_KIND_STR:
-        write_str(out, txn, atom, most, true);
-        break;
-    case EH_KIND_BYTES:
-        write_bytes(out, txn, atom, most);
-        break;
-    case EH_KIND_BOOL:
-        fputs(atom == EH_TRUE ? "True" : "False", out);
-        break;
-    default:
-        fputs(atom == EH_NONE ? "None" : atom == EH_ELLIPSIS ? "Ellipsis" : "NotImplemented", out);
-    }
-}
-
-static void write_type_name(FILE *out, const char *name, size_t most)
-{
-    size_t size = strlen(name), shown = utf8_cut(name, size, most < 200 ? 200 : most);
-    utf8_write_plain(out, name, shown);
-    write_cut(out, shown, size);
+    paint(out, form->kind == EH_KIND_STR || form->kind == EH_KIND_BYTES ? GREEN : YELLOW);
+    line_write(out, form, most);
+    paint(out, PLAIN);
+    return true;
 }
 
 void summary_write(FILE *out, eh_txn *txn, eh_ref object, size_t most)
 {
-    eh_kind kind = kind_of(txn, object);
-    if (is_atom(kind)) {
-        paint(out, kind == EH_KIND_STR || kind == EH_KIND_BYTES ? GREEN : YELLOW);
-        write_atom(out, txn, object, kind, most);
-    } else {
-        paint(out, CYAN);
-        write_type_name(out, type_name_of(txn, object), most);
-        if (kind == EH_KIND_TYPE) {
-            putc(' ', out);
-            write_type_name(out, describe_type(txn, object).name, most);
-        }
-        paint(out, PLAIN);
-        paint(out, FAINT);
-        fprintf(out, " @%" PRIu64, object);
-    }
-    paint(out, PLAIN);
+    struct form form = form_of(txn, object);
+    write_form(out, &form, most);
 }
 
 void summary_write_sized(FILE *out, eh_txn *txn, eh_ref object, size_t most)
 {
+    struct form form = form_of(txn, object);
     size_t length;
-    summary_write(out, txn, object, most);
-    if (!is_atom(kind_of(txn, object)) && length_of(txn, object, &length))
+    if (write_form(out, &form, most))
+        return;
+    if (form.role == ROLE_COPY)
+        fputs(", a copy", out);
+    else if (form_length(&form, &length))
         fprintf(out, ", %s item%s", grouped(length).text, plural(length));
+}
+
+void summary_write_stored(FILE *out, eh_txn *txn, eh_ref object, size_t most)
+{
+    struct form form = form_of(txn, object);
+    if (!form_is_spelled(&form) && !form.is_aliased) {
+        write_form(out, &form, most);
+        return;
+    }
+    write_reference(out, &(struct form){.txn = txn, .object = object}, most);
+    if (line_suffices(&form)) {
+        fputs(" = ", out);
+        write_form(out, &form, most);
+    }
+}
+
+struct children summary_children(eh_txn *txn, eh_ref object)
+{
+    struct form form = form_of(txn, object);
+    return children_of(line_suffices(&form) ? &(struct form){.txn = txn, .object = object} : &form);
 }
 
 void summary_write_link(FILE *out, eh_txn *txn, const struct child *child, size_t most)
@@ -153,12 +105,23 @@ void summary_write_link(FILE *out, eh_txn *txn, const struct child *child, size_
         putc('[', out);
         number_write_int(out, txn, child->label);
         putc(']', out);
-    } else if (kind_of(txn, child->label) != EH_KIND_STR) {
-        summary_write(out, txn, child->label, most);
+    } else if (child->link == LINK_ATTRIBUTE && kind_of(txn, child->label) == EH_KIND_STR) {
+        putc('.', out);
+        text_write(out, text_of(txn, child->label), most);
+    } else if (kind_of(txn, child->label) == EH_KIND_STR) {
+        atom_write(out, txn, child->label, most);
     } else {
-        fputs(child->link == LINK_ATTRIBUTE ? "." : "", out);
-        write_str(out, txn, child->label, most, child->link != LINK_ATTRIBUTE);
+        summary_write(out, txn, child->label, most);
     }
+}
+
+size_t summary_skip_steps(FILE *out, size_t index, size_t count)
+{
+    enum { AT_EACH_END = 12 };
+    if (index != AT_EACH_END || count <= 3 * AT_EACH_END)
+        return 0;
+    fprintf(out, " ... (%s more steps) ...", grouped(count - 2 * AT_EACH_END).text);
+    return count - 2 * AT_EACH_END;
 }
 
 void summary_write_opaque(FILE *out, eh_txn *txn, eh_ref instance, size_t most)
@@ -171,5 +134,5 @@ void summary_write_opaque(FILE *out, eh_txn *txn, eh_ref instance, size_t most)
         fputs(at ? " " : "", out);
         number_write_hex(out, word, part);
     }
-    write_cut(out, shown, size);
+    cut_write(out, shown, size);
 }

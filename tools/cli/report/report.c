@@ -9,9 +9,11 @@
 #include "tools/cli/basics/utf8.h"
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/commands/stat.h"
-#include "tools/cli/graph/census.h"
+#include "tools/cli/conventions/buffer.h"
+#include "tools/cli/conventions/line.h"
 #include "tools/cli/output/raw_words.h"
 #include "tools/cli/output/summary.h"
+#include "tools/cli/report/tiles.h"
 
 enum {
     MOST_NAMES = 200,
@@ -19,6 +21,7 @@ enum {
     MOST_CHILDREN = 40,
     MOST_WORDS = 40,
     MOST_TEXT = 160,
+    FIRST_ITEMS = 12,       /* of an array */
     OBJECT_BUDGET = 3 << 20 /* bytes of the page */
 };
 
@@ -62,20 +65,13 @@ static eh_ref enqueue(struct report *report, eh_ref object)
     return object;
 }
 
-static void end_text(struct report *report, const char *name, struct capture *capture)
-{
-    capture_end(capture);
-    json_text(&report->json, name, capture->text, capture->size);
-    free(capture->text);
-}
-
 static void write_owner(struct report *report, const struct owner *owner)
 {
     struct json *json = &report->json;
     struct capture name;
     json_open(json, NULL, '{');
     utf8_write_plain(capture_begin(&name), census_name(&report->census, owner), owner->name_size);
-    end_text(report, "name", &name);
+    json_captured(json, "name", &name);
     json_string(json, "role",
                 owner->number < FIRST_NAME ? other_owners[owner->number].key : "name");
     json_count(json, "bytes", owner->tally.bytes);
@@ -83,7 +79,7 @@ static void write_owner(struct report *report, const struct owner *owner)
     json_count(json, "start", enqueue(report, owner->start));
     if (owner->number >= FIRST_NAME) {
         summary_write_sized(capture_begin(&name), report->txn, owner->start, BRIEFLY);
-        end_text(report, "summary", &name);
+        json_captured(json, "summary", &name);
     }
     json_open(json, "by_type", '[');
     for (size_t i = 0; i < report->types; i++)
@@ -92,14 +88,6 @@ static void write_owner(struct report *report, const struct owner *owner)
                                &ARRAY_AT(&report->census.types, struct type_use, i)));
     json_close(json, ']');
     json_close(json, '}');
-}
-
-static void write_type_name(struct report *report, const char *field, eh_ref type)
-{
-    struct capture capture;
-    const char *name = describe_type(report->txn, type).name;
-    utf8_write_plain(capture_begin(&capture), name, utf8_cut(name, strlen(name), MOST_TEXT));
-    end_text(report, field, &capture);
 }
 
 static void write_census(struct report *report)
@@ -119,9 +107,9 @@ static void write_census(struct report *report)
     for (size_t i = 0; i < report->types; i++) {
         const struct type_use *use = &ARRAY_AT(&report->census.types, struct type_use, i);
         json_open(json, NULL, '{');
-        write_type_name(report, "name", use->type);
+        tiles_write_name(json, "name", use->name);
         json_count(json, "bytes", use->tally.bytes);
-        json_count(json, "objects", use->tally.objects);
+        json_count(json, "objects", use->count);
         json_count(json, "garbage_bytes", use->garbage_bytes);
         json_count(json, "start", enqueue(report, use->largest));
         json_close(json, '}');
@@ -129,27 +117,28 @@ static void write_census(struct report *report)
     json_close(json, ']');
 }
 
-/* Each is [link, summary, offset or 0]. An atom is all there in its summary, so it gets a page
+/* Each is [link, summary, offset or 0]. A value is all there in its summary, so it gets a page
  * only if it is the largest of its type. */
 static void write_children(struct report *report, eh_ref object)
 {
     struct json *json = &report->json;
-    struct children children = children_of(report->txn, object);
+    struct children children = summary_children(report->txn, object);
     struct capture text;
     json_open(json, "children", '[');
-    for (struct child child; children_next_within(report->txn, &children, MOST_CHILDREN, &child);) {
+    for (struct child child; children_next_within(&children, MOST_CHILDREN, &child);) {
         json_open(json, NULL, '[');
         summary_write_link(capture_begin(&text), report->txn, &child, BRIEFLY);
-        end_text(report, NULL, &text);
+        json_captured(json, NULL, &text);
         summary_write_sized(capture_begin(&text), report->txn, child.object, MOST_TEXT);
-        end_text(report, NULL, &text);
-        json_count(json, NULL,
-                   is_atom(kind_of(report->txn, child.object)) ? 0 : enqueue(report, child.object));
+        json_captured(json, NULL, &text);
+        struct form form = form_of(report->txn, child.object);
+        bool has_page = !line_suffices(&form) || form.role == ROLE_BUFFER;
+        json_count(json, NULL, has_page ? enqueue(report, form.object) : 0);
         json_close(json, ']');
     }
     json_close(json, ']');
     json_count(json, "more_children",
-               children.entries < MOST_CHILDREN ? 0 : children_left(report->txn, children));
+               children.entries < MOST_CHILDREN ? 0 : children_left(children));
 }
 
 /* Each is [part, distance from the object, name, hex value, meaning, offset referred to or 0]. */
@@ -165,10 +154,10 @@ static void write_words(struct report *report, eh_ref object)
         json_string(json, NULL, raw_words_part(&words));
         fprintf(json_field(json, NULL), "%" PRId64, (int64_t)(word->offset - object));
         raw_word_write_name(capture_begin(&text), word);
-        end_text(report, NULL, &text);
+        json_captured(json, NULL, &text);
         fprintf(json_field(json, NULL), "\"%" PRIx64 "\"", word->value);
         raw_word_write_meaning(capture_begin(&text), report->txn, word);
-        end_text(report, NULL, &text);
+        json_captured(json, NULL, &text);
         json_count(json, NULL, word->target);
         json_close(json, ']');
     }
@@ -183,9 +172,15 @@ static void write_object(struct report *report, eh_ref object)
     struct capture summary;
     json_open(json, NULL, '{');
     json_count(json, "offset", object);
-    write_type_name(report, "type", info.type);
+    struct form form = form_of(report->txn, object);
+    tiles_write_name(json, "type", form_name(&form));
+    if (form.role == ROLE_BUFFER) {
+        buffer_write_start(capture_begin(&summary), &form, FIRST_ITEMS);
+        json_captured(json, "first_items", &summary);
+        json_count(json, "data_bytes", text_of(report->txn, form.payload).size);
+    }
     summary_write_sized(capture_begin(&summary), report->txn, object, MOST_TEXT);
-    end_text(report, "summary", &summary);
+    json_captured(json, "summary", &summary);
     json_count(json, "references", info.references);
     json_count(json, "bytes", info.bytes);
     json_bool(json, "tracked", info.tracked);
@@ -201,7 +196,7 @@ static void write_data(struct report *report, const char *store)
     struct capture name;
     json_open(json, NULL, '{');
     utf8_write_plain(capture_begin(&name), store, strlen(store));
-    end_text(report, "store", &name);
+    json_captured(json, "store", &name);
     json_count(json, "made", (uint64_t)time(NULL));
     json_string(json, "version", eh_version());
     json_count(json, "most_children", MOST_CHILDREN);
@@ -211,6 +206,10 @@ static void write_data(struct report *report, const char *store)
     stat_write_fields(json, report->txn);
     json_close(json, '}');
     write_census(report);
+    struct array large = tiles_write(json, report->txn, &report->census, &report->written);
+    for (size_t i = 0; i < ARRAY_COUNT(&large, eh_ref); i++)
+        enqueue(report, ARRAY_AT(&large, eh_ref, i));
+    array_free(&large);
     json_open(json, "objects", '[');
     for (size_t i = 0; i < ARRAY_COUNT(&report->queue, eh_ref) && report->written < OBJECT_BUDGET;
          i++)

@@ -1,0 +1,241 @@
+#include "tools/cli/conventions/keys.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "tools/cli/basics/array.h"
+#include "tools/cli/basics/message.h"
+#include "tools/cli/conventions/line.h"
+#include "tools/cli/conventions/literal.h"
+#include "tools/cli/conventions/value_text.h"
+
+/* ---- From a key to its word ------------------------------------------------------------------ */
+
+enum spelling { AS_TEXT, AS_LINE, AS_OFFSET, SPELLINGS };
+
+/* What is equal to a plain value, and so is that key. */
+static struct form plain_form(eh_txn *txn, eh_ref key)
+{
+    struct form form = form_of(txn, key);
+    bool is_plain = form.value == VALUE_SUBCLASS || form.value == VALUE_SCALAR ||
+                    (form.role == ROLE_COPY && line_suffices(&form));
+    return is_plain && form.payload && !form.items ? form_of(txn, form.payload) : form;
+}
+
+/* False, with nothing to free, if the key has no such spelling. */
+static bool spell(struct capture *word, eh_txn *txn, eh_ref key, enum spelling spelling)
+{
+    struct form form = spelling == AS_TEXT ? plain_form(txn, key) : form_of(txn, key);
+    FILE *out = capture_begin(word);
+    bool is_whole = true;
+    if (spelling == AS_OFFSET) {
+        fprintf(out, "@%" PRIu64, form.object);
+    } else if (spelling == AS_TEXT && form.kind == EH_KIND_STR) {
+        struct text text = text_of(txn, form.object);
+        fwrite(text.at, 1, text.size, out);
+    } else if (spelling == AS_TEXT && value_has_text(&form)) {
+        value_write_text(out, &form, false);
+    } else {
+        is_whole = line_write(out, &form, SIZE_MAX);
+    }
+    capture_end(word);
+    if (!is_whole)
+        free(word->text);
+    return is_whole;
+}
+
+static struct child find_by_hash(const struct form *container, const char *word);
+
+/* Whether looking the word up would give another key first. */
+static bool is_shadowed(const struct form *container, const struct capture *word, eh_ref key)
+{
+    eh_txn *txn = container->txn;
+    if (is_atom(kind_of(txn, key)))
+        return if_there(eh_get_str_n(txn, container->items, word->text, word->size));
+    bool is_same = true;
+    need(eh_savepoint(txn));
+    struct child found = find_by_hash(container, word->text);
+    if (found.object)
+        need(eh_equal(txn, found.label, key, &is_same));
+    need(eh_rollback(txn));
+    return !is_same;
+}
+
+void key_write_word(FILE *out, const struct form *container, eh_ref key)
+{
+    eh_txn *txn = container->txn;
+    struct capture word;
+    if (kind_of(txn, key) == EH_KIND_STR) {
+        struct text text = text_of(txn, key);
+        fwrite(text.at, 1, text.size, out);
+        return;
+    }
+    for (enum spelling spelling = AS_TEXT; spelling < SPELLINGS; spelling++) {
+        if (!spell(&word, txn, key, spelling))
+            continue;
+        bool is_hidden = is_shadowed(container, &word, key);
+        /* A number has no other spelling. In brackets it is the same literal, and another str. */
+        bool is_done = !is_hidden || is_atom(kind_of(txn, key)) || spelling == AS_OFFSET;
+        if (is_done) {
+            fputs(is_hidden ? "(" : "", out);
+            fwrite(word.text, 1, word.size, out);
+            fputs(is_hidden ? ")" : "", out);
+        }
+        free(word.text);
+        if (is_done)
+            return;
+    }
+}
+
+/* ---- From a word to its key ------------------------------------------------------------------ */
+
+struct child key_entry(const struct form *container, eh_ref key)
+{
+    return (struct child){container->role == ROLE_MAPPING ? LINK_VALUE : LINK_MEMBER, key,
+                          key ? if_there(eh_get(container->txn, container->items, key)) : 0};
+}
+
+/* Quotes are part of a word, as they may be of a key. */
+static eh_ref literal_other_than_str(eh_txn *txn, const char *word)
+{
+    eh_ref literal = literal_read(txn, word, false);
+    return literal && kind_of(txn, literal) != EH_KIND_STR ? literal : 0;
+}
+
+static struct child find_by_hash(const struct form *container, const char *word)
+{
+    eh_txn *txn = container->txn;
+    struct child found = key_entry(container, if_there(eh_str(txn, word)));
+    if (!found.object)
+        found = key_entry(container, literal_other_than_str(txn, word));
+    return found.object ? found : key_entry(container, need_ref(eh_bytes(txn, word, strlen(word))));
+}
+
+static bool is_spelled_so(eh_txn *txn, eh_ref key, const char *typed)
+{
+    eh_kind kind = kind_of(txn, key);
+    /* The others have been looked up by their hash, and can have no other word than an offset. */
+    bool has_words = !is_atom(kind) || kind == EH_KIND_COMPLEX || kind == EH_KIND_ELLIPSIS ||
+                     kind == EH_KIND_NOT_IMPLEMENTED ||
+                     (kind == EH_KIND_FLOAT && !isdigit((unsigned char)typed[*typed == '-']));
+    if (*typed == '@' && isdigit((unsigned char)typed[1])) {
+        char *end;
+        if (strtoull(typed + 1, &end, 10) == form_of(txn, key).object && !*end)
+            return !describe(txn, key).immediate;
+    }
+    bool is_so = false;
+    for (enum spelling spelling = AS_TEXT; has_words && !is_so && spelling < AS_OFFSET;
+         spelling++) {
+        struct capture word;
+        if (spell(&word, txn, key, spelling)) {
+            is_so = text_is((struct text){word.text, word.size}, typed);
+            free(word.text);
+        }
+    }
+    return is_so;
+}
+
+struct child key_find(const struct form *container, const char *word)
+{
+    eh_txn *txn = container->txn;
+    struct child found = find_by_hash(container, word);
+    if (found.object)
+        return found;
+    eh_ref key, value;
+    found.label = 0;
+    for (uint64_t cursor = 0; more(eh_next(txn, container->items, &cursor, &key, &value));) {
+        if (!is_spelled_so(txn, key, word))
+            continue;
+        if (found.object)
+            die("\"%s\" could be either of two keys; name one as @%" PRIu64 " or @%" PRIu64, word,
+                form_of(txn, found.label).object, form_of(txn, key).object);
+        found.label = key;
+        found.object = value;
+    }
+    return found;
+}
+
+/* ---- New keys -------------------------------------------------------------------------------- */
+
+enum sort {
+    SORT_STR = 1 << 0,
+    SORT_BYTES = 1 << 1,
+    SORT_CONSTANT = 1 << 2,
+    SORT_NUMBER = 1 << 3,
+    SORT_DATE = 1 << 4,
+    SORT_DATETIME = 1 << 5,
+    SORT_UUID = 1 << 6,
+    SORT_TUPLE = 1 << 7,
+    SORT_FOREIGN = 1 << 8, /* no literal makes one */
+    SORT_BITS = 9          /* the sorts of what is inside tuples stand above those */
+};
+
+enum { DEEPEST_TUPLE = 3 };
+
+static unsigned sort_of(eh_txn *txn, eh_ref key, int depth)
+{
+    struct form form = plain_form(txn, key);
+    if (form.kind == EH_KIND_TUPLE && !form_is_spelled(&form) && depth < DEEPEST_TUPLE) {
+        unsigned inside = 0;
+        eh_ref item;
+        for (uint64_t cursor = 0; more(eh_next(txn, form.items, &cursor, NULL, &item));)
+            inside |= sort_of(txn, item, depth + 1);
+        return SORT_TUPLE | (depth ? inside : inside << SORT_BITS);
+    }
+    if (form.value == VALUE_DATETIME)
+        return form_detail(&form, 0) ? SORT_FOREIGN : SORT_DATETIME;
+    if (form.value == VALUE_DATE || form.value == VALUE_UUID)
+        return form.value == VALUE_DATE ? SORT_DATE : SORT_UUID;
+    if (form.kind == EH_KIND_STR || form.kind == EH_KIND_BYTES)
+        return form.kind == EH_KIND_STR ? SORT_STR : SORT_BYTES;
+    if (form.kind == EH_KIND_INT || form.kind == EH_KIND_FLOAT)
+        return SORT_NUMBER;
+    return form.kind <= EH_KIND_BOOL ? SORT_CONSTANT : SORT_FOREIGN;
+}
+
+bool key_has_foreign(const struct form *container)
+{
+    eh_ref key;
+    for (uint64_t cursor = 0; more(eh_next(container->txn, container->items, &cursor, &key, NULL));)
+        if (sort_of(container->txn, key, 0) & SORT_FOREIGN)
+            return true;
+    return false;
+}
+
+static bool starts_like_literal(const char *word)
+{
+    return isdigit((unsigned char)word[*word == '-']) || *word == '(' || *word == '[';
+}
+
+eh_ref key_make(const struct form *container, const char *word, const char **doubt)
+{
+    eh_txn *txn = container->txn;
+    unsigned sorts = 0;
+    bool has_lookalike = false;
+    eh_ref key;
+    for (uint64_t cursor = 0; more(eh_next(txn, container->items, &cursor, &key, NULL));) {
+        bool is_str = kind_of(txn, key) == EH_KIND_STR;
+        sorts |= is_str ? SORT_STR : sort_of(txn, key, 0);
+        has_lookalike = has_lookalike || (is_str && starts_like_literal(text_of(txn, key).at));
+    }
+    eh_ref literal = literal_other_than_str(txn, word);
+    unsigned wanted = literal ? sort_of(txn, literal, 0) : 0;
+    bool fits = literal && !(wanted & ~sorts) &&
+                !((wanted & SORT_TUPLE) && (sorts & SORT_FOREIGN << SORT_BITS));
+    bool looks_so = starts_like_literal(word) || ((wanted & SORT_TUPLE) && !(sorts & SORT_STR)) ||
+                    (wanted & SORT_UUID);
+    bool has_others = sorts & ~(unsigned)(SORT_STR | SORT_BYTES | SORT_CONSTANT);
+
+    *doubt = "could be a str or not, as the keys there are";
+    if (fits)
+        return has_lookalike && looks_so ? 0 : literal;
+    if ((sorts & SORT_BYTES) && !(sorts & SORT_STR) && !has_others)
+        return need_ref(eh_bytes(txn, word, strlen(word)));
+    *doubt = "is none of the keys there, and no key of their kind can be made from it";
+    if ((looks_so && has_others && !has_lookalike) ||
+        (sorts & (SORT_FOREIGN | SORT_STR)) == SORT_FOREIGN)
+        return 0;
+    *doubt = "is not UTF-8";
+    return if_there(eh_str(txn, word));
+}

@@ -1,0 +1,13 @@
+/* Which child of one object goes with which of another, in another store. Attributes, keys and
+ * members go by their contents. Items go by position, once those that were inserted or removed are
+ * set aside. */
+#pragma once
+
+#include "tools/cli/conventions/children.h"
+
+/* One of the children is NULL if the other has no match. */
+typedef void take_pair(void *context, const struct child *left, const struct child *right);
+
+/* The two must have one role. Returns whether the matches came in the same order on both sides. */
+bool align_children(const struct form *left, const struct form *right, take_pair *take,
+                    void *context);
