@@ -12,7 +12,7 @@ static bool reprint(eh_txn *txn, const char *text, size_t size, enum json_form f
     static struct input input;
     if (!input_from_text(&input, "input", text, size))
         return false;
-    eh_ref value = json_read(txn, &input, form);
+    eh_ref value = json_import(txn, &input, form, &(struct destination){"store", "name"}, "export");
     input_close(&input);
     if (value) {
         json_write_value(capture_begin(result), txn, value, size % 2);
@@ -34,7 +34,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     eh_txn *txn = fuzz_begin();
     struct capture first, second;
-    if (reprint(txn, (const char *)data, size, (enum json_form)(size % 3), &first)) {
+    if (reprint(txn, (const char *)data, size, (enum json_form)(size % 4), &first)) {
         if (!reprint(txn, first.text, first.size, JSON_DOCUMENT, &second))
             abort();
         strip_space(&first);

@@ -1,5 +1,6 @@
 import codecs
 import gzip
+import itertools
 import json
 import random
 import signal
@@ -71,6 +72,53 @@ def test_one_line_is_a_list_when_the_name_or_the_option_says_lines(store, tmp_pa
     assert get(store, "data") == []
 
 
+@pytest.mark.parametrize("between", ["\n", "\r\n", "\n\n", " "], ids=ascii)
+@pytest.mark.parametrize("indents", [[2], ["\t"], [0], [None], [None, 4], [1, None]], ids=ascii)
+def test_values_in_a_row_become_a_list(store, tmp_path, between, indents):
+    values = [*RECORDS, {}, 7, None, [[1, 2], [3]], {"a": {"b": []}}]
+    layouts = zip(values, itertools.cycle(indents))
+    text = between.join(json.dumps(value, indent=indent) for value, indent in layouts)
+    assert imported(store, text) == imported(store, text, "--format=jsonl") == values
+    (tmp_path / "rows.jsonl").write_text(text)
+    run("import", store, "named", tmp_path / "rows.jsonl")
+    assert get(store, "named") == values
+    assert "--format jsonl" in refused("import", store, "data", "-", "--format=json", stdin=text)
+
+
+def test_values_may_touch_or_be_wrapped(store):
+    assert imported(store, '{"a": 1}{"a": 2}[3]') == [{"a": 1}, {"a": 2}, [3]]
+    assert imported(store, "1 2 3") == [1, 2, 3]
+    assert imported(store, '{"a": 1,\n "b": 2}\n' * 2) == [{"a": 1, "b": 2}] * 2
+
+
+def test_one_indented_value_or_none_can_be_a_list(store, tmp_path):
+    assert imported(store, DOCUMENT, "--format=jsonl") == [RECORDS]
+    assert "--format jsonl" in refused("import", store, "data", "-")
+    (tmp_path / "one.jsonl").write_text(json.dumps(RECORDS[0], indent=2))
+    run("import", store, "data", tmp_path / "one.jsonl")
+    assert get(store, "data") == RECORDS[:1]
+
+
+def test_indented_values_may_straddle_any_read(store):
+    values = [{"n": "x" * (number % 13), "m": [number]} for number in range(50000)]
+    assert imported(store, "\r\n".join(json.dumps(value, indent=1) for value in values)) == values
+
+
+@pytest.mark.parametrize("line", ['{"a": [1, {"b": "c"}], "d": 2}', "[[1], [2, 3]]"])
+@pytest.mark.parametrize("options", [[], ["--format=jsonl"]], ids=ascii)
+def test_a_cut_line_is_named_wherever_it_is_cut(store, line, options):
+    for size, before in itertools.product(range(1, len(line)), (0, 2)):
+        text = "\n".join([line] * before + [line[:size]] + [line] * 3)
+        message = refused("import", store, "data", "-", *options, stdin=text)
+        assert f"line {before + 1}," in message, text
+
+
+@pytest.mark.parametrize("text", ['[0]\n{"a":\n{"b": 2}\n}\n', "[0]\n[1,\n2]\n", "[1,\n2]\n[3]\n"])
+def test_lines_are_not_joined_even_if_they_would_fit(store, text):
+    refused("import", store, "data", "-", stdin=text)
+    refused("import", store, "data", "-", "--format=jsonl", stdin=text)
+
+
 def test_numbers_are_exact(store):
     generator = random.Random(1)
     edges = [2**bits + step for bits in (8, 31, 53, 62, 63, 64, 128) for step in (-1, 0, 1)]
@@ -133,8 +181,16 @@ def test_repeated_strings_are_stored_once(store):
         ('["a\n"]', (1, 4), "the line ends inside a string"),
         ('["abc', (1, 6), "the text ends inside a string"),
         ("[1, 2]\0", (1, 7), "U+0000"),
-        ("[1] [2]", (1, 5), "the end of the line"),
-        ("[\n1]\n[2]", (3, 1), "nothing more"),
+        ("[1] x", (1, 5), "the end of the line"),
+        ("[1,\n2]\n[3]", (3, 1), "nothing more"),
+        ("2024-10-12", (1, 5), "the end of the line"),
+        ("truefalse", (1, 5), "the end of the line"),
+        ('{"a": [1,\n ]}', (2, 2), "trailing comma"),
+        ('{\n  "a": 1,\n}', (3, 1), "trailing comma"),
+        ('{"a": 1},\n{"a": 2},\n', (1, 9), "a comma follows"),
+        ('[1]\n{\n  "a": 1\n}\n,\n', (5, 1), "a comma follows"),
+        ("1,\n2,\n", (1, 2), "a comma follows"),
+        ("{'a': None}", (1, 2), "json.dumps"),
         ('{"a": 1}\r\n\r\n{"a": 2\r\n{"a": 3}\r\n', (3, 8), "the line ends here"),
         (b'[\n"caf\xe9"]', (2, 5), "--encoding"),
         (b'"\xc0\x80"', (1, 2), "not valid UTF-8"),

@@ -5,6 +5,7 @@
 #include "tools/cli/basics/array.h"
 #include "tools/cli/basics/open_store.h"
 #include "tools/cli/commands/commands.h"
+#include "tools/cli/export/format.h"
 #include "tools/cli/json/reader.h"
 #include "tools/cli/json/writer.h"
 
@@ -13,7 +14,7 @@ static enum json_form form_by_name(const char *path)
     const char *ending = strrchr(path, '.');
     bool is_lines = ending && (!strcasecmp(ending, ".jsonl") || !strcasecmp(ending, ".ndjson") ||
                                !strcasecmp(ending, ".jsonlines"));
-    return is_lines ? JSON_LINES : JSON_EITHER;
+    return is_lines ? JSON_NAMED_LINES : JSON_EITHER;
 }
 
 static enum outcome load(const char *store, const char *name, struct input *input,
@@ -24,7 +25,8 @@ static enum outcome load(const char *store, const char *name, struct input *inpu
     /* A name that will be refused is refused before the long work. */
     if (!eh_name_get(txn, name) && eh_last_status() != EH_NOT_FOUND)
         die_of_library_error();
-    eh_ref value = json_read(txn, input, form);
+    eh_ref value = json_import(txn, input, form, &(struct destination){store, name},
+                               form == JSON_LINES ? NULL : EXPORT_FORMAT);
     input_close(input);
     return value && succeeded(eh_name_put(txn, name, value)) ? store_commit() : COMMIT_FAILED;
 }
@@ -65,8 +67,11 @@ const struct command import_command = {
     .most_words = 2,
     .run = run_import,
     .summary = "Store a JSON or JSON Lines file under a name",
-    .details = "JSON Lines become a list. FILE may be - for standard input. Creates the store\n"
-               "if need be. UTF-8, UTF-16 and UTF-32 are recognised. A failure changes nothing.",
+    .details = "Several values in a row, as in JSON Lines or from jq, become a list. With\n"
+               "--format jsonl, so do one value and none. FILE may be - for standard input.\n"
+               "Creates the store if need be. UTF-8, UTF-16 and UTF-32 are recognised.\n"
+               "A failure changes nothing.",
     .example = "app.heap countries /usr/share/iso-codes/json/iso_3166-1.json",
-    .options = {{OPTION_FORMAT, "json|jsonl", "default: by the file's name, then by its content"},
-                ENCODING_OPTION}};
+    .options = {
+        {OPTION_FORMAT, "json|jsonl", "one value, or always a list; default: by name and content"},
+        ENCODING_OPTION}};

@@ -21,11 +21,12 @@ static const struct signature byte_order_marks[] = {
     {"\xef\xbb\xbf", 3, "UTF-8"}, {"\xff\xfe\0\0", 4, "UTF-32LE"}, {"\0\0\xfe\xff", 4, "UTF-32BE"},
     {"\xff\xfe", 2, "UTF-16LE"},  {"\xfe\xff", 2, "UTF-16BE"},     {0}};
 
-static const struct signature compressors[] = {{"\x1f\x8b", 2, "gzip"},
-                                               {"\x28\xb5\x2f\xfd", 4, "zstd"},
-                                               {"\xfd\x37zX", 4, "xz"},
-                                               {"BZh", 3, "bzip2"},
-                                               {0}};
+static void keep(struct head *head, const char *bytes, size_t size)
+{
+    size_t room = HEAD_SIZE - head->size, kept = size < room ? size : room;
+    memcpy(head->bytes + head->size, bytes, kept);
+    head->size += kept;
+}
 
 static size_t read_file(struct input *input, char *to, size_t room)
 {
@@ -35,6 +36,7 @@ static size_t read_file(struct input *input, char *to, size_t room)
         ssize_t size = going_on ? read(input->file, to, room) : -1;
         if (size >= 0) {
             input->bytes_read += (uint64_t)size;
+            keep(&input->raw, to, (size_t)size);
             return (size_t)size;
         }
         if (!going_on || errno != EINTR)
@@ -105,11 +107,9 @@ static bool recognise(struct input *input, const char *encoding)
         continue;
     if (*input->problem)
         return fail("%s: %s", input->label, input->problem);
-    const struct signature *found = match(input, compressors);
-    if (found)
-        return fail("%s is compressed; pipe it through `%s -dc`, and give - as the file",
-                    input->label, found->name);
-    if ((found = match(input, byte_order_marks))) {
+    const struct signature *found = match(input, byte_order_marks);
+    if (found) {
+        input->has_mark = true;
         input->pending += found->size;
         input->pending_size -= found->size;
         encoding = found->name;
@@ -144,6 +144,7 @@ bool input_open(struct input *input, const char *path, const char *encoding)
 bool input_from_text(struct input *input, const char *label, const char *text, size_t size)
 {
     *input = (struct input){.label = label, .file = -1, .pending = text, .pending_size = size};
+    keep(&input->raw, text, size);
     return recognise(input, NULL);
 }
 
@@ -178,10 +179,8 @@ static size_t read_converted(struct input *input, char *to, size_t room)
     return 0;
 }
 
-size_t input_read(struct input *input, char *to, size_t room)
+static size_t read_plain(struct input *input, char *to, size_t room)
 {
-    if (input->encoding)
-        return read_converted(input, to, room);
     if (!input->pending_size)
         return read_file(input, to, room);
     size_t size = input->pending_size < room ? input->pending_size : room;
@@ -189,4 +188,21 @@ size_t input_read(struct input *input, char *to, size_t room)
     input->pending += size;
     input->pending_size -= size;
     return size;
+}
+
+size_t input_read(struct input *input, char *to, size_t room)
+{
+    size_t size = input->encoding ? read_converted(input, to, room) : read_plain(input, to, room);
+    keep(&input->text, to, size);
+    return size;
+}
+
+void input_complete_heads(struct input *input)
+{
+    char lost[HEAD_SIZE];
+    /* Someone who types is not kept waiting for the message. */
+    if (input->file >= 0 && isatty(input->file))
+        return;
+    while (input->text.size < HEAD_SIZE && input_read(input, lost, sizeof lost))
+        continue;
 }

@@ -67,13 +67,20 @@ void scanner_free(struct scanner *scanner)
 
 bool scanner_fail(struct scanner *scanner, const char *format, ...)
 {
-    const struct input *input = scanner->input;
+    struct input *input = scanner->input;
+    /* Guessing reads on, and may meet a problem that lies beyond this place. */
+    bool ended_early = scanner->at == scanner->end && *input->problem;
+    if (scanner->destination && foreign_explain(input, scanner->wanted, scanner->destination))
+        return false;
     size_t in_window = utf8_count(scanner->line_start, (size_t)(scanner->at - scanner->line_start));
     message_begin();
     utf8_write_plain(stderr, input->label, strlen(input->label));
     fprintf(stderr, ": line %" PRIu64 ", column %" PRIu64 ": ", scanner->line,
             scanner->columns_before + in_window + 1);
-    if (scanner->at == scanner->end && *input->problem) {
+    if (scanner->value_line && scanner->value_line < scanner->line)
+        fprintf(stderr, "in or after the value that starts on line %" PRIu64 ", ",
+                scanner->value_line);
+    if (ended_early) {
         utf8_write_plain(stderr, input->problem, strlen(input->problem));
         fputc('\n', stderr);
         return false;
@@ -93,6 +100,8 @@ static bool fail_encoding(struct scanner *scanner)
                         (unsigned char)*scanner->at);
 }
 
+#define PYTHON_HINT "; if this is Python's repr, write it with json.dumps instead"
+
 bool scanner_expected(struct scanner *scanner, const char *what)
 {
     look_ahead(scanner);
@@ -108,12 +117,15 @@ bool scanner_expected(struct scanner *scanner, const char *what)
     if (code <= ' ' || code >= 0x7f)
         return scanner_fail(scanner, "expected %s, but found U+%04X", what, code);
     if (*at == '\'')
-        return scanner_fail(scanner, "expected %s, but found a single quote", what);
-    if (*at == '/' && (at[1] == '/' || at[1] == '*'))
+        return scanner_fail(scanner, "expected %s, but found a single quote" PYTHON_HINT, what);
+    if (*at == '#' || (*at == '/' && (at[1] == '/' || at[1] == '*')))
         return scanner_fail(scanner, "expected %s, but found a comment, which JSON lacks", what);
     while (isalnum(*at) && length < LOOKAHEAD && isalnum((unsigned char)at[length]))
         length++;
-    return scanner_fail(scanner, "expected %s, but found '%.*s'", what, length, at);
+    bool is_python = length == 4 ? !memcmp(at, "True", 4) || !memcmp(at, "None", 4)
+                                 : length == 5 && !memcmp(at, "False", 5);
+    return scanner_fail(scanner, "expected %s, but found '%.*s'%s", what, length, at,
+                        is_python ? PYTHON_HINT : "");
 }
 
 eh_ref scanner_made(struct scanner *scanner, eh_ref object)
@@ -121,6 +133,45 @@ eh_ref scanner_made(struct scanner *scanner, eh_ref object)
     if (!object)
         scanner_fail(scanner, "%s", eh_last_message());
     return object;
+}
+
+static bool is_break(char byte)
+{
+    return byte == '\n' || byte == '\r';
+}
+
+/* Whether the value goes on past the line break at `at` as printers of JSON make it: further
+ * indented, or below a bracket that stands alone. */
+static bool is_laid_out(struct scanner *scanner)
+{
+    enum { FURTHEST = 4096 };
+    size_t blank;
+    while ((blank = strspn(scanner->at, " \t\r\n")) < FURTHEST &&
+           near_end(scanner, scanner->at + blank))
+        slide(scanner);
+    const char *next = scanner->at + blank, *start = next;
+    if (blank >= FURTHEST || next == scanner->end)
+        return false;
+    while (!is_break(start[-1]))
+        start--;
+    /* The same bracket again, with more behind it, starts the next line of JSON Lines. */
+    return (uint64_t)(next - start) > scanner->margin ||
+           (scanner->opener && (*next != scanner->opener || is_break(next[1])));
+}
+
+/* Whether the line break at `at` is white space. The window may move. */
+static bool passes_break(struct scanner *scanner)
+{
+    if (scanner->line_break == BREAK_IS_TOKEN)
+        return false;
+    bool among_others = scanner->line_break == BREAK_IF_LAID_OUT;
+    scanner->is_ragged = !is_laid_out(scanner);
+    if (scanner->is_ragged && among_others)
+        return false;
+    if (scanner->is_ragged || among_others)
+        scanner->value_line = scanner->line;
+    scanner->line_break = BREAK_IS_SPACE;
+    return true;
 }
 
 int scanner_skip_space(struct scanner *scanner)
@@ -135,8 +186,13 @@ int scanner_skip_space(struct scanner *scanner)
         }
         if (at == scanner->end)
             return SCANNER_END;
-        if ((*at != '\n' && *at != '\r') || scanner->within_line)
+        if (!is_break(*at))
             return (unsigned char)*at;
+        if (scanner->line_break != BREAK_IS_SPACE) {
+            if (!passes_break(scanner))
+                return (unsigned char)*scanner->at;
+            continue;
+        }
         scanner->at += at[0] == '\r' && at[1] == '\n' ? 2 : 1;
         scanner->line++;
         scanner->line_start = scanner->at;
@@ -144,13 +200,30 @@ int scanner_skip_space(struct scanner *scanner)
     }
 }
 
-bool scanner_next_line(struct scanner *scanner)
+char scanner_next_byte(struct scanner *scanner)
 {
-    scanner->within_line = true;
-    int next = scanner_peek(scanner);
-    if (next != '\n' && next != '\r' && next != SCANNER_END)
-        return scanner_expected(scanner, "the end of the line");
-    scanner->within_line = false;
+    look_ahead(scanner);
+    return *scanner->at;
+}
+
+void scanner_begin_value(struct scanner *scanner, enum line_break line_break)
+{
+    scanner->line_break = line_break;
+    scanner->value_line = 0;
+    scanner->opener = 0;
+    if (*scanner->at != '[' && *scanner->at != '{')
+        return;
+    look_ahead(scanner);
+    const char *after = scanner->at + 1;
+    while (after < scanner->at + LOOKAHEAD - 1 && *after == ' ')
+        after++;
+    if (is_break(*after))
+        scanner->opener = *scanner->at;
+}
+
+void scanner_next_value(struct scanner *scanner)
+{
+    scanner->line_break = BREAK_IS_SPACE;
     /* Files joined with cat each bring their byte-order mark. */
     while (scanner_peek(scanner) == 0xef) {
         look_ahead(scanner);
@@ -158,13 +231,22 @@ bool scanner_next_line(struct scanner *scanner)
             break;
         scanner->line_start = scanner->at += 3;
     }
-    scanner->within_line = true;
+}
+
+bool scanner_next_line(struct scanner *scanner)
+{
+    scanner->line_break = BREAK_IS_TOKEN;
+    int next = scanner_peek(scanner);
+    if (next != '\n' && next != '\r' && next != SCANNER_END)
+        return scanner_expected(scanner, "the end of the line");
+    scanner_next_value(scanner);
+    scanner_begin_value(scanner, BREAK_IF_LAID_OUT);
     return true;
 }
 
 bool scanner_finish(struct scanner *scanner)
 {
-    scanner->within_line = false;
+    scanner->line_break = BREAK_IS_SPACE;
     return (scanner_peek(scanner) == SCANNER_END && !*scanner->input->problem) ||
            scanner_expected(scanner, "nothing more");
 }
