@@ -238,34 +238,49 @@ static bool fields_fit_kind(struct parser *parser, const bool *given)
     return true;
 }
 
+/* What the field's value may start with in the first line; NULL if it has no place there. Other
+ * JSON has fields of these names too. */
+static const char *header_start(const struct field *field)
+{
+    if (field->read == read_kind)
+        return "\"";
+    if (!field->kinds || !strstr(field->kinds, EXPORT_FORMAT))
+        return NULL;
+    return field->read == read_count ? "0123456789" : "[";
+}
+
 static bool read_line(struct parser *parser, bool is_first)
 {
     struct scanner *scanner = &parser->scanner;
     bool given[FIELD_COUNT] = {0};
     parser->line = (struct line){0};
-    if (is_first && scanner_peek(scanner) == '[')
+    if (is_first && scanner_peek(scanner) != '{')
         return fail_as_foreign(scanner);
     if (!expect(scanner, '{'))
         return false;
+    if (is_first && scanner_peek(scanner) == '}')
+        return fail_as_foreign(scanner);
     do {
         if (!scanner_string(scanner, "a field's name"))
             return false;
         size_t i = 0;
         while (i < FIELD_COUNT && !text_is(scanner, fields[i].name))
             i++;
-        bool in_header =
-            i < FIELD_COUNT && (!fields[i].kinds || strstr(fields[i].kinds, EXPORT_FORMAT));
-        if (is_first && !in_header)
+        if (is_first && (i == FIELD_COUNT || !header_start(&fields[i])))
             return fail_as_foreign(scanner);
         if (i == FIELD_COUNT || given[i])
             return scanner_fail(
                 scanner, "%s field \"%.*s\"", i < FIELD_COUNT ? "repeated" : "unknown",
                 (int)utf8_cut(scanner->text, scanner->text_size, 40), scanner->text);
         given[i] = true;
-        if (!expect(scanner, ':') ||
-            !fields[i].read(parser, (char *)&parser->line + fields[i].offset))
+        if (!expect(scanner, ':'))
             return false;
-        if (parser->line.version > EXPORT_VERSION)
+        if (is_first && scanner_peek(scanner) > ' ' &&
+            !strchr(header_start(&fields[i]), *scanner->at))
+            return fail_as_foreign(scanner);
+        if (!fields[i].read(parser, (char *)&parser->line + fields[i].offset))
+            return false;
+        if (parser->line.version > EXPORT_VERSION && strcmp(parser->line.kind, EXPORT_FORMAT) == 0)
             return scanner_fail(scanner,
                                 "this export is of version %" PRIu64 ", and needs a newer "
                                 "everheap",
@@ -442,6 +457,8 @@ bool export_parse(struct parsed_export *parsed, struct input *input)
 {
     struct parser parser = {.parsed = parsed};
     scanner_begin(&parser.scanner, input, parsed->txn);
+    parser.scanner.destination = &(struct destination){"STORE", "NAME"};
+    parser.scanner.wanted = "an export";
     bool done = read_lines(&parser);
     scanner_free(&parser.scanner);
     return done;
