@@ -93,6 +93,9 @@ typedef enum eh_status {
 EH_API eh_status eh_last_status(void);
 EH_API const char *eh_last_message(void);
 
+/* "EH_NOT_FOUND" and so on, or "(unknown status)". The text is constant. */
+EH_API const char *eh_status_name(eh_status status);
+
 /* ---- Stores ---------------------------------------------------------------------------------- */
 
 typedef struct eh_store eh_store;
