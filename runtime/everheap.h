@@ -28,7 +28,7 @@
  * Every function that takes a transaction may fail with EH_CLOSED (it has ended), EH_TYPE (an
  * object of the wrong kind), EH_INVALID (a bad argument), EH_CORRUPT or EH_NO_MEMORY. Every one
  * that changes something may also fail with EH_READ_ONLY or EH_FULL. The comments below name only
- * the other errors. The library never prints, exits or aborts.
+ * the other errors. The library never exits or aborts, and prints only in eh_print.
  *
  * Threads. Any number of threads may share a store. A transaction may move between threads but
  * is used by one at a time. The last error is per thread. Once the threads that began a write
@@ -54,6 +54,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <string.h>
 
 #ifdef __cplusplus
@@ -509,6 +510,12 @@ EH_API eh_status eh_copy(eh_txn *txn, const char *destination, const eh_progress
 EH_API eh_status eh_compact(const char *path, const eh_progress *progress);
 
 /* ---- Looking inside -------------------------------------------------------------------------- */
+
+/* Writes a value to `out` as one line, much as Python's repr would, and flushes it. The form is for
+ * people, and may change. "..." stands for an object inside itself, for what is more than 100 deep,
+ * and for the rest once the line has 64 KiB. The reference 0 prints as <no object>, and is no
+ * failure. Errors: EH_IO if `out` fails, which does not spoil the transaction. */
+EH_API eh_status eh_print(eh_txn *txn, eh_ref object, FILE *out);
 
 typedef struct eh_generation {
     uint64_t objects;

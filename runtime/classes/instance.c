@@ -192,7 +192,7 @@ static eh_status transfer_opaque(struct txn *txn, eh_ref object, uint64_t offset
 {
     struct instance instance = instance_of(txn, object);
     struct extent data = instance.data;
-    uint64_t total = data.size + (instance.flags & EH_TYPE_REF_ITEMS ? 0 : instance.items.size);
+    uint64_t total = instance_opaque_size(&instance);
     if (!range_fits(offset, size, total))
         return fail(EH_RANGE,
                     "%" PRIu64 " bytes at %" PRIu64 " are not within the %" PRIu64

@@ -15,3 +15,9 @@ struct instance {
 
 /* It lies within the heap. If it is damaged, it is empty. */
 struct instance instance_of(struct txn *txn, eh_ref object);
+
+/* Its data, and its items unless they are references. */
+static inline uint64_t instance_opaque_size(const struct instance *instance)
+{
+    return instance->data.size + (instance->flags & EH_TYPE_REF_ITEMS ? 0 : instance->items.size);
+}

@@ -70,6 +70,15 @@ static void from_integer(struct txn *txn, eh_ref object, struct number *number)
     }
 }
 
+struct magnitude int_magnitude(struct txn *txn, eh_ref object, uint64_t *word)
+{
+    struct number number;
+    from_integer(txn, object, &number);
+    *word = number.own_limbs[0];
+    return (struct magnitude){number.negative, number.count,
+                              number.limbs == number.own_limbs ? word : number.limbs};
+}
+
 static void from_doubles(struct number *number, double real, double imaginary)
 {
     from_int64(number, 0);

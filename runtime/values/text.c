@@ -61,6 +61,17 @@ size_t count_code_points(struct text text)
     return count;
 }
 
+size_t first_code_point(struct text text, uint32_t *code)
+{
+    const uint8_t *bytes = (const uint8_t *)text.bytes;
+    size_t length = bytes[0] < 0x80 ? 1 : sequence_length(bytes, text.size);
+    if (length)
+        *code = length == 1 ? bytes[0] : bytes[0] & 0x7fU >> length;
+    for (size_t i = 1; i < length; i++)
+        *code = *code << 6 | (bytes[i] & 0x3f);
+    return length;
+}
+
 static eh_ref singleton_str(struct text text)
 {
     const uint8_t *bytes = (const uint8_t *)text.bytes;

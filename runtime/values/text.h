@@ -16,3 +16,5 @@ bool accept_utf8(struct text text);
 /* Of text that has been accepted. */
 eh_ref str_new(struct txn *txn, struct text text, uint64_t hash);
 size_t count_code_points(struct text text);
+/* Of text that is not empty. Returns its size, or 0 if it is malformed, and then sets nothing. */
+size_t first_code_point(struct text text, uint32_t *code);
