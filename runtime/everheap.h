@@ -401,6 +401,21 @@ EH_API eh_ref eh_weakref(eh_txn *txn, eh_ref instance);
 /* The instance, or EH_NONE once it has been found dead. */
 EH_API eh_ref eh_weakref_get(eh_txn *txn, eh_ref weakref);
 
+/* ---- Copying a graph ------------------------------------------------------------------------- */
+
+/* Copies `object` and all that it reaches into the write transaction `to`, and returns the copy.
+ * `from` may be of another store, of the same one, or `to` itself. Sharing, cycles and order are
+ * kept, and so is the mark of a finalized instance; any other copy is finalized in its own right.
+ *
+ * A type is found by name, or else defined with its bases and attributes. One that was forgotten is
+ * made anew, and takes no name. A weak reference leads to the copy of its instance, and is cleared
+ * if there is none. But within one store, types, numbers, text and instances that are only weakly
+ * reached stay the same objects, if `to` still has them.
+ *
+ * Errors: EH_TYPE (a type has another layout there). A failure in `from` spoils `to` only with
+ * EH_STRICT. */
+EH_API eh_ref eh_deep_copy(eh_txn *from, eh_ref object, eh_txn *to);
+
 /* ---- Beyond one transaction ------------------------------------------------------------------ */
 
 /* Names an object in later transactions, of any process. It is plain data, and keeps nothing

@@ -210,6 +210,12 @@ uint64_t txn_store_identity(const struct txn *txn)
     return txn->attachment->header.identity;
 }
 
+bool txn_same_store(const struct txn *left, const struct txn *right)
+{
+    return txn_store_identity(left) == txn_store_identity(right) &&
+           same_identity(left->attachment->heap.identity, right->attachment->heap.identity);
+}
+
 uint64_t txn_token(const struct txn *txn)
 {
     return txn->attachment->token;

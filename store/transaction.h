@@ -52,6 +52,8 @@ void block_unpin(eh_pinned *pinned);
 uint64_t txn_commit_number(const struct txn *txn);
 /* Random; compaction changes it. */
 uint64_t txn_store_identity(const struct txn *txn);
+/* By any opening. A copy of the files has the same identity, but is another store. */
+bool txn_same_store(const struct txn *left, const struct txn *right);
 /* A number below 2^62 for this opening of the store; and whether the one with `token` lives. */
 uint64_t txn_token(const struct txn *txn);
 bool txn_knows_token(const struct txn *txn, uint64_t token);

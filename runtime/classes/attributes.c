@@ -2,6 +2,8 @@
  * Attributes. An instance's are in its slots, and then in its values array until it needs a dict:
  * because one is asked for, or because its type's shared keys are full. A type's are in a dict.
  */
+#include "runtime/classes/attributes.h"
+
 #include "runtime/classes/attribute_array.h"
 #include "runtime/classes/instance.h"
 #include "runtime/classes/type.h"
@@ -133,6 +135,26 @@ static struct entry value_entry(struct txn *txn, eh_ref object,
     return entry;
 }
 
+eh_ref attributes_dict(struct txn *txn, eh_ref instance)
+{
+    uint64_t word = word_read(txn, instance + DICT_OR_VALUES);
+    if (!word || is_values(word))
+        return 0;
+    if (kind_of(txn, word) != EH_KIND_DICT ||
+        type_flags(txn, type_of(txn, instance)) & EH_TYPE_NO_DICT)
+        txn_damaged(txn, "an instance's dict_or_values does not suit its type", instance);
+    return word;
+}
+
+void attributes_adopt_dict(struct txn *txn, eh_ref instance, eh_ref dict)
+{
+    struct attribute_array values =
+        attribute_array_of(txn, word_read(txn, instance + DICT_OR_VALUES));
+    block_free(txn, values.block, values.size, false);
+    incref(txn, dict);
+    word_write(txn, instance + DICT_OR_VALUES, dict);
+}
+
 static eh_ref materialize(struct txn *txn, eh_ref object)
 {
     struct attribute_array values =
@@ -148,9 +170,7 @@ static eh_ref materialize(struct txn *txn, eh_ref object)
         return 0;
     for (uint64_t i = 0; i < values.count; i++)
         decref(txn, pairs[2 * i + 1]);
-    block_free(txn, values.block, values.size, false);
-    incref(txn, dict);
-    word_write(txn, object + DICT_OR_VALUES, dict);
+    attributes_adopt_dict(txn, object, dict);
     return dict;
 }
 

@@ -9,7 +9,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-enum { SLOTS_MAX = 4096, ANCESTORS_MAX = 1024 };
+enum { SLOTS_MAX = 4096 };
 
 /* A definition with all that it inherits worked out. */
 struct definition {
@@ -27,6 +27,11 @@ static eh_ref tuple_item(struct txn *txn, eh_ref tuple, uint64_t index)
 eh_ref type_lineage(struct txn *txn, eh_ref type, uint64_t index)
 {
     return index ? tuple_item(txn, word_read(txn, type + TYPE_ANCESTORS), index - 1) : type;
+}
+
+eh_ref type_base(struct txn *txn, eh_ref type, uint64_t index)
+{
+    return tuple_item(txn, word_read(txn, type + TYPE_BASES), index);
 }
 
 static bool derives_from(struct txn *txn, eh_ref type, eh_ref ancestor)
@@ -259,6 +264,12 @@ static eh_ref find(struct txn *txn, const struct probe *name)
     return types ? table_get(txn, types, EH_KIND_DICT, name) : 0;
 }
 
+eh_ref type_named(struct txn *txn, struct text name)
+{
+    struct probe probe = probe_for_text(txn, name);
+    return find(txn, &probe);
+}
+
 static eh_ref create(struct txn *txn, const struct definition *definition, const struct probe *name,
                      const word_array *keys)
 {
@@ -276,7 +287,6 @@ static eh_ref create(struct txn *txn, const struct definition *definition, const
     if (!(definition->flags & EH_TYPE_NO_DICT))
         assign(txn, type + TYPE_CACHED_KEYS,
                keys_share(txn, keys->items, smaller(keys->count, KEYS_MAX), 1));
-    dict_put(txn, dict_in(txn, ROOT(EH_ROOT_TYPES)), name, type);
     note_change(txn);
     return type;
 }
@@ -316,7 +326,7 @@ static eh_status accept_spec(struct txn *txn, const eh_type_spec *spec)
     return EH_OK;
 }
 
-static eh_ref find_or_create(eh_txn *handle, const eh_type_spec *spec)
+static eh_ref find_or_create(eh_txn *handle, const eh_type_spec *spec, bool named)
 {
     struct txn *txn = enter(handle);
     if (!txn || accept_spec(txn, spec) != EH_OK)
@@ -326,19 +336,27 @@ static eh_ref find_or_create(eh_txn *handle, const eh_type_spec *spec)
     word_array keys = {0};
     eh_ref type = 0;
     if (leave(txn, work_out(txn, spec, &definition, &keys)) == EH_OK) {
-        type = find(txn, &name);
-        if (type && require_same(txn, type, &definition) != EH_OK)
+        type = named ? find(txn, &name) : 0;
+        if (type && require_same(txn, type, &definition) != EH_OK) {
             type = 0;
-        else if (!type && enter_to_build(handle))
+        } else if (!type && enter_to_build(handle)) {
             type = create(txn, &definition, &name, &keys);
+            if (type && named)
+                dict_put(txn, dict_in(txn, ROOT(EH_ROOT_TYPES)), &name, type);
+        }
     }
     array_free(&keys);
     return leave_with(txn, type);
 }
 
+eh_ref type_new_forgotten(eh_txn *handle, const eh_type_spec *spec)
+{
+    return find_or_create(handle, spec, false);
+}
+
 eh_ref eh_type_define(eh_txn *handle, const eh_type_spec *spec)
 {
-    eh_ref type = find_or_create(handle, spec);
+    eh_ref type = find_or_create(handle, spec, true);
     if (!type)
         spoil_if_strict(handle);
     return type;
@@ -349,10 +367,9 @@ eh_ref eh_type_find(eh_txn *handle, const char *name)
     struct txn *txn = enter(handle);
     if (!txn || accept_name(name) != EH_OK)
         return 0;
-    struct probe probe = probe_for_text(txn, (struct text){name, strlen(name)});
-    eh_ref type = find(txn, &probe);
+    eh_ref type = type_named(txn, (struct text){name, strlen(name)});
     if (!type)
-        error_quote(EH_NOT_FOUND, "no type ", name, probe.text.size);
+        error_quote(EH_NOT_FOUND, "no type ", name, strlen(name));
     return leave_with(txn, type);
 }
 

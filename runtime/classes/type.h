@@ -10,6 +10,8 @@
 
 #include "runtime/values/text.h"
 
+enum { ANCESTORS_MAX = 1024 };
+
 static inline uint64_t type_flags(struct txn *txn, eh_ref type)
 {
     return word_read(txn, type + TYPE_FLAGS);
@@ -22,3 +24,10 @@ static inline struct text type_name(struct txn *txn, eh_ref type)
 
 /* The type itself at 0, then its ancestors, then 0. */
 eh_ref type_lineage(struct txn *txn, eh_ref type, uint64_t index);
+/* 0 after the last. */
+eh_ref type_base(struct txn *txn, eh_ref type, uint64_t index);
+
+/* The type that has this name now, or 0. Records no error. */
+eh_ref type_named(struct txn *txn, struct text name);
+/* As eh_type_define, but the type is always new, and does not take the name. */
+eh_ref type_new_forgotten(eh_txn *handle, const eh_type_spec *spec);
