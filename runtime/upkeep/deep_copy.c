@@ -3,8 +3,7 @@
  * is made anew, by the public calls, in three passes:
  *
  *  1. All that is reached is met, depth first. What can change is made at once, with gaps for what
- *     has no copy yet. A tuple or frozenset that would have a gap is put off, as is a weak
- * reference.
+ *     has no copy yet. Weak references are put off, and tuples and frozensets that lack an item.
  *  2. Those are made, each after what it holds. By now it is known which instances are copied.
  *  3. The gaps are filled.
  *
@@ -220,13 +219,18 @@ static eh_ref make_container(struct copier *copier, eh_kind kind)
     for (size_t i = 0; i < count; i++)
         if (parts[i] == GAP)
             parts[i] = EH_NONE;
-    static eh_ref (*const constructors[])(eh_txn *, const eh_ref *,
-                                          size_t) = {[EH_KIND_TUPLE] = eh_tuple,
-                                                     [EH_KIND_LIST] = eh_list,
-                                                     [EH_KIND_DICT] = eh_dict,
-                                                     [EH_KIND_SET] = eh_set,
-                                                     [EH_KIND_FROZENSET] = eh_frozenset};
-    return constructors[kind](copier->destination, parts, count / step);
+    switch (kind) {
+    case EH_KIND_TUPLE:
+        return eh_tuple(copier->destination, parts, count);
+    case EH_KIND_LIST:
+        return eh_list(copier->destination, parts, count);
+    case EH_KIND_DICT:
+        return eh_dict(copier->destination, parts, count / 2);
+    case EH_KIND_SET:
+        return eh_set(copier->destination, parts, count);
+    default:
+        return eh_frozenset(copier->destination, parts, count);
+    }
 }
 
 /* The parts have no gaps. */
