@@ -172,6 +172,14 @@ static void read_insides(eh_ref object)
         sink += strlen(word.name) + strlen(word.meaning);
 }
 
+static void print(eh_ref object)
+{
+    FILE *out = fopen("/dev/null", "w");
+    insist(out, "there is somewhere to print");
+    did(eh_print(txn, object, out));
+    fclose(out);
+}
+
 static void read_object(eh_ref object)
 {
     eh_handle handle;
@@ -190,6 +198,8 @@ static void read_object(eh_ref object)
     if (kind >= EH_KIND_TYPE)
         read_attributes(object);
     read_insides(object);
+    if (one_in(8))
+        print(object);
 }
 
 static void find_objects(void)
@@ -247,6 +257,27 @@ static void make_copy(void)
                "the copy of a sound store is sound");
         eh_close(copy);
     }
+    remove_copy();
+}
+
+static void copy_graphs(void)
+{
+    eh_store *copy;
+    eh_txn *to;
+    if (!begin(false, true))
+        return;
+    find_objects();
+    insist(eh_open(COPY, EH_CREATE | EH_NO_SYNC, &copy) == EH_OK && eh_write(copy, &to) == EH_OK,
+           "a new store can be written");
+    for (size_t i = 0; i < ref_count; i++) {
+        eh_ref graph = got(eh_deep_copy(txn, refs[i], to));
+        if (graph)
+            eh_name_put_n(to, (const char *)&i, sizeof i, graph);
+    }
+    insist(eh_commit(to) == EH_OK && eh_read(copy, &to) == EH_OK &&
+               eh_check(to, NULL, NULL, NULL) == EH_OK,
+           "damage does not pass through a deep copy");
+    eh_close(copy);
     remove_copy();
 }
 
@@ -389,6 +420,8 @@ enum verdict exercise(uint64_t seed)
     }
     if (one_in(4))
         make_copy();
+    if (one_in(8))
+        copy_graphs();
     for (uint64_t count = read_only ? 0 : 1 + random_below(&choices, 3); count; count--)
         change_and_commit();
     if (!read_only)
