@@ -17,6 +17,20 @@ _everheap_files() {
     mapfile -t COMPREPLY < <(compgen "$1" -- "$2")
 }
 
+# _everheap_names PROGRAM WORD STORE [NAME STEP...]: offers the names, or the steps below one.
+_everheap_names() {
+    local where=("${2//\\/}") typed
+    (($# > 3)) && where=()
+    for typed in "${@:4}"; do
+        case $typed in
+        \'*\' | \"*\") where+=("${typed:1:-1}") ;;
+        *) where+=("${typed//\\/}") ;;
+        esac
+    done
+    _everheap_offer "$2" < <(
+        "$1" ls ${4+--below} -- "${3/#\~/$HOME}" "${where[@]}" 2>/dev/null | head -n 10000 | cut -f 1)
+}
+
 _everheap() {
     local program=${COMP_WORDS[0]/#\~/$HOME} command=${COMP_WORDS[1]} word=${COMP_WORDS[COMP_CWORD]}
     local help option='' words=() i
@@ -51,15 +65,16 @@ _everheap() {
         _everheap_offer "$word" < <(sed -nE 's/^  (-., )?(--[a-z-]+) .*/\2/p' <<<"$help")
     else
         case ${#words[@]}:$command in
-        0:* | 1:copy) _everheap_files -d "$word" ;;
+        0:* | 1:copy | 1:diff) _everheap_files -d "$word" ;;
         1:restore | 2:import) _everheap_files -f "$word" ;;
-        1:import | 1:ls | 1:get | 1:set | 1:rm | 1:dump | 1:inspect)
-            _everheap_offer "$word" < <(
-                "$program" ls -- "${words[0]/#\~/$HOME}" "${word//\\/}" 2>/dev/null |
-                    head -n 1000 | cut -f 1)
-            ;;
+        2:diff) _everheap_names "$program" "$word" "${words[0]}" ;;
+        *:diff) _everheap_names "$program" "$word" "${words[0]}" "${words[@]:2}" ;;
+        1:import) _everheap_names "$program" "$word" "${words[0]}" ;;
+        *:import) ;;
+        *) [[ $help == Usage:*NAME*STEP* ]] && _everheap_names "$program" "$word" "${words[@]}" ;;
         esac
     fi
+    return 0
 }
 
 complete -F _everheap everheap

@@ -74,4 +74,5 @@ const struct command import_command = {
     .example = "app.heap countries /usr/share/iso-codes/json/iso_3166-1.json",
     .options = {
         {OPTION_FORMAT, "json|jsonl", "one value, or always a list; default: by name and content"},
-        ENCODING_OPTION}};
+        ENCODING_OPTION,
+        TIMEOUT_OPTION}};
