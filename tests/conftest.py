@@ -1,5 +1,6 @@
 """What holds for every test that pytest runs: none may hang, however the run was started."""
 
+import copyreg
 import signal
 import subprocess
 
@@ -26,3 +27,10 @@ def children_end_with_a_failure(monkeypatch):
         return leave(process, kind, *rest)
 
     monkeypatch.setattr(subprocess.Popen, "__exit__", kill_and_leave)
+
+
+@pytest.fixture
+def standard_exceptions(monkeypatch):
+    """Importing Dask has every exception pickled by tblib, which readers would have to trust."""
+    for cls in [cls for cls in copyreg.dispatch_table if issubclass(cls, BaseException)]:
+        monkeypatch.delitem(copyreg.dispatch_table, cls)

@@ -40,7 +40,7 @@ def attempt(*arguments, status, stdin=b"", stdout=subprocess.PIPE, **options):
         timeout=PATIENCE,
         **{"env": ENVIRONMENT, **options},
     )
-    assert result.returncode == status, result.stderr.decode(errors="replace")
+    assert status in (None, result.returncode), result.stderr.decode(errors="replace")
     return result
 
 
@@ -71,7 +71,7 @@ def put(store, name, value):
 
 
 def offset(store, *path):
-    return report("inspect", store, *path, "--limit", 0)["offset"]
+    return json.loads(run("inspect", store, "--json", "--limit", 0, "--", *path))["offset"]
 
 
 def sample(what, store, *numbers):

@@ -197,3 +197,34 @@ def test_why_explains_what_no_name_reaches(store):
     node = offset(store, "loop")
     put(store, "loop", None)
     assert "is garbage" in run("why", store, node)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_du_below_a_name_adds_up(store, seed):
+    sample("random", store, seed, 40)
+    for row in report("ls", store)[:12]:
+        usage = report("du", store, row["name"])
+        for rows in (usage["names"] + [usage["itself"]], usage["types"]):
+            for figure in ("bytes", "objects"):
+                assert sum(part[figure] for part in rows) == usage[figure]
+
+
+def test_du_below_a_name_ranks_its_keys_and_stops_at_what_is_above(store):
+    put(store, "data", {"small": [1], "large": {"text": "x" * 50_000, "up": None}, "none": 0})
+    usage = report("du", store, "data")
+    assert [row["name"] for row in usage["names"]] == ["large", "small", "none"]
+    assert usage["bytes"] == report("du", store)["names"][0]["bytes"]
+    assert re.search(r"large\n.*\(2 more\)\n.*\(itself", run("du", store, "data", "--limit", 1))
+    sample("everything", store)
+    assert report("du", store, "loop", "self")["objects"] == 1
+
+
+def test_why_takes_a_path_or_looks_below_one(everything):
+    inner = offset(everything, "shared", 0)
+    assert run("why", everything, "shared", 1) == run("why", everything, inner)
+    assert relabel(run("why", everything, "shared", f"@{inner}")).splitlines() == [
+        "shared: list @1, 2 items",
+        "  [0]: list @2, 1 item",
+    ]
+    assert "nothing below there" in refused("why", everything, "loop", f"@{inner}")
+    assert report("why", everything, "immediate")["offset"] is None

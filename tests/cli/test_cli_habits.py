@@ -17,6 +17,7 @@ from command_line import (
     read_screen,
     refused,
     run,
+    sample,
     start,
     terminal,
 )
@@ -28,7 +29,7 @@ UNSAFE = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u202e]")
 @pytest.fixture(scope="module")
 def helps():
     commands = re.findall(r"^  ([a-z]+)  +[A-Z]", run("--help"), re.M)
-    assert len(commands) == 17
+    assert len(commands) == 19
     return {command: run(command, "--help") for command in commands}
 
 
@@ -43,18 +44,36 @@ def test_every_example_in_the_help_runs(helps, tmp_path):
         assert run("help", command) == text
         example = text.split("Example:\n  everheap ")[1]
         assert example.startswith(command)
-        line = f"{shlex.quote(str(EVERHEAP))} {example}"
-        subprocess.run(line, shell=True, cwd=tmp_path, check=True, stdout=subprocess.DEVNULL)
+        line = f"exec {shlex.quote(str(EVERHEAP))} {example}"
+        with subprocess.Popen(line, shell=True, cwd=tmp_path, stdout=subprocess.PIPE) as process:
+            if command == "watch":
+                assert process.stdout.readline() == b'"Aruba"\n'
+                process.terminate()
+            process.communicate()
+        assert process.returncode == (-signal.SIGTERM if command == "watch" else 0), command
 
 
-def test_the_manuals_cover_every_command_and_option(helps):
+def options_in(text):
+    return set(re.findall(r"(?<![-\w])--[a-z][a-z-]*", text))
+
+
+def test_the_manuals_have_the_commands_and_options_of_the_help_and_no_others(helps):
     command = ["groff", "-man", "-ww", "-Tascii", "-P-cbou", "-rLL=200n", SOURCE / "everheap.1"]
     page = subprocess.run(command, capture_output=True, text=True, check=True)
     assert page.stderr == ""
-    for manual in (page.stdout, (REPOSITORY / "docs" / "command-line.md").read_text()):
-        for name, text in helps.items():
-            assert f"{name} STORE" in manual
-            assert all(option in manual for option in re.findall(r"--[a-z-]+", text))
+    manual = (REPOSITORY / "docs" / "command-line.md").read_text().replace("\\|", "|")
+    manual = manual.replace("iconv --list", "").replace("cmake --install", "")
+    for text in (page.stdout, manual):
+        for help_text in helps.values():
+            assert help_text.splitlines()[0].removeprefix("Usage: everheap ") in text
+        assert options_in(text) == options_in(run("--help") + "".join(helps.values()))
+
+
+def test_completion_offers_the_commands_and_options_of_the_help(helps):
+    assert set(complete("")) == {*helps, "--help", "--version"}
+    for command, text in helps.items():
+        listed = re.findall(r"^  (?:-., )?(--[a-z-]+)", text, re.M)
+        assert complete(command, "s", "--") == listed
 
 
 @pytest.mark.parametrize(
@@ -65,7 +84,7 @@ def test_the_manuals_cover_every_command_and_option(helps):
         (["insp"], 'did you mean "inspect"?'),
         (["delete"], 'did you mean "rm"?'),
         (["xyzzy"], 'no command "xyzzy"\n'),
-        (["ls"], "Usage: everheap ls STORE [PREFIX]"),
+        (["ls"], "Usage: everheap ls STORE [PREFIX | NAME STEP...]"),
         (["get", "s"], "needs a NAME"),
         (["stat", "s", "t"], 'unexpected argument "t"'),
         (["stat", "s", "--jsno"], "did you mean --json?"),
@@ -76,7 +95,9 @@ def test_the_manuals_cover_every_command_and_option(helps):
         (["dump", "s", "--words"], "--format dot"),
         (["gc", "s", "--generation", "3"], "0|1|2|auto"),
         (["gc", "s", "--thresholds", "1,2,3,4"], "up to three"),
-        (["why", "s", "there"], "not an offset"),
+        (["get", "s", "--offset", "there"], "not an offset"),
+        (["rm", "s", "x", "--timeout", "soon"], "takes seconds"),
+        (["set", "s", "x", "1", "--literal"], "a last STEP"),
         (["report", "s"], "-o"),
     ],
 )
@@ -88,6 +109,11 @@ def test_stored_text_cannot_steer_a_terminal(hostile):
     name = json.loads(run("ls", hostile, "--json"))[0]["name"]
     texts = [run(command, hostile) for command in ("ls", "dump", "du", "export")]
     texts += [run("get", hostile, name, name), run("inspect", hostile, name)]
+    texts += [run("ls", hostile, name, "--below"), run("du", hostile, name)]
+    texts += [
+        run("get", hostile, name, "--lossy"),
+        on_terminal("get", hostile, name, name, "--raw"),
+    ]
     texts += [run("why", hostile, re.findall(r"@\d+", texts[1])[-1])]
     texts += [refused("get", hostile, *path) for path in (["x"], [name], [name, "x"])]
     texts += [refused("ls", name), refused(name, status=2)]
@@ -162,3 +188,27 @@ def test_bash_completes_commands_options_stores_and_names(store):
     assert complete("dump", "--depth", "1", store, "pe") == ["people", "pets"]
     assert complete("inspect", "--json", store, "p", cwd=store.parent)[0] == r"p\ \$\(touch\ x\)"
     assert list(store.parent.iterdir()) == [store]
+
+
+def test_bash_completes_steps(store):
+    put(store, "people", {"ada lovelace": {"born": 1815, "books": []}, "alan": 1})
+    for command in ("ls", "get", "set", "rm", "watch", "dump", "inspect", "du", "why"):
+        assert complete(command, store, "peo") == ["people"]
+        assert complete(command, store, "people", "a") == [r"ada\ lovelace", "alan"]
+    assert complete("get", store, "people", r"ada\ lovelace", "bor") == ["born"]
+    assert complete("set", "--timeout", "1", store, "people", "'ada lovelace'", "boo") == ["books"]
+    assert complete("diff", "s", "te", cwd=store.parent) == ["test.heap"]
+    assert complete("diff", store, store, "people", "al") == ["alan"]
+    assert complete("stat", store, "") == [""]
+
+
+def test_a_terminal_gets_a_dump_that_is_cut_and_says_so(store):
+    put(store, "rows", [{"cells": [[row, column] for column in range(5)]} for row in range(50)])
+    lines = on_terminal("dump", store, NO_COLOR="1").splitlines()
+    assert lines[-1] == "(cut for the terminal, at --depth 3 --limit 20; give a number, or all)"
+    assert lines[:-1] == run("dump", store, "--depth", 3, "--limit", 20).splitlines()
+    whole = on_terminal("dump", store, "--depth", "all", "--limit", "all", NO_COLOR="1")
+    assert whole == run("dump", store)
+    assert "cut" not in on_terminal("dump", store, "--depth", 1, "--limit", 1)
+    sample("names", store, 300)
+    assert "... 101 more names" in on_terminal("dump", store)

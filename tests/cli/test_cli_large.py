@@ -50,7 +50,8 @@ def test_a_million_links_need_no_stack(store, tmp_path, shape):
     assert run_into(out, "why", store, last).read_bytes().count(b"\n") == LINKS + (shape != "ring")
     assert re.search(rf"1,000,00[01]  {shape}", run("du", store, preexec_fn=small_stack))
     assert run_into(out, "report", store, "-o", "-").stat().st_size < 4_000_000
-    assert_round_trip(store, tmp_path)
+    assert re.search(r"1,000,00[01]  \(in all\)", run("du", store, shape, preexec_fn=small_stack))
+    assert run("diff", store, assert_round_trip(store, tmp_path), preexec_fn=small_stack) == ""
 
 
 def test_a_long_chain_is_drawn_with_a_warning(store):
@@ -83,6 +84,8 @@ def test_wordnet_is_restored_changed_dropped_and_collected(wordnet, store, tmp_p
     run("copy", assert_round_trip(wordnet, tmp_path), store)
     run("set", store, "wordnet", "words", "dog", 0, "visits", "3")
     assert get(store, "wordnet", "words", "domestic dog", 0, "visits") == 3
+    found = attempt("diff", wordnet, store, status=1).stdout.decode()
+    assert re.fullmatch(r"~ wordnet synsets \d+ visits: 0 -> 3\n", found)
     run("gc", store)
     run("rm", store, "wordnet")
     assert report("gc", store)["collected"] > 200000

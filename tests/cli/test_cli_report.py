@@ -4,9 +4,15 @@ import html
 import json
 import re
 import subprocess
+from collections import Counter
+from datetime import date
+from types import SimpleNamespace
 
+import numpy
 import pytest
 from command_line import PATIENCE, report, run, sample
+
+import everheap
 
 pytestmark = pytest.mark.slow
 
@@ -104,6 +110,39 @@ def test_garbage_and_hostile_text_among_many_names(store, browse):
     assert "19,801 smaller names left out" in seen["leftOut"]
     assert seen["children"][0].startswith(".</script><i id=x>")
     assert (seen["roots"], seen["injected"]) == (1, 0)
+
+
+def test_the_treemap_opens_a_store_from_python_level_by_level(store, browse):
+    with everheap.open(store) as opened:
+        opened["shop"] = {
+            "model": SimpleNamespace(
+                weights=numpy.arange(2e5).reshape(500, 400), bias=numpy.ones(9999)
+            ),
+            "sold": Counter({date(2026, 1, 2): "x" * 300_000}),
+        }
+    seen = browse(
+        store,
+        """
+        const open = (selector, text) => {
+          all(selector).find(node => node.textContent.startsWith(text)).click();
+          return texts(".group").filter(Boolean).map(text => text.split(" ")[0]);
+        };
+        seen.levels = [open(".group", "shop"), open(".group", "model")];
+        seen.shares = all(".group").map(node => area(node) / area(node.parentNode));
+        seen.crumbs = texts("#levels button");
+        await follow(".tile", "ndarray float64 (500, 400)");
+        seen.buffer = texts("#object h2, #object h3, #first-items");
+        seen.folded = [all("#object details")[0].open, all("#words")[0].checkVisibility()];
+        open("#levels button", "shop");
+        seen.levels.push(open(".tile", "date('2026-01-02')"));
+        """,
+    )
+    assert seen["levels"] == [["model", "sold"], ["weights", "bias"], ["date('2026-01-02')"]]
+    assert seen["crumbs"] == ["all names", "shop", "model"]
+    assert seen["shares"][0] == pytest.approx(200_000 / 209_999, abs=0.01)
+    first_items = ", ".join(f"{number}.0" for number in range(12)) + ", ..."
+    assert seen["buffer"] == ["ndarray float64 (500, 400)", "1.6 MB of data", first_items]
+    assert seen["folded"] == [False, False]
 
 
 def test_an_empty_store_has_a_page(store, browse):

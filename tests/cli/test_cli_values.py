@@ -1,7 +1,23 @@
 """ls, get, set and rm."""
 
+import base64
+import json
+import subprocess
+
 import pytest
-from command_line import get, offset, put, refused, report, run, sample
+from command_line import (
+    attempt,
+    company,
+    get,
+    offset,
+    on_terminal,
+    put,
+    refused,
+    report,
+    run,
+    sample,
+    start,
+)
 
 ADA = {"name": "Ada", "born": 1815, "notes": ["A", "B", "G"], "two words": {}}
 
@@ -121,3 +137,126 @@ def test_a_refused_change_changes_nothing(store):
     assert "no room" in refused("set", store, "point", "w", "1")
     assert "member" in refused("set", store, "set", "zebra", "1")
     assert run("export", store) == before
+
+
+def test_lossy_takes_whatever_has_no_cycle(everything):
+    assert get(everything, "point", "--lossy") == {"y": 2}
+    assert base64.b64decode(get(everything, "blob", "--lossy")["(data)"]) == b"ABCDEFGH123456"
+    assert get(everything, "atoms", "--lossy")[:10] == [
+        *(None, True, "Ellipsis", "NotImplemented", -(2**63), -(2**128)),
+        *(-0.0, None, None, [1.5, -2.0]),
+    ]
+    keys = get(everything, "keys", "--lossy")
+    assert len(keys) == report("ls", everything, "keys")[0]["length"]
+    assert all(get(everything, "keys", key) == value for key, value in keys.items())
+    assert "--lossy" in refused("get", everything, "point")
+    assert "--lossy" not in refused("get", everything, "loop")
+    assert "a cycle" in refused("get", everything, "loop", "--lossy")
+
+
+def test_raw_and_lines(everything, store):
+    put(store, "rows", ["a\nb\x1b", {"c": [1]}, 2])
+    assert run("get", store, "rows", 0, "--raw") == "a\nb\x1b"
+    assert on_terminal("get", store, "rows", 0, "--raw") == "a\nb\\u001b\n"
+    assert attempt("get", everything, "atoms", 12, "--raw", status=0).stdout == b'\0\xff"a'
+    assert run("get", store, "rows", "--lines") == '"a\\nb\\u001b"\n{"c": [1]}\n2\n'
+    assert run("get", store, "rows", "--lines", "--raw") == 'a\nb\x1b\n{"c": [1]}\n2\n'
+    assert "takes a list" in refused("get", store, "rows", 1, "--lines")
+    assert "at atoms 2" in refused("get", everything, "atoms", "--lines")
+
+
+def test_set_appends_and_reads_standard_input(people):
+    run("set", people, "people", 0, "notes", "--append", '["H"]')
+    run("set", people, "people", "--append", "-", stdin='{\n  "name": "Alan"\n}\n')
+    run("set", people, "people", 1, "text", "-", stdin=json.dumps("x" * 200_000))
+    assert get(people, "people", 0, "notes") == ["A", "B", "G", ["H"]]
+    assert get(people, "people", 1) == {"name": "Alan", "text": "x" * 200_000}
+    assert "not a list" in refused("set", people, "people", 0, "--append", "1")
+    assert "standard input: line 1" in refused("set", people, "people", "-", stdin="")
+    assert "nothing more" in refused("set", people, "people", "-", stdin="1\n2\n")
+
+
+def test_set_does_not_hold_the_lock_while_it_waits_for_its_input(people):
+    with start("set", people, "people", 0, "born", "-", stdin=subprocess.PIPE) as waiting:
+        waiting.stdin.write(b" " * 200_000)  # more than a pipe holds, so it has begun to read
+        waiting.stdin.flush()
+        run("set", people, "other", "1", "--timeout", 0)
+        waiting.communicate(b"1816")
+    assert get(people, "people", 0, "born") == 1816
+
+
+def test_an_offset_stands_for_a_name(people):
+    ada = f"@{offset(people, 'people', 0)}"
+    run("set", people, ada, "born", "1816")
+    run("set", people, ada, "notes", "--append", '"H"')
+    run("rm", people, ada, "two words")
+    assert get(people, ada) == {"name": "Ada", "born": 1816, "notes": ["A", "B", "G", "H"]}
+    assert run("ls", people, ada) == run("ls", people, "people", 0)
+    assert run("du", people, ada) == run("du", people, "people", 0)
+    assert run("dump", people, ada).startswith(f"{ada}: dict {ada}")
+    assert offset(people, ada) == int(ada[1:])
+    for change in (["set", people, ada, "1"], ["rm", people, ada]):
+        assert "not a place" in refused(*change)
+
+
+def test_a_name_that_is_spelled_like_an_offset_is_still_a_name(people):
+    name = f"@{offset(people, 'people')}"
+    put(people, name, {"a": 1})
+    run("set", people, name, "a", "2")
+    run("set", people, "@7", "3")
+    assert (get(people, name), get(people, "@7")) == ({"a": 2}, 3)
+    assert run("ls", people, name) == f"{name}\tdict\t1\n"
+
+
+def test_what_no_name_reaches_is_not_changed(store):
+    sample("everything", store)
+    types = report("why", store, report("inspect", store, "node")["words"]["ob_type"])["offset"]
+    loop = offset(store, "loop")
+    put(store, "loop", None)
+    assert "no name reaches" in refused("set", store, f"@{loop}", "size", "2")
+    run("set", store, f"@{types}", "colour", '"blue"')
+    assert get(store, "node", "colour") == "blue"
+
+
+def test_ls_below_a_name(people):
+    assert run("ls", people, "people") == "people\tlist\t1\n"
+    assert run("ls", people, "people", "--below") == "0\tdict\t4\n"
+    assert run("ls", people, "people", 0).splitlines() == [
+        *('name\tstr\t3\t"Ada"', "born\tint\t-\t1815", "notes\tlist\t3", "two words\tdict\t0"),
+    ]
+    assert report("ls", people, "people", 0, "born") == [
+        {"name": "born", "type": "int", "length": None, "value": "1815"}
+    ]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["set", "x", "1"],
+        ["rm", "people"],
+        ["gc"],
+        ["import", "x", "-"],
+        ["compact"],
+        ["restore", "-"],
+    ],
+    ids=lambda command: command[0],
+)
+def test_a_writer_gives_up_after_its_timeout(people, command):
+    before = run("export", people)
+    with company("writing", people) as writer:
+        message = refused(command[0], people, *command[1:], "--timeout", 0.3, stdin="[1]\n")
+    if command[0] != "compact":
+        assert f"pid {writer.pid}" in message
+    assert ("close" if command[0] in ("compact", "restore") else "timed out after 0.3 s") in message
+    assert run("export", people) == before
+
+
+@pytest.mark.parametrize("command", [["set", "x", "1"], ["compact"]], ids=str)
+def test_a_writer_goes_on_if_its_turn_comes_in_time(people, command):
+    with company("writing", people):
+        waiting = start(
+            command[0], people, *command[1:], "--timeout", 200, stdout=subprocess.DEVNULL
+        )
+        with pytest.raises(subprocess.TimeoutExpired):
+            waiting.wait(0.4)
+    assert waiting.wait() == 0

@@ -1,5 +1,3 @@
-import copyreg
-
 import pytest
 from bystanders import check
 
@@ -29,13 +27,6 @@ def stored(store):
         return store[name]
 
     return put
-
-
-@pytest.fixture
-def standard_exceptions(monkeypatch):
-    """Importing Dask has every exception pickled by tblib, which readers would have to trust."""
-    for cls in [cls for cls in copyreg.dispatch_table if issubclass(cls, BaseException)]:
-        monkeypatch.delitem(copyreg.dispatch_table, cls)
 
 
 def pytest_collection_modifyitems(items):

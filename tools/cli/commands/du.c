@@ -84,7 +84,8 @@ static void write_share_fields(struct json *json, const struct below *below)
         struct child child = share_link(share);
         struct capture step;
         json_open(json, NULL, '{');
-        step_write(capture_begin(&step), &below->form, &child);
+        if (!step_write(capture_begin(&step), &below->form, &child))
+            summary_write_link(step.out, below->form.txn, &child, BRIEFLY);
         json_captured(json, "name", &step);
         write_tally_fields(json, share->tally);
         json_close(json, '}');

@@ -90,7 +90,7 @@ static bool is_converted(const struct form *form, const char *name)
     eh_txn *txn = form->txn;
     eh_ref names = if_there(eh_get_str(txn, form->state, "converted")), item;
     for (uint64_t cursor = 0; names && more(eh_next(txn, names, &cursor, NULL, &item));)
-        if (text_is(text_of(txn, item), name))
+        if (text_is(name_of(txn, item), name))
             return true;
     return false;
 }

@@ -23,7 +23,7 @@ static bool is_empty_state(eh_txn *txn, eh_ref state)
 
 static bool is_spelling(const struct form *parent, eh_ref attribute)
 {
-    struct text name = text_of(parent->txn, attribute);
+    struct text name = name_of(parent->txn, attribute);
     if (parent->role == ROLE_COPY)
         return text_is(name, "class_name");
     return (parent->items && text_is(name, BODY_ATTRIBUTE)) ||
@@ -77,7 +77,7 @@ static bool find_next(struct children *children, struct child *child)
     if (children->stage == STAGE_SETTING) {
         const char *setting = form_setting(parent);
         while (setting && next_attribute(children, parent->wrapper, child))
-            if (child->object != EH_NONE && text_is(text_of(parent->txn, child->label), setting))
+            if (child->object != EH_NONE && text_is(name_of(parent->txn, child->label), setting))
                 return true;
         next_stage(children);
     }

@@ -7,7 +7,7 @@
 enum link {
     LINK_INDEX,      /* the label is an int */
     LINK_VALUE,      /* the label is its key */
-    LINK_ATTRIBUTE,  /* or a field; the label is a str */
+    LINK_ATTRIBUTE,  /* or a field; the label is a str, unless a __dict__ has other keys */
     LINK_KEY,        /* a key that takes more than a line; its value comes next */
     LINK_MEMBER,     /* of a set */
     LINK_WEAK,       /* not counted */

@@ -43,7 +43,7 @@ static bool write_part(struct line *line, const char *separator, eh_ref name, eh
         return line->is_whole = false;
     }
     if (name) {
-        text_write(line->out, text_of(line->txn, name), line->most);
+        text_write(line->out, name_of(line->txn, name), line->most);
         putc('=', line->out);
     }
     struct form form = form_of(line->txn, part);
@@ -197,7 +197,7 @@ static bool is_short_copy(const struct form *copy)
     eh_txn *txn = copy->txn;
     eh_ref name, args = if_there(eh_attr_get(txn, copy->object, "args"));
     for (uint64_t cursor = 0; more(eh_next_attr(txn, copy->object, &cursor, &name, NULL));) {
-        struct text text = text_of(txn, name);
+        struct text text = name_of(txn, name);
         if (text_is(text, "state") || text_is(text, "listitems") || text_is(text, "dictitems"))
             return false;
     }
@@ -237,6 +237,8 @@ static void write_form(struct line *line, const struct form *form)
         fputs(is_tuple ? "(" : "frozenset({", out);
         write_items(line, "", form->items, 0);
         fputs(!is_tuple ? "})" : count_of(line->txn, form->items) == 1 ? ",)" : ")", out);
+    } else if (form->kind == EH_KIND_TYPE) {
+        line_write_class(out, form, line->most);
     } else {
         line_write_reference(out, form, line->most);
         line->is_whole = false;

@@ -80,12 +80,14 @@ bool step_write(FILE *out, const struct form *parent, const struct child *child)
         key_write_word(out, parent, child->link == LINK_VALUE ? child->label : child->object);
     } else if (child->link == LINK_INDEX) {
         number_write_int(out, parent->txn, child->label);
-    } else if (child->link == LINK_ATTRIBUTE) {
+    } else if (child->link == LINK_ATTRIBUTE && kind_of(parent->txn, child->label) == EH_KIND_STR) {
         struct text name = text_of(parent->txn, child->label);
         fputs(has_keys(parent) ? "." : "", out);
         fwrite(name.at, 1, name.size, out);
+    } else {
+        return false;
     }
-    return child->link <= LINK_ATTRIBUTE || child->link == LINK_MEMBER;
+    return true;
 }
 
 bool step_write_quoted(FILE *out, const struct form *parent, const struct child *child)

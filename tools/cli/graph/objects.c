@@ -86,6 +86,11 @@ struct text text_of(eh_txn *txn, eh_ref object)
     return text;
 }
 
+struct text name_of(eh_txn *txn, eh_ref attribute)
+{
+    return kind_of(txn, attribute) == EH_KIND_STR ? text_of(txn, attribute) : text_from("");
+}
+
 eh_ref item_of(eh_txn *txn, eh_ref tuple, size_t index)
 {
     eh_ref item;

@@ -36,6 +36,8 @@ bool length_of(eh_txn *txn, eh_ref object, size_t *length);
 size_t count_of(eh_txn *txn, eh_ref object);
 /* The contents of a str or a bytes. */
 struct text text_of(eh_txn *txn, eh_ref object);
+/* An attribute's name. That is empty for a key of a __dict__ that is not a str. */
+struct text name_of(eh_txn *txn, eh_ref attribute);
 /* Item `index` of a tuple, or 0 if it is shorter. */
 eh_ref item_of(eh_txn *txn, eh_ref tuple, size_t index);
 

@@ -25,7 +25,7 @@ static bool has_data_in_attributes(const struct form *form)
     struct children children = children_of(form);
     for (struct child child;
          children_next_entry(&children, &child) && children.stage == STAGE_ATTRIBUTES;)
-        if (!text_is(text_of(form->txn, child.label), "default_factory"))
+        if (!text_is(name_of(form->txn, child.label), "default_factory"))
             return true;
     return false;
 }

@@ -141,7 +141,8 @@ static void write_key(struct writer *writer, struct frame *frame, const struct c
         json_write_scalar(writer->out, txn, key);
         return;
     }
-    if (constant && !if_there(eh_get_str(txn, parent->items, constant))) {
+    if (constant && child->link == LINK_VALUE &&
+        !if_there(eh_get_str(txn, parent->items, constant))) {
         fprintf(writer->out, "\"%s\"", constant);
         return;
     }
@@ -149,7 +150,7 @@ static void write_key(struct writer *writer, struct frame *frame, const struct c
     if (child->link == LINK_VALUE)
         key_write_word(capture_begin(&word), parent, key);
     else
-        number_write_int(capture_begin(&word), txn, key);
+        summary_write(capture_begin(&word), txn, key, SIZE_MAX);
     capture_end(&word);
     /* Members of two enums may have one name, and a dict may have several NaNs. */
     if (kind != EH_KIND_INT &&

@@ -73,15 +73,16 @@ static void add_tile(struct tiler *tiler, size_t parent, size_t index, int depth
     struct form form = form_of(tiler->shares.txn, share->object);
     struct json *json = tiler->json;
     struct capture summary;
-    bool has_children = share->first < share_end(&tiler->shares, index) && !line_suffices(&form);
+    bool has_children = share->first < share_end(&tiler->shares, index) && !line_suffices(&form) &&
+                        form.role != ROLE_COPY;
     json_open(json, NULL, '[');
     json_count(json, NULL, parent);
     write_step(tiler, index, depth);
-    tiles_write_name(json, NULL, form_name(&form));
     summary_write_sized(capture_begin(&summary), form.txn, form.object, BRIEFLY);
     json_captured(json, NULL, &summary);
     json_count(json, NULL, share->tally.bytes);
     json_count(json, NULL, form.object);
+    json_count(json, NULL, children_left(children_of(&form)));
     json_close(json, ']');
     ARRAY_PUSH(&tiler->tiles, struct tile) =
         (struct tile){index, depth, has_children && depth < DEEPEST};

@@ -5,9 +5,9 @@
 #include "tools/cli/json/fields.h"
 #include "tools/cli/walks/census.h"
 
-/* Writes the fields "named_bytes" and "tiles". A tile is [parent, step, type, summary, bytes,
- * offset]. They are numbered from 1, and a name's parent is 0. `*written` is the size of the page
- * so far. Returns the eh_refs of the first tiles. */
+/* Writes the fields "named_bytes" and "tiles". A tile is [parent, step, summary, bytes, offset,
+ * number of children]. They are numbered from 1, and a name's parent is 0. `*written` is the size
+ * of the page so far. Returns the eh_refs of the first tiles. */
 struct array tiles_write(struct json *json, eh_txn *txn, const struct census *census,
                          const size_t *written);
 
