@@ -323,8 +323,8 @@ def test_what_python_could_not_read_or_would_not_see_is_refused(store, opened):
     for line, expected in REFUSED:
         verb, *words = line.split()
         assert expected in refused(verb, store, *words), line
-    for path in (["error", "args", 0], ["guarded", "everheap.state"]):
-        assert "its class's own code" in refused("set", store, f"@{offset(store, *path)}", 0, "4")
+    for path, step in [(["error", "args", 0], "--append"), (["guarded", "everheap.state"], "besides")]:
+        assert "its class's own code" in refused("set", store, f"@{offset(store, *path)}", step, "4")
     assert run("export", store) == before
 
 

@@ -1,6 +1,5 @@
 #include "tools/cli/walks/alignment.h"
 
-#include "tools/cli/basics/hash_table.h"
 #include "tools/cli/walks/fingerprint.h"
 
 enum { NEAR = 100 };
@@ -31,9 +30,11 @@ static eh_ref mark_of(const struct child *child)
                                                                       : child->object;
 }
 
+/* Items that are paired wrongly only give more lines, but keys would give a false difference. */
 static uint64_t print_of(eh_txn *txn, const struct child *child)
 {
-    return fingerprint_of(txn, mark_of(child)) ^ (uint64_t)child->link << 1;
+    return fingerprint_of(txn, mark_of(child), child->link == LINK_INDEX ? 1 : 3) ^
+           (uint64_t)child->link << 1;
 }
 
 static bool are_alike(eh_txn *left_txn, const struct child *left, eh_txn *right_txn,
@@ -170,8 +171,8 @@ static void free_row(struct row *row)
     hash_table_free(&row->first_alike);
 }
 
-bool align_children(const struct form *left, const struct form *right, take_pair *take,
-                    void *context)
+bool align_children(const struct form *left, const struct form *right,
+                    const struct hash_table *partners, take_pair *take, void *context)
 {
     struct children lefts = children_of(left), rights = children_of(right);
     struct child first, second;
@@ -181,8 +182,12 @@ bool align_children(const struct form *left, const struct form *right, take_pair
             first.object = 0;
         if (!children_next_entry(&rights, &second))
             second.object = 0;
-        if (!first.object || !second.object ||
-            (first.link != LINK_WEAK && !are_alike(left->txn, &first, right->txn, &second)))
+        if (!first.object || !second.object)
+            break;
+        bool are_known = first.link == second.link &&
+                         (first.link == LINK_WEAK ||
+                          hash_table_get(partners, mark_of(&first)) == mark_of(&second));
+        if (!are_known && !are_alike(left->txn, &first, right->txn, &second))
             break;
         take(context, &first, &second);
     }

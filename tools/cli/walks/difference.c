@@ -116,6 +116,8 @@ static bool meet(struct difference *difference, const struct pair *pair)
         report(difference, FOUND_ALONE, pair);
         return false;
     }
+    if (hash_table_get(&difference->partners[LEFT], pair->objects[LEFT]) == pair->objects[RIGHT])
+        return false;
     struct form forms[SIDES] = {form_of(difference->txns[LEFT], pair->objects[LEFT]),
                                 form_of(difference->txns[RIGHT], pair->objects[RIGHT])};
     enum verdict verdict = judge(difference->txns, forms);
@@ -171,8 +173,8 @@ static void look_into(struct difference *difference, size_t index)
     }
     if (forms[LEFT].kind == EH_KIND_INSTANCE && !have_same_data(forms))
         report(difference, FOUND_CHANGED, &pair);
-    bool in_order = align_children(&forms[LEFT], &forms[RIGHT], take_children,
-                                   &(struct opening){difference, index});
+    bool in_order = align_children(&forms[LEFT], &forms[RIGHT], &difference->partners[LEFT],
+                                   take_children, &(struct opening){difference, index});
     if (!in_order && form_is_ordered(&forms[LEFT]))
         report(difference, FOUND_ORDER, &pair);
 }

@@ -7,7 +7,7 @@
 #include "tools/cli/basics/number.h"
 #include "tools/cli/conventions/children.h"
 
-enum { MOST_OBJECTS = 1024, MOST_BYTES = 4096, DEEPEST = 16, DEEPEST_MUTABLE = 2 };
+enum { MOST_OBJECTS = 1024, MOST_BYTES = 4096, DEEPEST = 16 };
 
 struct contents {
     struct text bytes;
@@ -56,7 +56,7 @@ static uint64_t mix(uint64_t hash, uint64_t more)
 }
 
 /* Children share the allowance equally, and are summed, so that their order does not matter. */
-static uint64_t hash_of(eh_txn *txn, eh_ref object, uint64_t allowance, int depth)
+static uint64_t hash_of(eh_txn *txn, eh_ref object, uint64_t allowance, int depth, int levels)
 {
     struct form form = form_of(txn, object);
     if (form.role == ROLE_ATOM) {
@@ -71,19 +71,22 @@ static uint64_t hash_of(eh_txn *txn, eh_ref object, uint64_t allowance, int dept
     struct text name = form.kind == EH_KIND_TYPE ? text_from(describe_type(txn, form.object).name)
                                                  : form_name(&form);
     uint64_t hash = hash_bytes(0, name.at, name.size);
-    if (form.kind == EH_KIND_TYPE || depth > (form_is_immutable(&form) ? DEEPEST : DEEPEST_MUTABLE))
+    if (form.kind == EH_KIND_TYPE || depth > DEEPEST)
         return hash;
+    if (!form_is_immutable(&form) && depth >= levels)
+        return mix(hash, form.items ? count_of(txn, form.items) : 0);
     if (form_is_leaf(&form))
-        return mix(hash, hash_of(txn, form.payload, allowance, depth + 1));
+        return mix(hash, hash_of(txn, form.payload, allowance, depth + 1, levels));
     struct children children = children_of(&form);
     uint64_t count = children_left(children), sum = count;
     for (struct child child; count <= allowance && children_next_entry(&children, &child);)
-        sum += mix(child.label ? hash_of(txn, child.label, allowance / count / 2, depth + 1) : 0,
-                   hash_of(txn, child.object, allowance / count, depth + 1));
+        sum += mix(child.label ? hash_of(txn, child.label, allowance / count / 2, depth + 1, levels)
+                               : 0,
+                   hash_of(txn, child.object, allowance / count, depth + 1, levels));
     return mix(hash, sum);
 }
 
-uint64_t fingerprint_of(eh_txn *txn, eh_ref object)
+uint64_t fingerprint_of(eh_txn *txn, eh_ref object, int levels)
 {
-    return hash_of(txn, object, MOST_OBJECTS, 0) | 1;
+    return hash_of(txn, object, MOST_OBJECTS, 0, levels) | 1;
 }
