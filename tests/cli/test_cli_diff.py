@@ -11,7 +11,7 @@ from types import SimpleNamespace
 
 import numpy
 import pytest
-from command_line import attempt, get, refused, relabel, report, run, sample
+from command_line import ENVIRONMENT, attempt, get, put, refused, relabel, report, run, sample
 
 import everheap
 
@@ -113,7 +113,7 @@ SHARED = [1]
             [[1], [1]],
             ["~ x 1: list @1, 1 item -> list @2, 1 item (shared differently)"],
         ),
-        ([(1, 2)] * 2, [tuple([1, 2]), tuple([1, 2])], []),
+        ([(1, 2)] * 2, [tuple(range(1, 3)) for _ in range(2)], []),
         ({"\x1b[0m": "\x1b"}, {}, ["""- x '\\u001b[0m': "\\u001b\""""]),
     ],
     ids=lambda value: type(value).__name__,
@@ -226,3 +226,18 @@ def test_trouble_is_status_2(diff, stores, store):
     assert 'no name "y"' in refused("diff", *stores, "y", status=2)
     with open("/dev/full", "wb") as full:
         assert "No space left" in refused("diff", *stores, status=2, stdout=full)
+
+
+def test_an_export_is_compared_without_leaving_anything_behind(store, tmp_path):
+    sample("everything", store)
+    put(store, "rows", [f"row {number}" for number in range(100_000)])
+    backup, scratch = tmp_path / "backup.jsonl", tmp_path / "scratch"
+    backup.write_text(run("export", store))
+    scratch.mkdir()
+    options = {"env": ENVIRONMENT | {"TMPDIR": str(scratch)}}
+    assert run("diff", backup, store, **options) == run("diff", backup, backup, **options) == ""
+    run("rm", store, "rows", 70_000)
+    found = attempt("diff", "-", store, stdin=backup.read_text(), status=1, **options)
+    assert found.stdout == b'- rows 70000: "row 70000"\n'
+    assert "is not what" in refused("diff", store, "-", stdin="[1]", status=2, **options)
+    assert list(scratch.iterdir()) == []

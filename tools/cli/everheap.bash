@@ -65,7 +65,8 @@ _everheap() {
         _everheap_offer "$word" < <(sed -nE 's/^  (-., )?(--[a-z-]+) .*/\2/p' <<<"$help")
     else
         case ${#words[@]}:$command in
-        0:* | 1:copy | 1:diff) _everheap_files -d "$word" ;;
+        [01]:diff) _everheap_files -f "$word" ;;
+        0:* | 1:copy) _everheap_files -d "$word" ;;
         1:restore | 2:import) _everheap_files -f "$word" ;;
         2:diff) _everheap_names "$program" "$word" "${words[0]}" ;;
         *:diff) _everheap_names "$program" "$word" "${words[0]}" "${words[@]:2}" ;;

@@ -17,7 +17,7 @@
 
 static eh_store *store;
 static eh_txn *txn;
-static eh_store *other_store;
+static eh_store *compared[2];
 static double timeout = EH_FOREVER;
 static double deadline;
 
@@ -52,12 +52,38 @@ eh_txn *store_read_after(uint64_t seen)
     return txn;
 }
 
-eh_txn *store_open_other(const char *path)
+eh_txn *store_open_to_compare(const char *path)
 {
-    eh_txn *other;
-    need(eh_open(path, EH_OPEN_READ_ONLY, &other_store));
-    need(eh_read(other_store, &other));
-    return other;
+    eh_store **opened = &compared[compared[0] != NULL];
+    eh_txn *reading;
+    need(eh_open(path, EH_OPEN_READ_ONLY, opened));
+    need(eh_read(*opened, &reading));
+    return reading;
+}
+
+static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place)
+{
+    (void)status, (void)kind, (void)place;
+    return remove(path);
+}
+
+eh_txn *store_open_scratch(void)
+{
+    eh_store **opened = &compared[compared[0] != NULL];
+    eh_txn *writing = NULL;
+    const char *directory = getenv("TMPDIR");
+    char folder[PATH_MAX], path[PATH_MAX + 8];
+    snprintf(folder, sizeof folder, "%s/everheap-XXXXXX",
+             directory && *directory ? directory : "/var/tmp");
+    if (!mkdtemp(folder))
+        die("cannot create %s: %s; set TMPDIR to another directory", folder, strerror(errno));
+    snprintf(path, sizeof path, "%s/store", folder);
+    eh_status status = eh_open(path, EH_CREATE | EH_NO_SYNC | EH_NO_AUTO_COLLECT, opened);
+    if (status == EH_OK)
+        status = eh_write(*opened, &writing);
+    nftw(folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
+    need(status);
+    return writing;
 }
 
 static double now(void)
@@ -226,17 +252,13 @@ const char *store_draft_path(void)
     return draft.path;
 }
 
-static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place)
-{
-    (void)status, (void)kind, (void)place;
-    return remove(path);
-}
-
 void store_abandon(void)
 {
     close_store();
-    eh_close(other_store);
-    other_store = NULL;
+    for (size_t i = 0; i < sizeof compared / sizeof(eh_store *); i++) {
+        eh_close(compared[i]);
+        compared[i] = NULL;
+    }
     if (draft.destination)
         nftw(draft.folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
     draft.destination = NULL;

@@ -14,8 +14,11 @@ eh_txn *store_open_to_read(const char *path);
 void store_end_reading(void);
 /* Sleeps until there is a commit after `seen`, and begins to read that or a later one. */
 eh_txn *store_read_after(uint64_t seen);
-/* A second store, to compare with. */
-eh_txn *store_open_other(const char *path);
+/* For comparing, each of which may be called for two stores in all. The second begins to write a
+ * new store whose files are already deleted, so that nothing stays behind however the process ends.
+ */
+eh_txn *store_open_to_compare(const char *path);
+eh_txn *store_open_scratch(void);
 
 /* How long to wait for other processes, from now. By default that is for ever for the writer lock,
  * and not at all for them to close the store. */

@@ -1,4 +1,5 @@
 #include <stdlib.h>
+#include <sys/stat.h>
 
 #include "tools/cli/basics/open_store.h"
 #include "tools/cli/basics/progress.h"
@@ -7,6 +8,7 @@
 #include "tools/cli/commands/commands.h"
 #include "tools/cli/conventions/line.h"
 #include "tools/cli/conventions/steps.h"
+#include "tools/cli/export/builder.h"
 #include "tools/cli/output/summary.h"
 #include "tools/cli/walks/difference.h"
 
@@ -183,13 +185,30 @@ static void add_path(struct listing *listing, const struct arguments *arguments)
     difference_add_root(&listing->difference, objects[LEFT], objects[RIGHT]);
 }
 
+/* A store is a directory. A file or a pipe is taken for an export. */
+static eh_txn *open_side(const char *path)
+{
+    struct stat status;
+    struct input input;
+    if (strcmp(path, "-") != 0 && (stat(path, &status) != 0 || S_ISDIR(status.st_mode)))
+        return store_open_to_compare(path);
+    if (!input_open(&input, path, NULL))
+        exit(failure_status);
+    eh_txn *txn = store_open_scratch();
+    bool is_restored = export_restore(txn, &input);
+    input_close(&input);
+    if (!is_restored)
+        exit(failure_status);
+    return txn;
+}
+
 static bool run_diff(const struct arguments *arguments)
 {
     failure_status = EXIT_TROUBLE;
     struct listing listing = {.limit = option_count(arguments, OPTION_LIMIT, UINT64_MAX)};
     listing.difference = (struct difference){.found = write_finding, .context = &listing};
-    listing.difference.txns[LEFT] = store_open_to_read(arguments->store);
-    listing.difference.txns[RIGHT] = store_open_other(arguments->words[0]);
+    listing.difference.txns[LEFT] = open_side(arguments->store);
+    listing.difference.txns[RIGHT] = open_side(arguments->words[0]);
     struct arguments path = *arguments;
     path.words++;
     if (--path.count) {
@@ -217,6 +236,7 @@ const struct command diff_command = {
     .run = run_diff,
     .summary = "Print the paths at which two stores differ",
     .details = "- is only in STORE, + only in OTHER, and ~ has changed. The exit status is 0 if\n"
-               "they are the same, 1 if they differ, and 2 on any trouble.",
+               "they are the same, 1 if they differ, and 2 on any trouble.\n"
+               "Either may be an export instead, in a file or as - on standard input.",
     .example = "app.heap app.heap countries",
     .options = {{OPTION_LIMIT, "N", "stop after N lines; 0 for just the exit status"}}};

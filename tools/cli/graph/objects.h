@@ -17,7 +17,7 @@ static inline struct text text_from(const char *string)
 
 static inline bool texts_equal(struct text left, struct text right)
 {
-    return left.size == right.size && memcmp(left.at, right.at, left.size) == 0;
+    return left.size == right.size && (!left.size || memcmp(left.at, right.at, left.size) == 0);
 }
 
 static inline bool text_is(struct text text, const char *string)

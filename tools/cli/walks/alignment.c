@@ -145,15 +145,16 @@ static void match_named(struct row *left, size_t left_count, struct row *right, 
 static bool hand_over(const struct row *left, const struct row *right, take_pair *take,
                       void *context)
 {
+    const struct child none = {0};
     bool in_order = true;
     size_t j = 0, last = 0;
     for (size_t i = 0; i < left->count; i++) {
         const struct entry *entry = entry_at(left, i);
         for (; j < entry->match; j++)
             if (!entry_at(right, j)->match)
-                take(context, NULL, &entry_at(right, j)->child);
+                take(context, &none, &entry_at(right, j)->child);
         take(context, &entry->child,
-             entry->match ? &entry_at(right, entry->match - 1)->child : NULL);
+             entry->match ? &entry_at(right, entry->match - 1)->child : &none);
         if (entry->match && entry->child.link == LINK_VALUE) {
             in_order &= entry->match > last;
             last = entry->match;
@@ -161,7 +162,7 @@ static bool hand_over(const struct row *left, const struct row *right, take_pair
     }
     for (; j < right->count; j++)
         if (!entry_at(right, j)->match)
-            take(context, NULL, &entry_at(right, j)->child);
+            take(context, &none, &entry_at(right, j)->child);
     return in_order;
 }
 

@@ -6,7 +6,7 @@
 #include "tools/cli/basics/hash_table.h"
 #include "tools/cli/conventions/children.h"
 
-/* One of the children is NULL if the other has no match. */
+/* One child's object is 0 if the other has no match. */
 typedef void take_pair(void *context, const struct child *left, const struct child *right);
 
 /* The two must have one role. `partners` has, by the left object, those already known to go

@@ -143,16 +143,15 @@ static void take_children(void *context, const struct child *left, const struct 
 {
     const struct opening *opening = context;
     struct difference *difference = opening->difference;
-    const struct child *either = right ? right : left;
+    const struct child *either = right->object ? right : left;
     /* Keys are paired by their fingerprints, which is no proof. */
-    if (left && right && either->link == LINK_VALUE)
+    if (left->object && right->object && either->link == LINK_VALUE)
         meet_child(difference,
                    (struct pair){{left->label, right->label}, 0, opening->index, LINK_KEY, false});
-    meet_child(difference, (struct pair){{left ? left->object : 0, right ? right->object : 0},
-                                         either->label,
-                                         opening->index,
-                                         either->link,
-                                         false});
+    meet_child(
+        difference,
+        (struct pair){
+            {left->object, right->object}, either->label, opening->index, either->link, false});
 }
 
 static void look_into(struct difference *difference, size_t index)
