@@ -106,6 +106,7 @@ _core.bind(
     filing=_filing,
     class_key_class=_filing.ClassKey,
     plan=_plans.plan,
+    type_marks=_plans.type_marks,
     revive=_values.revive,
     blank=_plans.blank,
     finish=_plans.finish,

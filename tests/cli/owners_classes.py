@@ -59,6 +59,32 @@ class Key:
     number: int
 
 
+@dataclasses.dataclass(slots=True)
+class Slim:
+    width: int
+    height: int
+
+
+class Caseless(dict):
+    def __setitem__(self, key, value):
+        super().__setitem__(key.lower(), value)
+
+    def __getitem__(self, key):
+        return super().__getitem__(key.lower())
+
+
+class Indexed(collections.deque):
+    """It files its items a second time."""
+
+    def __init__(self, items=(), maxlen=None):
+        super().__init__(items, maxlen)
+        self.index = set(items)
+
+    def append(self, item):
+        self.index.add(item)
+        super().append(item)
+
+
 class Guarded:
     """Its state is its attributes, less one."""
 

@@ -118,6 +118,7 @@ SHARED = [1]
     ],
     ids=lambda value: type(value).__name__,
 )
+@pytest.mark.usefixtures("standard_exceptions")
 def test_differences(diff, old, new, expected):
     def masked(lines):
         return [re.sub(r"@\d+", "@", line) for line in lines]

@@ -11,7 +11,20 @@ from uuid import UUID
 import numpy
 import pytest
 from command_line import attempt, offset, refused, run
-from owners_classes import Account, Colour, Guarded, Key, Packed, Point, Recent, Tally, settings
+from owners_classes import (
+    Account,
+    Caseless,
+    Colour,
+    Guarded,
+    Indexed,
+    Key,
+    Packed,
+    Point,
+    Recent,
+    Slim,
+    Tally,
+    settings,
+)
 
 import everheap
 
@@ -262,6 +275,21 @@ def test_changes_by_way_of_items_still_work_and_keep_a_deques_limit(store, opene
     )
 
 
+def test_a_slot_and_a_key_that_a_class_has_can_be_changed(store, opened):
+    opened.update(slim=Slim(1, 2), caseless=Caseless(a=1, b=2))
+    for line in (
+        "rm slim height",
+        "set slim height 3",
+        "set slim width 4",
+        "set caseless a 5",
+        "rm caseless b",
+    ):
+        verb, *words = line.split()
+        run(verb, store, *words)
+    assert everheap.detach(opened["slim"]) == Slim(4, 3)
+    assert (opened["caseless"]["A"], len(opened["caseless"])) == (5, 1)
+
+
 def test_what_hooks_save_under_its_name_can_be_changed(store, opened):
     opened.update(guarded=Guarded(1), packed=Packed(999, [1]))
     run("set", store, "guarded", "count", "2")
@@ -296,6 +324,14 @@ REFUSED = [
     ("rm guarded everheap.state", "for Python"),
     ("rm guarded everheap.state besides", "its class's own code"),
     ("set packed count 4", "would not follow"),
+    ("set slim depth 4", "no slot"),
+    ("set caseless B 4", "own code to change its items"),
+    ("set caseless --literal 7 4", "own code to change its items"),
+    ("set caseless everheap.items B 4", "own code to change its items"),
+    ("set indexed 0 4", "own code to change its items"),
+    ("rm indexed 0", "own code to change its items"),
+    ("set indexed --append 4", "own code to change its items"),
+    ("set indexed everheap.items items --append 4", "own code to change its items"),
     ("set keyed 0 number 8", "is a key"),
     ("set keyed 2 owners_classes.Key(number=9) number 8", "is a key"),
 ]
@@ -317,17 +353,26 @@ def test_what_python_could_not_read_or_would_not_see_is_refused(store, opened):
         recent=Recent([1]),
         guarded=Guarded(1),
         packed=Packed(999, []),
+        slim=Slim(1, 2),
+        caseless=Caseless(a=1),
+        indexed=Indexed([1]),
         keyed=[key, {key: 1}, {Key(9)}],
     )
     before = run("export", store)
     for line, expected in REFUSED:
         verb, *words = line.split()
         assert expected in refused(verb, store, *words), line
-    for path, step in [(["error", "args", 0], "--append"), (["guarded", "everheap.state"], "besides")]:
-        assert "its class's own code" in refused("set", store, f"@{offset(store, *path)}", step, "4")
+    for path, step in [
+        (["error", "args", 0], "--append"),
+        (["guarded", "everheap.state"], "besides"),
+    ]:
+        assert "its class's own code" in refused(
+            "set", store, f"@{offset(store, *path)}", step, "4"
+        )
     assert run("export", store) == before
 
 
+@pytest.mark.slow
 def test_no_offset_leads_to_a_change_that_spoils_the_store(store, opened):
     """Every object, whatever it is a part of, is given each change."""
     values = [

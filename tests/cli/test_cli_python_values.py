@@ -371,7 +371,16 @@ KEYS = [
     *(1, "1", "(2)", 2.5, -(10**30), float("inf"), 1j, None, "null", False, b"b", "b", b"\0", ""),
     *(date(2026, 1, 2), "2026-01-02", datetime(2026, 1, 2, 3), datetime(2026, 1, 2, tzinfo=PARIS)),
     *(time(3), timedelta(1), Decimal("19.99"), Fraction(1, 3), UUID(int=7), Path("1"), range(2)),
-    *(Colour.RED, Colour.BLUE, Access(3), Name("ada"), numpy.int64(8), Address(1), json.loads),
+    *(
+        Colour.RED,
+        Colour.BLUE,
+        Access(3),
+        Name("ada"),
+        numpy.datetime64("2026-01-03"),
+        numpy.int64(8),
+        Address(1),
+        json.loads,
+    ),
     *(
         (),
         (1,),
@@ -403,6 +412,7 @@ def test_the_step_that_is_shown_for_a_key_finds_it(store):
         ("Decimal('19.99')", Decimal("19.99")),
         (f"{OWN}Colour.RED", Colour.RED),
         ("3,4", Point(3, 4)),
+        ("2026-01-03", numpy.datetime64("2026-01-03")),
     ],
 )
 def test_a_key_can_be_typed_in_other_ways(store, word, key):

@@ -19,6 +19,7 @@
     X(filing)        /* the module that finds keys after their class has changed */ \
     X(class_key_class) /* of the plans for such keys */ \
     X(plan)          /* (class, as key) -> how to store its instances */ \
+    X(type_marks)    /* (type name) -> the attributes of a new stored type, a dict of str */ \
     X(chooser_class) /* of the plans that choose another for each object */ \
     X(revive)        /* (tagged tuple, Use) -> the value that it stands for */ \
     X(blank)         /* (view) -> an empty plain object of the same kind */ \

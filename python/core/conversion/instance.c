@@ -1,5 +1,7 @@
 #include "python/core/conversion/instance.h"
 
+#include "python/core/basics/package.h"
+
 enum { EXPECTED_KEYS_MAX = 30 };
 
 static int read_slot(PyObject *object, PyObject *slot, PyObject *state)
@@ -38,6 +40,18 @@ PyObject *instance_state(PyObject *object, PyObject *source)
     return state;
 }
 
+static int mark_type(eh_txn *txn, eh_ref type, PyObject *name)
+{
+    PyObject *marks = PyObject_CallOneArg(package.type_marks, name), *key, *value;
+    int status = marks ? 0 : -1;
+    for (Py_ssize_t position = 0; status == 0 && PyDict_Next(marks, &position, &key, &value);) {
+        const char *mark = PyUnicode_AsUTF8(key), *words = mark ? PyUnicode_AsUTF8(value) : NULL;
+        status = words ? check(eh_attr_put(txn, type, mark, eh_str(txn, words))) : -1;
+    }
+    Py_XDECREF(marks);
+    return status;
+}
+
 eh_ref instance_type(eh_txn *txn, PyObject *name, PyObject *state)
 {
     const char *text = PyUnicode_AsUTF8(name);
@@ -54,7 +68,8 @@ eh_ref instance_type(eh_txn *txn, PyObject *name, PyObject *state)
          count < EXPECTED_KEYS_MAX && PyDict_Next(state, &position, &key, NULL);)
         if (PyUnicode_Check(key) && PyUnicode_IS_COMPACT_ASCII(key) && PyUnicode_IsIdentifier(key))
             keys[count++] = PyUnicode_DATA(key);
-    return checked(eh_type_define(txn, &(eh_type_spec){.name = text, .keys = keys}));
+    type = checked(eh_type_define(txn, &(eh_type_spec){.name = text, .keys = keys}));
+    return type && mark_type(txn, type, name) == 0 ? type : 0;
 }
 
 int instance_restore(PyObject *object, PyObject *name, PyObject *value)

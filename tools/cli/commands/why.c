@@ -128,9 +128,9 @@ static void find_answer(struct answer *answer)
     const char *last = arguments->words[arguments->count - 1];
     uint64_t offset;
     bool is_offset = offset_parse(last, &offset);
-    if (is_offset && arguments->count > 1 && *last == '@') {
+    if (is_offset && arguments->count > 1 && *last == '@' && offset_find(txn, offset)) {
         answer->start_words = arguments->count - 1;
-        answer->target = offset_verify(txn, offset);
+        answer->target = offset;
         answer->trail =
             trail_find_from(txn, path_follow(txn, arguments, answer->start_words), offset);
         if (!hop_count(answer))

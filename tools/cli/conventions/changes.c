@@ -12,6 +12,7 @@
 
 enum { NAME_SHOWN = 60, DEEPEST_MEMBER = 32 };
 
+#define USE_LITERAL ". With --literal the last step says its kind, as 7 and '\"7\"' do"
 #define IN_PYTHON "; change it from Python, or replace all of it"
 
 static _Noreturn void PRINTF_LIKE(2, 3) refuse(const struct form *form, const char *format, ...)
@@ -34,7 +35,8 @@ void place_enter(struct place *place, eh_ref object)
     if (!place->sealed && (form_is_leaf(&form) || form.role == ROLE_COPY || object == form.state ||
                            is_dict_of_spelled))
         place->sealed = form.object;
-    place->holder = place->object;
+    bool is_body = form.object != object && (object == form.items || object == form.wrapper);
+    place->owner = !is_body ? 0 : place->owner ? place->owner : form.object;
     place->object = object;
 }
 
@@ -49,9 +51,7 @@ static struct form open_to_change(const struct place *place)
         refuse(&form, "keeps that for its class's own code" IN_PYTHON);
     if (form_is_immutable(&form))
         refuse(&form, "cannot be changed in place; replace all of it");
-    struct form holder = place->holder ? form_of(place->txn, place->holder) : form;
-    return holder.wrapper && holder.items == form.object ? form_of(place->txn, holder.wrapper)
-                                                         : form;
+    return place->owner ? form_of(place->txn, place->owner) : form;
 }
 
 /* ---- Attributes ------------------------------------------------------------------------------ */
@@ -139,6 +139,21 @@ static void change_setting(const struct form *form, const char *name, eh_ref val
     need(eh_attr_put(txn, form->wrapper, name, value));
 }
 
+/* Python cannot make a copy of an instance that has more attributes than its class has slots. */
+static void check_slots(const struct form *form, const char *name)
+{
+    eh_ref mark = if_there(eh_attr_get(form->txn, form->object, "everheap.slots"));
+    if (!mark || if_there(eh_attr_get(form->txn, form->object, name)))
+        return;
+    for (const char *slot = name_of(form->txn, mark).at; *slot; slot += *slot == ' ') {
+        struct text word = {slot, strcspn(slot, " ")};
+        if (text_is(word, name))
+            return;
+        slot += word.size;
+    }
+    refuse(form, "has no slot for \"%s\"", name);
+}
+
 /* `value` is 0 to remove it. */
 static void change_attribute(const struct form *form, const char *name, eh_ref value)
 {
@@ -150,6 +165,7 @@ static void change_attribute(const struct form *form, const char *name, eh_ref v
     if (is_reserved(text_from(name)) ||
         (value != EH_NONE && has_factory(form) && strcmp(name, "default_factory") == 0))
         refuse(form, "keeps %s for Python" IN_PYTHON, name);
+    check_slots(form, name);
     if (form->state)
         check_hooks(form, name, value);
     if (form->role == ROLE_INSTANCE && is_filed_by_value(form))
@@ -159,6 +175,25 @@ static void change_attribute(const struct form *form, const char *name, eh_ref v
 }
 
 /* ---- Items ----------------------------------------------------------------------------------- */
+
+/* A subclass that has its own way to change its items may file them elsewhere too, as a sorted dict
+ * does, or under another key, as one that ignores case does. */
+static void check_mutators(const struct form *owner, bool adds)
+{
+    eh_txn *txn = owner->txn;
+    if (owner->kind != EH_KIND_INSTANCE ||
+        !if_there(eh_attr_get(txn, owner->object, "everheap.mutators")))
+        return;
+    bool has_more = false;
+    struct children children = children_of(owner);
+    for (struct child child;
+         children_next_entry(&children, &child) && children.stage == STAGE_ATTRIBUTES;) {
+        struct form attribute = form_of(txn, child.object);
+        has_more |= !form_is_leaf(&attribute) && attribute.object != owner->state;
+    }
+    if (adds || has_more)
+        refuse(owner, "has its class's own code to change its items" IN_PYTHON);
+}
 
 static void trim_deque(const struct form *form)
 {
@@ -217,6 +252,7 @@ static void put_by_literal(const struct form *form, const char *step, eh_ref val
         refuse(form, "has no keys, so --literal means nothing there");
     if (!key)
         die("%s is not a literal, such as 7, '\"7\"', 2026-01-02 or '(1, \"a\")'", step);
+    check_mutators(form, !key_entry(form, key).object);
     need(eh_put(form->txn, form->items, key, value));
 }
 
@@ -238,23 +274,23 @@ bool change_put(const struct place *place, const char *step, bool is_literal, eh
     bool is_dotted = *step == '.' && inner.has_attributes && inner.role == ROLE_MAPPING;
     if (child.object && child.link == LINK_MEMBER)
         die("a member of a set has no value to change; --append adds one");
+    bool is_item = child.object ? child.link != LINK_ATTRIBUTE
+                                : is_body_of_deque(&inner, step) ||
+                                      (inner.role == ROLE_MAPPING && !is_dotted &&
+                                       !(inner.has_attributes && is_reserved(text_from(step))));
+    if (!is_item) {
+        change_attribute(&form, child.object ? text_of(txn, child.label).at : step + is_dotted,
+                         value);
+        return true;
+    }
+    check_mutators(&form, !child.object);
     if (child.object && child.link == LINK_INDEX)
         need(eh_put_at(txn, form.items, (int64_t)index_of(txn, &child), value));
-    else if (child.object && child.link == LINK_VALUE)
-        need(eh_put(txn, form.items, child.label, value));
-    else if (child.object)
-        change_attribute(&form, text_of(txn, child.label).at, value);
-    else if (is_body_of_deque(&inner, step))
-        refill(&form, value);
-    else if (inner.role != ROLE_MAPPING || is_dotted ||
-             (inner.has_attributes && is_reserved(text_from(step))))
-        change_attribute(&form, step + is_dotted, value);
-    else
-        need(eh_put(txn, form.items,
-                    new_key(&form, step,
-                            ". With --literal the last step says its kind, as 7 and "
-                            "'\"7\"' do"),
+    else if (form.role == ROLE_MAPPING)
+        need(eh_put(txn, form.items, child.object ? child.label : new_key(&form, step, USE_LITERAL),
                     value));
+    else
+        refill(&form, value);
     return true;
 }
 
@@ -292,6 +328,7 @@ static eh_ref as_member(const struct form *set, eh_ref value)
 void change_append(const struct place *place, eh_ref value)
 {
     struct form form = open_to_change(place);
+    check_mutators(&form, true);
     if (form.role == ROLE_SET) {
         need(eh_add(form.txn, form.items, as_member(&form, value)));
     } else if (form.role == ROLE_SEQUENCE) {
@@ -310,6 +347,8 @@ bool change_remove(const struct place *place, const char *step)
     if (!child.object)
         return false;
     struct form form = open_to_change(place);
+    if (child.link != LINK_ATTRIBUTE)
+        check_mutators(&form, false);
     if (child.link == LINK_INDEX)
         need(eh_splice(txn, form.items, index_of(txn, &child), 1, NULL, 0));
     else if (child.link == LINK_ATTRIBUTE)

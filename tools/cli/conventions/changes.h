@@ -8,7 +8,7 @@
 struct place {
     eh_txn *txn;
     eh_ref object;
-    eh_ref holder; /* the last object passed, or 0 */
+    eh_ref owner;  /* the Counter, subclass or the like whose items it holds, or 0 */
     eh_ref sealed; /* the first one passed that Python makes anew from what is below it, or 0 */
 };
 

@@ -24,6 +24,8 @@ static bool is_empty_state(eh_txn *txn, eh_ref state)
 static bool is_spelling(const struct form *parent, eh_ref attribute)
 {
     struct text name = name_of(parent->txn, attribute);
+    if (parent->kind == EH_KIND_TYPE)
+        return is_reserved(name);
     if (parent->role == ROLE_COPY)
         return text_is(name, "class_name");
     return (parent->items && text_is(name, BODY_ATTRIBUTE)) ||
@@ -70,7 +72,8 @@ static bool find_next(struct children *children, struct child *child)
     const struct form *parent = &children->parent;
     if (children->stage == STAGE_ATTRIBUTES) {
         while (next_attribute(children, parent->object, child))
-            if (!form_is_spelled(parent) || !is_spelling(parent, child->label))
+            if ((!form_is_spelled(parent) && parent->kind != EH_KIND_TYPE) ||
+                !is_spelling(parent, child->label))
                 return true;
         next_stage(children);
     }

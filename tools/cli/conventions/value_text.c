@@ -2,6 +2,7 @@
 
 #include "tools/cli/basics/number.h"
 #include "tools/cli/conventions/calendar.h"
+#include "tools/cli/conventions/dtype.h"
 
 /* The details of a time that has a zone. */
 enum { ZONE, FOLD, FOREIGN_OFFSET };
@@ -54,14 +55,36 @@ static void write_zone(FILE *out, const struct form *clock, bool with_zone)
         write_named_zone(out, clock, zone.payload, with_zone);
 }
 
+static struct dtype dtype_of_scalar(const struct form *form)
+{
+    return dtype_of_numpy(text_of(form->txn, form_detail(form, 0)));
+}
+
+/* False for NaT, and for any other value. A scalar is never big-endian. */
+static bool read_numpy_time(const struct form *form, int64_t *count)
+{
+    if (form->value != VALUE_RAW_SCALAR || (dtype_of_scalar(form).kind | 0x20) != 'm' ||
+        text_of(form->txn, form->payload).size != sizeof *count)
+        return false;
+    memcpy(count, text_of(form->txn, form->payload).at, sizeof *count);
+    return *count != INT64_MIN;
+}
+
 bool value_has_text(const struct form *form)
 {
     return (form->value >= VALUE_DATE && form->value <= VALUE_FRACTION) ||
-           form->value == VALUE_NAME || (form->value == VALUE_ENUM && form->payload != EH_NONE);
+           read_numpy_time(form, &(int64_t){0}) || form->value == VALUE_NAME ||
+           (form->value == VALUE_ENUM && form->payload != EH_NONE);
 }
 
 void value_write_text(FILE *out, const struct form *form, bool with_zone)
 {
+    int64_t count;
+    if (read_numpy_time(form, &count)) {
+        struct dtype dtype = dtype_of_scalar(form);
+        calendar_write_count(out, count, dtype.unit, dtype.kind == 'M');
+        return;
+    }
     switch (form->value) {
     case VALUE_TIMEDELTA:
         calendar_write_duration(out, microseconds_of(form), MICROSECOND_DIGITS);

@@ -9,7 +9,7 @@ struct dump {
     FILE *out;      /* for text */
     uint64_t depth; /* UINT64_MAX if there is no limit */
     uint64_t limit;
-    bool opens_copies;   /* in text: their recipes say more of their classes than of the data */
+    bool opens_copies;   /* in text, below a start: their recipes say little of the data */
     uint64_t most_lines; /* of text, after which it stops; or 0 */
     uint64_t lines;
     bool is_cut_by_depth;

@@ -65,7 +65,7 @@ static void write_object(struct dump *dump, eh_ref object)
     struct children children = children_of(&form);
     bool has_data = form.kind == EH_KIND_INSTANCE && opaque_size(txn, form.object);
     bool is_deep = depth_of(dump) >= dump->depth;
-    bool is_closed = is_deep || (form.role == ROLE_COPY && !dump->opens_copies);
+    bool is_closed = is_deep || (form.role == ROLE_COPY && depth_of(dump) && !dump->opens_copies);
     bool is_cut = is_closed && (has_data || children_left(children));
     dump->is_cut_by_depth |= is_cut && is_deep;
     end_line(dump, is_cut ? " ..." : "");
