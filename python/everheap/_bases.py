@@ -67,14 +67,6 @@ def base_of(cls: type) -> type | None:
     return base if base in BASES else None
 
 
-def own_mutators(cls: type) -> list[str]:
-    """The methods that put in or take out one item, of those that the class has replaced."""
-    own = [base for base in cls.__mro__ if base.__module__ not in ("builtins", "collections")]
-    names = "__setitem__", "__delitem__", "append", "add", "discard", "remove"
-    has = {name for name in names if hasattr(compiled_base(cls), name)}
-    return [name for name in names if name in has and any(name in vars(base) for base in own)]
-
-
 def body_of(plain: Any) -> Any:
     """A container of the base with the same items. A defaultdict's is a dict."""
     base: Any = base_of(type(plain))

@@ -74,20 +74,6 @@ _registry.listeners.append(_refresh)
 _trust.listeners.append(_look_again)
 
 
-def type_marks(name: str) -> dict[str, str]:
-    """What a tool must know of a class, to change its instances without running its code."""
-    class_name, base, _ = Form.of(name)
-    cls = _registry.find(class_name)
-    if name in WRAPPERS or not isinstance(cls, type):
-        return {}
-    marks = {}
-    if not cls.__dictoffset__:
-        marks["everheap.slots"] = " ".join(slot.__name__ for slot in slots_of(cls))
-    if base and (methods := _bases.own_mutators(cls)):
-        marks["everheap.mutators"] = " ".join(methods)
-    return marks
-
-
 def _can_be_live(cls: type) -> bool:
     return has_plain_state(cls) or _bases.base_of(cls) is not None
 

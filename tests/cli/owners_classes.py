@@ -65,6 +65,20 @@ class Slim:
     height: int
 
 
+@dataclasses.dataclass(unsafe_hash=True)
+class Tag:
+    label: object
+
+    @property
+    def upper(self):
+        return self.label.upper()
+
+
+class Size(enum.StrEnum):
+    SMALL = "small"
+    LARGE = "large"
+
+
 class Caseless(dict):
     def __setitem__(self, key, value):
         super().__setitem__(key.lower(), value)

@@ -107,6 +107,12 @@ SHARED = [1]
         (ValueError("a"), ValueError("b"), ['~ x args 0: "a" -> "b"']),
         ({Thing(a=1): 1, Thing(a=2): 2}, {Thing(a=2): 2, Thing(a=1): 1}, []),
         ({Thing(a=1): 1}, {Thing(a=2): 1}, ["~ x (key) a: 1 -> 2"]),
+        ([slice(1)] * 2, [slice(1), slice(1)], []),
+        (
+            numpy.eye(2),
+            numpy.eye(2, order="F"),
+            ["~ x: ndarray float64 (2, 2) -> ndarray float64 (2, 2) in Fortran order"],
+        ),
         (ring(3, 2), ring(3), ["~ x next next mark: True -> False"]),
         (
             [SHARED, SHARED],

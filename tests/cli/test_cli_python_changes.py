@@ -6,12 +6,14 @@ import random
 import re
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from pathlib import Path
 from uuid import UUID
 
 import numpy
 import pytest
 from command_line import attempt, offset, refused, run
 from owners_classes import (
+    Access,
     Account,
     Caseless,
     Colour,
@@ -21,7 +23,9 @@ from owners_classes import (
     Packed,
     Point,
     Recent,
+    Size,
     Slim,
+    Tag,
     Tally,
     settings,
 )
@@ -184,6 +188,10 @@ def assert_keys_are_found(view, model):
         (["a", 1], "7", 7),
         ([True], "false", False),
         ([b"a"], "b", b"b"),
+        (["z", 1], "2nd", "2nd"),
+        (["total", DAY], "2026-total", "2026-total"),
+        ([Size.SMALL], "large", "large"),
+        ([0.5], "inf", float("inf")),
         (["total", DAY], "2026-01-03", date(2026, 1, 3)),
         ([datetime(2026, 1, 2)], "2026-01-03 04:05:06.7", datetime(2026, 1, 3, 4, 5, 6, 700000)),
         ([(DAY, "a")], "2026-01-03,b", (date(2026, 1, 3), "b")),
@@ -206,6 +214,12 @@ def test_a_new_key_is_of_the_kind_that_the_dict_has(store, opened, keys, word, e
         (["total", Decimal("19.99")], "20.5"),
         ([datetime(2026, 1, 2, tzinfo=UTC)], "2026-01-02T00:00:00"),
         ([Colour.RED], "BLUE"),
+        (["z", Colour.RED], "BLUE"),
+        (["z", Access.READ], "READ"),
+        ([Size.SMALL], "LARGE"),
+        (["z", Key(7)], "Key(number=7)"),
+        (["z", Key(7)], "@1232"),
+        (["z", Path("/a")], "/a/"),
         ([(Colour.RED, "a")], "BLUE,a"),
         ([("1", "a")], "2,a"),
         ([Point(1, 2)], "3,4"),
@@ -233,6 +247,7 @@ def test_literal_says_what_kind_the_key_is(store, opened):
 
 def test_keys_that_cannot_be_made_can_be_changed_and_removed(store, opened):
     keys = {"19.99": Decimal("19.99"), "RED": Colour.RED, "owners_classes.Key(number=7)": Key(7)}
+    keys |= {"0.1": numpy.float32(0.1), "1": Access.READ}
     opened["x"] = dict.fromkeys(keys.values(), 0)
     for word, key in keys.items():
         run("set", store, "x", word, "1")
@@ -332,6 +347,10 @@ REFUSED = [
     ("rm indexed 0", "own code to change its items"),
     ("set indexed --append 4", "own code to change its items"),
     ("set indexed everheap.items items --append 4", "own code to change its items"),
+    ("set tags 0 label 8", "is a key"),
+    ("rm tags 1 label", "is a key"),
+    ("set tags 4 upper 8", "own code for"),
+    ("set users a 8", "where it keeps its items"),
     ("set keyed 0 number 8", "is a key"),
     ("set keyed 2 owners_classes.Key(number=9) number 8", "is a key"),
 ]
@@ -339,7 +358,11 @@ REFUSED = [
 
 @pytest.mark.usefixtures("standard_exceptions")
 def test_what_python_could_not_read_or_would_not_see_is_refused(store, opened):
-    key = Key(7)
+    key, member, part = Key(7), Tag(1), Tag(2)
+    opened.update(
+        tags=[member, part, {member}, {(1, Tag(part)): 1}, Tag("a")],
+        users=collections.UserDict(a=1),
+    )
     opened.update(
         day=DAY,
         grid=numpy.eye(2),
@@ -370,6 +393,8 @@ def test_what_python_could_not_read_or_would_not_see_is_refused(store, opened):
             "set", store, f"@{offset(store, *path)}", step, "4"
         )
     assert run("export", store) == before
+    run("set", store, "tags", 4, "label", '"b"')
+    assert opened["tags"][4].upper == "B"
 
 
 @pytest.mark.slow

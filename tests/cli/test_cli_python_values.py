@@ -368,7 +368,24 @@ def test_steps_into_the_spelling_still_work_where_they_mean_nothing_else(store):
 
 
 KEYS = [
-    *(1, "1", "(2)", 2.5, -(10**30), float("inf"), 1j, None, "null", False, b"b", "b", b"\0", ""),
+    *(
+        1,
+        "1",
+        "(1)",
+        float("nan"),
+        "2.5",
+        2.5,
+        -(10**30),
+        float("inf"),
+        1j,
+        None,
+        "null",
+        False,
+        b"b",
+        "b",
+        b"\0",
+        "",
+    ),
     *(date(2026, 1, 2), "2026-01-02", datetime(2026, 1, 2, 3), datetime(2026, 1, 2, tzinfo=PARIS)),
     *(time(3), timedelta(1), Decimal("19.99"), Fraction(1, 3), UUID(int=7), Path("1"), range(2)),
     *(

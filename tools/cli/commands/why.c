@@ -120,6 +120,13 @@ static void why_as_text(const struct answer *answer)
     }
 }
 
+static bool is_str_key(eh_txn *txn, const struct arguments *arguments)
+{
+    struct form parent = form_of(txn, path_follow(txn, arguments, arguments->count - 1));
+    return parent.items &&
+           if_there(eh_get_str(txn, parent.items, arguments->words[arguments->count - 1]));
+}
+
 /* A lone number is an offset, unless no object is there and it is a name. */
 static void find_answer(struct answer *answer)
 {
@@ -128,7 +135,8 @@ static void find_answer(struct answer *answer)
     const char *last = arguments->words[arguments->count - 1];
     uint64_t offset;
     bool is_offset = offset_parse(last, &offset);
-    if (is_offset && arguments->count > 1 && *last == '@' && offset_find(txn, offset)) {
+    if (is_offset && arguments->count > 1 && *last == '@' && offset_find(txn, offset) &&
+        !is_str_key(txn, arguments)) {
         answer->start_words = arguments->count - 1;
         answer->target = offset;
         answer->trail =

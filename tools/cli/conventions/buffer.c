@@ -78,6 +78,11 @@ static bool is_numpy(const struct form *form)
     return form->role != ROLE_BUFFER || text_is(form->python_name, "numpy.ndarray");
 }
 
+static bool is_column_major(const struct form *form)
+{
+    return form_detail(form, 2) && text_is(text_of(form->txn, form_detail(form, 2)), "F");
+}
+
 static struct dtype dtype_of(const struct form *form)
 {
     struct text description = text_of(form->txn, form_detail(form, 0));
@@ -94,9 +99,7 @@ static bool open_grid(struct grid *grid, const struct form *form)
     const char *description = text_of(txn, form_detail(form, 0)).at;
     if (!grid->dtype.kind && !set_dtype(grid, literal_read(txn, description, false)))
         return false;
-    eh_ref order = form_detail(form, 2);
-    bool column_major = order && text_is(text_of(txn, order), "F");
-    if (!set_shape(grid, form_detail(form, 1), column_major))
+    if (!set_shape(grid, form_detail(form, 1), is_column_major(form)))
         return false;
     bool is_just_bytes = !is_numpy(form) && !text_is(form->python_name, "array.array") &&
                          grid->axes == 1 && grid->dtype.kind == 'u' && grid->dtype.size == 1;
@@ -195,4 +198,5 @@ void buffer_write_layout(FILE *out, const struct form *form)
         number_write_int(out, form->txn, item_of(form->txn, shape, axis));
     }
     fputs(axes == 1 ? ",)" : ")", out);
+    fputs(is_column_major(form) ? " in Fortran order" : "", out);
 }

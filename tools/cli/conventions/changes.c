@@ -5,6 +5,7 @@
 
 #include "tools/cli/basics/array.h"
 #include "tools/cli/basics/message.h"
+#include "tools/cli/conventions/classes.h"
 #include "tools/cli/conventions/keys.h"
 #include "tools/cli/conventions/line.h"
 #include "tools/cli/conventions/literal.h"
@@ -55,35 +56,6 @@ static struct form open_to_change(const struct place *place)
 }
 
 /* ---- Attributes ------------------------------------------------------------------------------ */
-
-/* False only if the package's count of the keys that it has filed shows none of this class. */
-static bool class_may_have_keys(const struct form *instance)
-{
-    eh_txn *txn = instance->txn;
-    eh_ref holder = if_there(eh_type_find(txn, PRIVATE_TYPE));
-    eh_ref filings = holder ? if_there(eh_attr_get(txn, holder, "filings")) : 0;
-    struct text name = form_name(instance);
-    if (!filings)
-        return if_there(eh_type_find(txn, TAG_ALIAS));
-    return if_there(eh_get_str(txn, filings, "")) ||
-           if_there(eh_get_str_n(txn, filings, name.at, name.size));
-}
-
-/* A frozen dataclass is filed under a copy of its fields, which would not follow a change. */
-static bool is_filed_by_value(const struct form *instance)
-{
-    eh_txn *txn = instance->txn;
-    if (instance->is_aliased)
-        return true;
-    if (describe(txn, instance->object).references < 2 || !class_may_have_keys(instance))
-        return false;
-    eh_ref object;
-    for (uint64_t cursor = 0; more(eh_next_object(txn, &cursor, &object));)
-        if (kind_of(txn, object) == EH_KIND_TUPLE && item_of(txn, object, 2) == instance->object &&
-            form_of(txn, object).object == instance->object)
-            return true;
-    return false;
-}
 
 static bool is_converted(const struct form *form, const char *name)
 {
@@ -139,19 +111,18 @@ static void change_setting(const struct form *form, const char *name, eh_ref val
     need(eh_attr_put(txn, form->wrapper, name, value));
 }
 
-/* Python cannot make a copy of an instance that has more attributes than its class has slots. */
-static void check_slots(const struct form *form, const char *name)
+static void check_new_attribute(const struct form *form, const char *name)
 {
-    eh_ref mark = if_there(eh_attr_get(form->txn, form->object, "everheap.slots"));
-    if (!mark || if_there(eh_attr_get(form->txn, form->object, name)))
-        return;
-    for (const char *slot = name_of(form->txn, mark).at; *slot; slot += *slot == ' ') {
-        struct text word = {slot, strcspn(slot, " ")};
-        if (text_is(word, name))
-            return;
-        slot += word.size;
-    }
-    refuse(form, "has no slot for \"%s\"", name);
+    if (!class_has_room_for(form, name))
+        refuse(form, "has no slot for \"%s\"", name);
+    if (class_overrides(form, name))
+        refuse(form, "has its class's own code for \"%s\"" IN_PYTHON, name);
+    if (!form->items && class_changes_own_items(form))
+        refuse(form,
+               "has no attribute \"%s\", and only its class's own code knows where it keeps its "
+               "items; "
+               "`everheap dump` shows what it has",
+               name);
 }
 
 /* `value` is 0 to remove it. */
@@ -165,10 +136,11 @@ static void change_attribute(const struct form *form, const char *name, eh_ref v
     if (is_reserved(text_from(name)) ||
         (value != EH_NONE && has_factory(form) && strcmp(name, "default_factory") == 0))
         refuse(form, "keeps %s for Python" IN_PYTHON, name);
-    check_slots(form, name);
+    if (!if_there(eh_attr_get(form->txn, form->object, name)))
+        check_new_attribute(form, name);
     if (form->state)
         check_hooks(form, name, value);
-    if (form->role == ROLE_INSTANCE && is_filed_by_value(form))
+    if (form->role == ROLE_INSTANCE && is_key_by_value(form))
         refuse(form, "is a key, and would no longer be found; replace all of it");
     need(value ? eh_attr_put(form->txn, form->object, name, value)
                : eh_attr_remove(form->txn, form->object, name));
@@ -181,8 +153,7 @@ static void change_attribute(const struct form *form, const char *name, eh_ref v
 static void check_mutators(const struct form *owner, bool adds)
 {
     eh_txn *txn = owner->txn;
-    if (owner->kind != EH_KIND_INSTANCE ||
-        !if_there(eh_attr_get(txn, owner->object, "everheap.mutators")))
+    if (!class_changes_own_items(owner))
         return;
     bool has_more = false;
     struct children children = children_of(owner);

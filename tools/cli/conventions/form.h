@@ -12,7 +12,6 @@
 #define RESERVED_PREFIX "everheap."
 #define BODY_ATTRIBUTE "everheap.items"
 #define STATE_ATTRIBUTE "everheap.state"
-#define PRIVATE_TYPE "everheap.python"
 
 enum role {
     ROLE_ATOM,

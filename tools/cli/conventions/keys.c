@@ -2,7 +2,9 @@
 
 #include <ctype.h>
 #include <inttypes.h>
+#include <math.h>
 #include <stdlib.h>
+#include <strings.h>
 
 #include "tools/cli/basics/array.h"
 #include "tools/cli/basics/message.h"
@@ -71,19 +73,24 @@ void key_write_word(FILE *out, const struct form *container, eh_ref key)
         fwrite(text.at, 1, text.size, out);
         return;
     }
+    eh_kind kind = kind_of(txn, key);
+    /* These have no offset, or need none. In brackets they are the same literal, and another str.
+     */
+    bool takes_brackets = kind == EH_KIND_INT || kind == EH_KIND_BOOL || kind == EH_KIND_NONE;
     for (enum spelling spelling = AS_TEXT; spelling < SPELLINGS; spelling++) {
         if (!spell(&word, txn, key, spelling))
             continue;
-        bool is_hidden = is_shadowed(container, &word, key);
-        /* A number has no other spelling. In brackets it is the same literal, and another str. */
-        bool is_done = !is_hidden || is_atom(kind_of(txn, key)) || spelling == AS_OFFSET;
-        if (is_done) {
-            fputs(is_hidden ? "(" : "", out);
-            fwrite(word.text, 1, word.size, out);
-            fputs(is_hidden ? ")" : "", out);
+        bool is_hidden;
+        while ((is_hidden = is_shadowed(container, &word, key)) && takes_brackets) {
+            char *inner = word.text;
+            fprintf(capture_begin(&word), "(%s)", inner);
+            capture_end(&word);
+            free(inner);
         }
+        if (!is_hidden || spelling == AS_OFFSET)
+            fwrite(word.text, 1, word.size, out);
         free(word.text);
-        if (is_done)
+        if (!is_hidden)
             return;
     }
 }
@@ -112,24 +119,45 @@ static struct child find_by_hash(const struct form *container, const char *word)
     return found.object ? found : key_entry(container, need_ref(eh_bytes(txn, word, strlen(word))));
 }
 
+static bool is_offset(const char *word)
+{
+    return *word == '@' && isdigit((unsigned char)word[1]);
+}
+
+/* `0.1` for float32(0.1), and `3` for a flag. */
+static bool is_argument(const struct form *form, const char *line, const char *typed)
+{
+    const char *bracket = strrchr(line, '(');
+    size_t size = strlen(typed);
+    return (form->value == VALUE_SCALAR || form->value == VALUE_ENUM ||
+            form->value == VALUE_CUSTOM) &&
+           bracket && strncmp(bracket + 1, typed, size) == 0 &&
+           strcmp(bracket + 1 + size, ")") == 0;
+}
+
 static bool is_spelled_so(eh_txn *txn, eh_ref key, const char *typed)
 {
     eh_kind kind = kind_of(txn, key);
-    /* The others have been looked up by their hash, and can have no other word than an offset. */
-    bool has_words = !is_atom(kind) || kind == EH_KIND_COMPLEX || kind == EH_KIND_ELLIPSIS ||
-                     kind == EH_KIND_NOT_IMPLEMENTED ||
-                     (kind == EH_KIND_FLOAT && !isdigit((unsigned char)typed[*typed == '-']));
-    if (*typed == '@' && isdigit((unsigned char)typed[1])) {
+    if (is_offset(typed)) {
         char *end;
         if (strtoull(typed + 1, &end, 10) == form_of(txn, key).object && !*end)
             return !describe(txn, key).immediate;
     }
+    double number;
+    if (kind == EH_KIND_FLOAT)
+        return !strcasecmp(typed, "nan") && eh_as_float(txn, key, &number) == EH_OK &&
+               isnan(number);
+    /* The other atoms have been looked up by their hash. */
+    if (is_atom(kind) && kind != EH_KIND_COMPLEX && kind != EH_KIND_ELLIPSIS &&
+        kind != EH_KIND_NOT_IMPLEMENTED)
+        return false;
+    struct form form = form_of(txn, key);
     bool is_so = false;
-    for (enum spelling spelling = AS_TEXT; has_words && !is_so && spelling < AS_OFFSET;
-         spelling++) {
+    for (enum spelling spelling = AS_TEXT; !is_so && spelling < AS_OFFSET; spelling++) {
         struct capture word;
         if (spell(&word, txn, key, spelling)) {
-            is_so = text_is((struct text){word.text, word.size}, typed);
+            is_so = text_is((struct text){word.text, word.size}, typed) ||
+                    (spelling == AS_LINE && is_argument(&form, word.text, typed));
             free(word.text);
         }
     }
@@ -168,7 +196,8 @@ enum sort {
     SORT_UUID = 1 << 6,
     SORT_TUPLE = 1 << 7,
     SORT_FOREIGN = 1 << 8, /* no literal makes one */
-    SORT_BITS = 9          /* the sorts of what is inside tuples stand above those */
+    SORT_ENUM = 1 << 9,    /* besides one of those */
+    SORT_BITS = 10         /* the sorts of what is inside tuples stand above those */
 };
 
 enum { DEEPEST_TUPLE = 3 };
@@ -183,6 +212,10 @@ static unsigned sort_of(eh_txn *txn, eh_ref key, int depth)
             inside |= sort_of(txn, item, depth + 1);
         return SORT_TUPLE | (depth ? inside : inside << SORT_BITS);
     }
+    if (form.value == VALUE_ENUM) /* its last detail says whether it equals its value */
+        return SORT_ENUM |
+               (form_detail(&form, 2) == EH_TRUE ? sort_of(txn, form_detail(&form, 1), depth)
+                                                 : SORT_FOREIGN);
     if (form.value == VALUE_DATETIME)
         return form_detail(&form, 0) ? SORT_FOREIGN : SORT_DATETIME;
     if (form.value == VALUE_DATE || form.value == VALUE_UUID)
@@ -205,7 +238,29 @@ bool key_has_foreign(const struct form *container)
 
 static bool starts_like_literal(const char *word)
 {
-    return isdigit((unsigned char)word[*word == '-']) || *word == '(' || *word == '[';
+    return isdigit((unsigned char)word[*word == '-']) || *word == '(' || *word == '[' ||
+           is_offset(word);
+}
+
+static bool has_only(const char *word, const char *characters)
+{
+    return !word[strspn(word, characters)];
+}
+
+/* Whether the word is more likely a slip for a key of another sort than it is meant as a str. */
+static bool may_be_slip(const char *word, unsigned wanted, unsigned sorts, bool has_lookalike)
+{
+    if (!(sorts & ~(unsigned)(SORT_STR | SORT_BYTES | SORT_CONSTANT)))
+        return false;
+    if ((sorts & SORT_ENUM) && has_only(word, "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_|"))
+        return true;
+    if (!(sorts & SORT_STR))
+        return (sorts & SORT_FOREIGN) || wanted >= SORT_NUMBER || starts_like_literal(word);
+    if ((sorts & SORT_FOREIGN) && (strpbrk(word, "(/") || is_offset(word)))
+        return true;
+    bool is_text =
+        isdigit((unsigned char)word[*word == '-']) && !has_only(word, "0123456789+-.,:/_ TZe");
+    return !has_lookalike && ((starts_like_literal(word) && !is_text) || wanted == SORT_UUID);
 }
 
 eh_ref key_make(const struct form *container, const char *word, const char **doubt)
@@ -222,19 +277,14 @@ eh_ref key_make(const struct form *container, const char *word, const char **dou
     eh_ref literal = literal_other_than_str(txn, word);
     unsigned wanted = literal ? sort_of(txn, literal, 0) : 0;
     bool fits = literal && !(wanted & ~sorts) &&
-                !((wanted & SORT_TUPLE) && (sorts & SORT_FOREIGN << SORT_BITS));
-    bool looks_so = starts_like_literal(word) || ((wanted & SORT_TUPLE) && !(sorts & SORT_STR)) ||
-                    (wanted & SORT_UUID);
-    bool has_others = sorts & ~(unsigned)(SORT_STR | SORT_BYTES | SORT_CONSTANT);
-
+                !((wanted & SORT_TUPLE) && (sorts & (SORT_FOREIGN | SORT_ENUM) << SORT_BITS));
     *doubt = "could be a str or not, as the keys there are";
     if (fits)
-        return has_lookalike && looks_so ? 0 : literal;
-    if ((sorts & SORT_BYTES) && !(sorts & SORT_STR) && !has_others)
+        return has_lookalike && starts_like_literal(word) ? 0 : literal;
+    if ((sorts | SORT_CONSTANT) == (SORT_BYTES | SORT_CONSTANT))
         return need_ref(eh_bytes(txn, word, strlen(word)));
     *doubt = "is none of the keys there, and no key of their kind can be made from it";
-    if ((looks_so && has_others && !has_lookalike) ||
-        (sorts & (SORT_FOREIGN | SORT_STR)) == SORT_FOREIGN)
+    if (may_be_slip(word, wanted, sorts, has_lookalike))
         return 0;
     *doubt = "is not UTF-8";
     return if_there(eh_str(txn, word));

@@ -78,7 +78,8 @@ static eh_ref read_word(const struct parser *parser, const char *word)
         return need_ref(number_from_digits(txn, negative, word + negative, digits));
     char *end;
     double number = strtod(word, &end);
-    if (digits && !*end)
+    if ((digits && !*end) || !strcmp(word + negative, "inf") ||
+        !strcmp(word + negative, "Infinity"))
         return need_ref(eh_float(txn, number));
     if (!strcmp(word, "None") || !strcmp(word, "null"))
         return EH_NONE;

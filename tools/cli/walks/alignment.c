@@ -2,7 +2,7 @@
 
 #include "tools/cli/walks/fingerprint.h"
 
-enum { NEAR = 100 };
+enum { NEAR = 100, KEY_LEVELS = 8 };
 
 struct entry {
     struct child child;
@@ -33,7 +33,7 @@ static eh_ref mark_of(const struct child *child)
 /* Items that are paired wrongly only give more lines, but keys would give a false difference. */
 static uint64_t print_of(eh_txn *txn, const struct child *child)
 {
-    return fingerprint_of(txn, mark_of(child), child->link == LINK_INDEX ? 1 : 3) ^
+    return fingerprint_of(txn, mark_of(child), child->link == LINK_INDEX ? 1 : KEY_LEVELS) ^
            (uint64_t)child->link << 1;
 }
 

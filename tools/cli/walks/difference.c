@@ -2,6 +2,7 @@
 
 #include "tools/cli/basics/message.h"
 #include "tools/cli/basics/progress.h"
+#include "tools/cli/conventions/line.h"
 #include "tools/cli/walks/alignment.h"
 #include "tools/cli/walks/fingerprint.h"
 
@@ -96,7 +97,8 @@ static bool pair_up(struct difference *difference, const struct form *forms,
                     const struct pair *pair)
 {
     eh_ref objects[SIDES] = {forms[LEFT].object, forms[RIGHT].object}, partners[SIDES] = {0};
-    if (form_is_immutable(&forms[LEFT]))
+    if (form_is_immutable(&forms[LEFT]) ||
+        (forms[LEFT].role == ROLE_COPY && line_suffices(&forms[LEFT])))
         return is_new_pair(difference, forms);
     for (enum side side = LEFT; side < SIDES; side++) {
         uint64_t *partner = hash_table_at(&difference->partners[side], objects[side]);
