@@ -7,11 +7,13 @@ import re
 import shlex
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 from types import SimpleNamespace
 
 import numpy
 import pytest
 from command_line import ENVIRONMENT, attempt, get, put, refused, relabel, report, run, sample
+from owners_classes import Access, Key
 
 import everheap
 
@@ -136,6 +138,47 @@ def test_sharing_and_cycles_do_not_multiply_the_work(diff):
     assert diff(doubled(200, "a"), doubled(200, "a")) == []
     assert len(diff(doubled(200, "a"), doubled(200, "b"))) == 2
     assert all("shared differently" in line for line in diff(ring(20011), ring(20021)))
+
+
+def test_keys_that_differ_only_in_their_details_are_paired_in_any_order(diff):
+    grids = [(*[tuple(range(40))] * 39, (*range(39), last)) for last in range(2)]
+    keys = [*Access, Fraction(1, 2), Fraction(1, 3), range(2), range(3), *grids]
+    keys += [Key(Key(Key(Key(number)))) for number in range(2)]
+    table = {key: index for index, key in enumerate(keys)}
+    assert diff(table, dict(reversed(table.items()))) == []
+
+
+def test_the_order_of_a_named_tuples_fields_counts(diff):
+    first, second = (collections.namedtuple("Pair", fields) for fields in ("x y", "y x"))
+    assert len(diff(first(x=1, y=2), second(x=1, y=2))) == 1
+
+
+def test_members_that_look_alike_are_paired_as_they_are_elsewhere(diff):
+    def graph(order):
+        nodes = [Thing(colour=index % 2) for index in range(8)]
+        chosen = [nodes[index] for index in order]
+        return {
+            "active": dict.fromkeys(chosen),
+            "edges": dict.fromkeys((node, 0) for node in chosen),
+            "all": [[nodes]],
+        }
+
+    assert diff(graph([0, 1, 2, 3, 4]), graph([4, 3, 2, 1, 0])) == []
+    assert diff(graph([0, 2]), graph([0, 4])) != []
+
+
+@pytest.mark.parametrize("dtype", [numpy.longdouble, numpy.dtype("i1,(2,)i4", align=True)])
+def test_the_padding_in_an_array_does_not_count(diff, dtype):
+    def ones(filling):
+        array = numpy.full(3 * numpy.dtype(dtype).itemsize, filling, "u1").view(dtype)
+        for part in [array[name] for name in array.dtype.names or ()] or [array]:
+            numpy.add(0, 1, out=part, casting="unsafe")
+        return array
+
+    changed = ones(0)
+    changed[2] = 2
+    assert diff(ones(0), ones(255)) == []
+    assert diff(ones(0), changed) != []
 
 
 def mutate(chance, value):

@@ -189,6 +189,9 @@ def assert_keys_are_found(view, model):
         ([True], "false", False),
         ([b"a"], "b", b"b"),
         (["z", 1], "2nd", "2nd"),
+        (["z", None], "true", "true"),
+        (["z", ("p", "q")], "Smith, John", "Smith, John"),
+        ([("p", "q")], "a,b,c", ("a", "b", "c")),
         (["total", DAY], "2026-total", "2026-total"),
         ([Size.SMALL], "large", "large"),
         ([0.5], "inf", float("inf")),
@@ -217,7 +220,11 @@ def test_a_new_key_is_of_the_kind_that_the_dict_has(store, opened, keys, word, e
         (["z", Colour.RED], "BLUE"),
         (["z", Access.READ], "READ"),
         ([Size.SMALL], "LARGE"),
-        (["z", Key(7)], "Key(number=7)"),
+        (["z", Key(7)], "Key(number=8)"),
+        ([("2024", 1)], "2024,1"),
+        ([1], "0x10"),
+        (["z", 1], "007"),
+        ([UUID(int=1)], "a" * 32),
         (["z", Key(7)], "@1232"),
         (["z", Path("/a")], "/a/"),
         ([(Colour.RED, "a")], "BLUE,a"),
@@ -243,11 +250,14 @@ def test_literal_says_what_kind_the_key_is(store, opened):
         run("set", store, "x", "--literal", word, "1")
     assert [opened["x"][key] for key in keys.values()] == [1] * len(opened["x"])
     assert "not a literal" in refused("set", store, "x", "--literal", "word", "1")
+    assert "not a literal" in refused("set", store, "x", "--literal", "(1, 1_000)", "1")
 
 
 def test_keys_that_cannot_be_made_can_be_changed_and_removed(store, opened):
     keys = {"19.99": Decimal("19.99"), "RED": Colour.RED, "owners_classes.Key(number=7)": Key(7)}
     keys |= {"0.1": numpy.float32(0.1), "1": Access.READ}
+    keys |= {"a\\tb": "a\tb", "\\u0000": "\0", "+7": 7, ".5": 0.5, "Colour.BLUE": Colour.BLUE}
+    keys |= {"Point(x=1, y=2)": Point(1, 2)}
     opened["x"] = dict.fromkeys(keys.values(), 0)
     for word, key in keys.items():
         run("set", store, "x", word, "1")
@@ -262,6 +272,13 @@ def test_a_member_is_not_added_beside_the_one_that_was_meant(store, opened):
         run("set", store, "x", index, "--append", json.dumps(value))
     assert "from Python" in refused("set", store, "x", 1, "--append", '"BLUE"')
     assert opened["x"] == [{DAY, date(2026, 1, 3)}, {Colour.RED}, {1, "1"}, {Decimal("19.99")}]
+
+
+def test_a_string_stays_a_str_in_a_set_without_values(store, opened):
+    opened["x"] = {b"a", ("p", "q"), 7}
+    for text in ("a", "r,s", "7"):
+        run("set", store, "x", "--append", json.dumps(text))
+    assert opened["x"] == {b"a", ("p", "q"), 7, "a", "r,s", "7"}
 
 
 # ---- Attributes and settings

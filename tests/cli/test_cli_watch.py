@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from command_line import offset, put, report, run, sample, start
 
+import everheap
+
 
 @contextlib.contextmanager
 def watching(*arguments):
@@ -80,6 +82,16 @@ def test_what_json_cannot_hold_is_printed_in_the_nearest_form(
         assert before in iter(lambda: line(process), "")
         run("set", store, name, key, "5")
         assert after in iter(lambda: line(process), "")
+
+
+def test_an_array_that_is_replaced_inside_a_cycle_is_a_change(store):
+    with everheap.open(store) as opened:
+        opened["job"] = {"grid": bytearray(b"a")}
+        opened["job"]["self"] = job = opened["job"]
+        with watching(store, "job") as process:
+            first = [line(process) for _ in range(4)][1:]
+            job["grid"] = bytearray(b"b")
+            assert [line(process) for _ in range(3)][1:] == first[1:]
 
 
 def test_an_offset_is_watched_until_its_object_is_freed(store):

@@ -45,6 +45,7 @@ static void write_path(struct listing *listing, const struct pair *pair)
     fputs(&ARRAY_AT(&listing->titles, char, ARRAY_AT(&listing->title_starts, size_t, pair->parent)),
           stdout);
     for (size_t i = 0; i < count; i++) {
+        i += summary_skip_steps(stdout, i, count);
         const struct pair *step = &ARRAY_AT(&listing->way, struct pair, count - 1 - i);
         write_step(listing, pair_at(&listing->difference, step->parent), step);
     }

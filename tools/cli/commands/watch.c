@@ -16,9 +16,11 @@ struct watch {
     eh_handle start; /* if the path starts at an offset, which another object may take later */
     enum manner manner;
     struct capture last;
+    uint64_t arrays;
 };
 
-static void write_dump(FILE *out, const struct arguments *arguments, eh_txn *txn, eh_ref value)
+/* Returns what tells its arrays from others. */
+static uint64_t write_dump(FILE *out, const struct arguments *arguments, eh_txn *txn, eh_ref value)
 {
     struct dump dump = {
         .txn = txn, .out = out, .depth = UINT64_MAX, .limit = UINT64_MAX, .opens_copies = true};
@@ -28,6 +30,7 @@ static void write_dump(FILE *out, const struct arguments *arguments, eh_txn *txn
     dump_text(&dump, title.text, value);
     dump_free(&dump);
     free(title.text);
+    return dump.arrays;
 }
 
 static enum manner write_value(struct watch *watch, FILE *out, eh_txn *txn)
@@ -46,7 +49,7 @@ static enum manner write_value(struct watch *watch, FILE *out, eh_txn *txn)
         return EXACT;
     if (get_write(out, arguments, txn, value, true, false))
         return LOSSY;
-    write_dump(out, arguments, txn, value);
+    watch->arrays = write_dump(out, arguments, txn, value);
     return DUMPED;
 }
 
@@ -57,12 +60,13 @@ static void look(struct watch *watch, eh_txn *txn)
         [DUMPED] = "the value has a cycle, so it is printed as dump prints it",
         [MISSING] = "waiting for it"};
     struct capture text;
+    uint64_t arrays = watch->arrays;
     enum manner manner = write_value(watch, capture_begin(&text), txn);
     capture_end(&text);
     store_end_reading();
     if (manner != watch->manner && manner != EXACT)
         note("%s", remarks[manner]);
-    bool is_new = manner != watch->manner || !watch->last.text ||
+    bool is_new = manner != watch->manner || arrays != watch->arrays || !watch->last.text ||
                   !texts_equal((struct text){text.text, text.size},
                                (struct text){watch->last.text, watch->last.size});
     if (is_new && manner != MISSING) {

@@ -1,5 +1,8 @@
 #include "tools/cli/conventions/buffer.h"
 
+#include <float.h>
+#include <stdlib.h>
+
 #include "tools/cli/basics/message.h"
 #include "tools/cli/basics/number.h"
 #include "tools/cli/basics/utf8.h"
@@ -69,8 +72,11 @@ static bool read_field(eh_txn *txn, eh_ref field, struct grid *grid, struct text
     if (!label || kind_of(txn, label) != EH_KIND_STR)
         return false;
     *name = text_of(txn, label);
-    return set_dtype(grid, item_of(txn, field, 1)) &&
-           set_shape(grid, item_of(txn, field, 2), false);
+    if (!set_dtype(grid, item_of(txn, field, 1)) || !set_shape(grid, item_of(txn, field, 2), false))
+        return false;
+    if (!grid->size) /* or one byte could stand for a billion empty rows */
+        grid->counts[0] = 0;
+    return true;
 }
 
 static bool is_numpy(const struct form *form)
@@ -184,6 +190,59 @@ void buffer_write_start(FILE *out, const struct form *form, size_t count)
         fputs(at < grid.size ? ", ..." : "", out);
     }
     close_grid(&grid);
+}
+
+static bool have_same_items(const struct grid *grid, const char *left, const char *right)
+{
+    /* x86's long double has 10 bytes, in 16. */
+    enum { LONG_BYTES = 16, LONG_USED = LDBL_MANT_DIG == 64 ? 10 : LONG_BYTES };
+    const struct dtype *dtype = &grid->dtype;
+    bool is_long = !dtype->swapped && ((dtype->kind == 'f' && dtype->size == LONG_BYTES) ||
+                                       (dtype->kind == 'c' && dtype->size == 2 * LONG_BYTES));
+    if (!grid->fields && !is_long)
+        return memcmp(left, right, grid->size) == 0;
+    bool are_same = true;
+    for (size_t at = 0; is_long && are_same && at < grid->size; at += LONG_BYTES)
+        are_same = memcmp(left + at, right + at, LONG_USED) == 0;
+    struct grid field;
+    struct text name;
+    for (size_t i = 0, start = 0; grid->fields && i < count_of(grid->txn, grid->fields);
+         i++, start += field.size) {
+        read_field(grid->txn, item_of(grid->txn, grid->fields, i), &field, &name);
+        for (size_t at = start; name.size && are_same && at < grid->size; at += dtype->size)
+            are_same = have_same_items(&field, left + at, right + at);
+    }
+    return are_same;
+}
+
+static bool have_same_layout(const struct form *left, const struct form *right)
+{
+    struct capture layouts[2];
+    for (size_t i = 0; i < 2; i++) {
+        const struct form *form = i ? right : left;
+        fputs(text_of(form->txn, form_detail(form, 0)).at, capture_begin(&layouts[i]));
+        if (form->role == ROLE_BUFFER)
+            buffer_write_layout(layouts[i].out, form);
+        capture_end(&layouts[i]);
+    }
+    bool are_same = strcmp(layouts[0].text, layouts[1].text) == 0;
+    free(layouts[0].text);
+    free(layouts[1].text);
+    return are_same;
+}
+
+bool buffers_differ_only_in_padding(const struct form *left, const struct form *right)
+{
+    if ((left->role != ROLE_BUFFER && left->value != VALUE_RAW_SCALAR) ||
+        left->role != right->role || left->value != right->value || !is_numpy(left) ||
+        !is_numpy(right) || !have_same_layout(left, right))
+        return false;
+    struct grid grid;
+    struct text data = text_of(right->txn, right->payload);
+    bool are_same = open_grid(&grid, left) && grid.size == data.size &&
+                    have_same_items(&grid, text_of(left->txn, left->payload).at, data.at);
+    close_grid(&grid);
+    return are_same;
 }
 
 void buffer_write_layout(FILE *out, const struct form *form)

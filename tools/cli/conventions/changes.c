@@ -31,10 +31,10 @@ static _Noreturn void PRINTF_LIKE(2, 3) refuse(const struct form *form, const ch
 void place_enter(struct place *place, eh_ref object)
 {
     struct form form = form_of(place->txn, place->object);
-    bool is_dict_of_spelled = form.kind == EH_KIND_INSTANCE && form_is_spelled(&form) &&
-                              object != form.items && object == own_dict(place->txn, form.object);
-    if (!place->sealed && (form_is_leaf(&form) || form.role == ROLE_COPY || object == form.state ||
-                           is_dict_of_spelled))
+    bool is_own_dict = form.kind == EH_KIND_INSTANCE && object != form.items &&
+                       object == own_dict(place->txn, form.object);
+    if (!place->sealed &&
+        (form_is_leaf(&form) || form.role == ROLE_COPY || object == form.state || is_own_dict))
         place->sealed = form.object;
     bool is_body = form.object != object && (object == form.items || object == form.wrapper);
     place->owner = !is_body ? 0 : place->owner ? place->owner : form.object;
@@ -49,7 +49,7 @@ static struct form open_to_change(const struct place *place)
     if (form.role == ROLE_COPY)
         refuse(&form, "is rebuilt by its class's own code from what is stored" IN_PYTHON);
     if (place->sealed && !form_is_leaf(&form))
-        refuse(&form, "keeps that for its class's own code" IN_PYTHON);
+        refuse(&form, "keeps that for its class's own code; change its attributes, or use Python");
     if (form_is_immutable(&form))
         refuse(&form, "cannot be changed in place; replace all of it");
     return place->owner ? form_of(place->txn, place->owner) : form;
@@ -288,12 +288,12 @@ static eh_ref as_member(const struct form *set, eh_ref value)
     if (kind_of(txn, value) != EH_KIND_STR)
         return as_hashable(txn, value, 0);
     struct text word = text_of(txn, value);
-    eh_ref literal = literal_read(txn, word.at, false);
-    if (strlen(word.at) < word.size ||
-        (literal && kind_of(txn, literal) <= EH_KIND_STR && !key_has_foreign(set)))
+    if (strlen(word.at) < word.size || !key_has_values(set))
         return value;
     eh_ref member = key_find(set, word.at).object;
-    return member ? member : new_key(set, word.at, "; add it from Python");
+    member = member ? member : new_key(set, word.at, "; add it from Python");
+    struct form form = form_of(txn, member);
+    return form_is_spelled(&form) || form.is_aliased ? member : value;
 }
 
 void change_append(const struct place *place, eh_ref value)

@@ -16,7 +16,7 @@ static const struct value_row {
                   {"datetime.datetime", VALUE_DATETIME, "s|*i*"},
                   {"decimal.Decimal", VALUE_TEXT, "s"},
                   {"enum", VALUE_ENUM, "ns**"},
-                  {"namedtuple", VALUE_NONE, "tst"},
+                  {"namedtuple", VALUE_NAMED_TUPLE, "tst"},
                   {"uuid.UUID", VALUE_UUID, "s"},
                   {"name", VALUE_NAME, "s"},
                   {"datetime.time", VALUE_TIME, "s|*i*"},
@@ -134,7 +134,7 @@ static bool read_value(struct form *form)
     if (!has_signature(form, row->signature))
         return false;
     switch (form->value = row->value) {
-    case VALUE_NONE:
+    case VALUE_NAMED_TUPLE:
         form->role = ROLE_RECORD;
         form->items = form->payload;
         form->python_name = text_of(txn, form_detail(form, 0));

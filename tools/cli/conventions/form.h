@@ -41,6 +41,7 @@ enum value_kind {
     VALUE_NAME,
     VALUE_METHOD,
     VALUE_PARTIAL,
+    VALUE_NAMED_TUPLE,
     VALUE_SUBCLASS,   /* of str, int, tuple and the like */
     VALUE_SCALAR,     /* NumPy's, held as an atom */
     VALUE_RAW_SCALAR, /* NumPy's, held as bytes */

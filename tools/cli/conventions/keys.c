@@ -8,6 +8,7 @@
 
 #include "tools/cli/basics/array.h"
 #include "tools/cli/basics/message.h"
+#include "tools/cli/basics/utf8.h"
 #include "tools/cli/conventions/line.h"
 #include "tools/cli/conventions/literal.h"
 #include "tools/cli/conventions/value_text.h"
@@ -55,6 +56,8 @@ static bool is_shadowed(const struct form *container, const struct capture *word
     eh_txn *txn = container->txn;
     if (is_atom(kind_of(txn, key)))
         return if_there(eh_get_str_n(txn, container->items, word->text, word->size));
+    if (strlen(word->text) < word->size)
+        return false;
     bool is_same = true;
     need(eh_savepoint(txn));
     struct child found = find_by_hash(container, word->text);
@@ -124,6 +127,29 @@ static bool is_offset(const char *word)
     return *word == '@' && isdigit((unsigned char)word[1]);
 }
 
+/* With escapes for its control characters, as ls shows it. */
+static bool is_shown_so(struct text text, const char *typed)
+{
+    struct capture shown;
+    if (text.size >= strlen(typed) || (*typed != '\\' && *text.at != *typed))
+        return false;
+    utf8_write_plain(capture_begin(&shown), text.at, text.size);
+    capture_end(&shown);
+    bool is_so = strcmp(shown.text, typed) == 0;
+    free(shown.text);
+    return is_so;
+}
+
+/* `Colour.RED` for app.Colour.RED. */
+static bool lacks_only_module(const struct form *form, struct text line, const char *typed)
+{
+    struct text name = form_name(form);
+    const char *dot = memrchr(name.at, '.', name.size);
+    size_t skipped = dot ? (size_t)(dot + 1 - name.at) : 0;
+    return dot && line.size > name.size && memcmp(line.at, name.at, name.size) == 0 &&
+           strcmp(line.at + skipped, typed) == 0;
+}
+
 /* `0.1` for float32(0.1), and `3` for a flag. */
 static bool is_argument(const struct form *form, const char *line, const char *typed)
 {
@@ -135,7 +161,7 @@ static bool is_argument(const struct form *form, const char *line, const char *t
            strcmp(bracket + 1 + size, ")") == 0;
 }
 
-static bool is_spelled_so(eh_txn *txn, eh_ref key, const char *typed)
+static bool is_spelled_so(eh_txn *txn, eh_ref key, const char *typed, bool has_escapes)
 {
     eh_kind kind = kind_of(txn, key);
     if (is_offset(typed)) {
@@ -144,6 +170,8 @@ static bool is_spelled_so(eh_txn *txn, eh_ref key, const char *typed)
             return !describe(txn, key).immediate;
     }
     double number;
+    if (kind == EH_KIND_STR)
+        return has_escapes && is_shown_so(text_of(txn, key), typed);
     if (kind == EH_KIND_FLOAT)
         return !strcasecmp(typed, "nan") && eh_as_float(txn, key, &number) == EH_OK &&
                isnan(number);
@@ -156,8 +184,10 @@ static bool is_spelled_so(eh_txn *txn, eh_ref key, const char *typed)
     for (enum spelling spelling = AS_TEXT; !is_so && spelling < AS_OFFSET; spelling++) {
         struct capture word;
         if (spell(&word, txn, key, spelling)) {
-            is_so = text_is((struct text){word.text, word.size}, typed) ||
-                    (spelling == AS_LINE && is_argument(&form, word.text, typed));
+            struct text text = {word.text, word.size};
+            is_so = text_is(text, typed) || (has_escapes && is_shown_so(text, typed)) ||
+                    (spelling == AS_LINE && (is_argument(&form, word.text, typed) ||
+                                             lacks_only_module(&form, text, typed)));
             free(word.text);
         }
     }
@@ -171,9 +201,10 @@ struct child key_find(const struct form *container, const char *word)
     if (found.object)
         return found;
     eh_ref key, value;
+    bool has_escapes = strchr(word, '\\');
     found.label = 0;
     for (uint64_t cursor = 0; more(eh_next(txn, container->items, &cursor, &key, &value));) {
-        if (!is_spelled_so(txn, key, word))
+        if (!is_spelled_so(txn, key, word, has_escapes))
             continue;
         if (found.object)
             die("\"%s\" could be either of two keys; name one as @%" PRIu64 " or @%" PRIu64, word,
@@ -227,19 +258,29 @@ static unsigned sort_of(eh_txn *txn, eh_ref key, int depth)
     return form.kind <= EH_KIND_BOOL ? SORT_CONSTANT : SORT_FOREIGN;
 }
 
-bool key_has_foreign(const struct form *container)
+bool key_has_values(const struct form *container)
 {
+    unsigned values = SORT_DATE | SORT_DATETIME | SORT_UUID | SORT_FOREIGN | SORT_ENUM;
     eh_ref key;
     for (uint64_t cursor = 0; more(eh_next(container->txn, container->items, &cursor, &key, NULL));)
-        if (sort_of(container->txn, key, 0) & SORT_FOREIGN)
+        if (sort_of(container->txn, key, 0) & values)
             return true;
     return false;
 }
 
+/* Whether two tuples have items of the same sorts in the same places. */
+static bool have_one_shape(eh_txn *txn, eh_ref left, eh_ref right)
+{
+    bool is_so = count_of(txn, left) == count_of(txn, right);
+    for (size_t i = 0; is_so && i < count_of(txn, left); i++)
+        is_so = sort_of(txn, item_of(txn, left, i), 1) == sort_of(txn, item_of(txn, right, i), 1);
+    return is_so;
+}
+
 static bool starts_like_literal(const char *word)
 {
-    return isdigit((unsigned char)word[*word == '-']) || *word == '(' || *word == '[' ||
-           is_offset(word);
+    return isdigit((unsigned char)word[*word == '-' || *word == '+' || *word == '.']) ||
+           *word == '(' || *word == '[' || is_offset(word);
 }
 
 static bool has_only(const char *word, const char *characters)
@@ -254,30 +295,44 @@ static bool may_be_slip(const char *word, unsigned wanted, unsigned sorts, bool 
         return false;
     if ((sorts & SORT_ENUM) && has_only(word, "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_|"))
         return true;
+    if ((sorts & SORT_UUID) && strlen(word) >= 32 && has_only(word, "0123456789abcdefABCDEF-{}"))
+        return true;
     if (!(sorts & SORT_STR))
         return (sorts & SORT_FOREIGN) || wanted >= SORT_NUMBER || starts_like_literal(word);
     if ((sorts & SORT_FOREIGN) && (strpbrk(word, "(/") || is_offset(word)))
         return true;
     bool is_text =
         isdigit((unsigned char)word[*word == '-']) && !has_only(word, "0123456789+-.,:/_ TZe");
-    return !has_lookalike && ((starts_like_literal(word) && !is_text) || wanted == SORT_UUID);
+    return !has_lookalike && starts_like_literal(word) && !is_text;
+}
+
+/* Beside str keys, a word is something else only if it is plainly written so. */
+static bool is_plainly_literal(const char *word, unsigned sort, bool beside_str)
+{
+    const char *bare = word + (*word == '-');
+    if (sort == SORT_NUMBER)
+        return !(bare[0] == '0' && isalnum((unsigned char)bare[1]));
+    return !beside_str ||
+           (sort != SORT_CONSTANT && (!(sort & SORT_TUPLE) || !strchr(word, ' ') || *word == '('));
 }
 
 eh_ref key_make(const struct form *container, const char *word, const char **doubt)
 {
     eh_txn *txn = container->txn;
-    unsigned sorts = 0;
-    bool has_lookalike = false;
-    eh_ref key;
+    eh_ref literal = literal_other_than_str(txn, word), key;
+    unsigned wanted = literal ? sort_of(txn, literal, 0) : 0, sorts = 0;
+    bool has_lookalike = false, has_shape = !(wanted & SORT_TUPLE);
     for (uint64_t cursor = 0; more(eh_next(txn, container->items, &cursor, &key, NULL));) {
-        bool is_str = kind_of(txn, key) == EH_KIND_STR;
-        sorts |= is_str ? SORT_STR : sort_of(txn, key, 0);
-        has_lookalike = has_lookalike || (is_str && starts_like_literal(text_of(txn, key).at));
+        unsigned sort = kind_of(txn, key) == EH_KIND_STR ? SORT_STR : sort_of(txn, key, 0);
+        sorts |= sort;
+        has_lookalike = has_lookalike || starts_like_literal(name_of(txn, key).at);
+        has_shape = has_shape || (sort == wanted && have_one_shape(txn, key, literal));
     }
-    eh_ref literal = literal_other_than_str(txn, word);
-    unsigned wanted = literal ? sort_of(txn, literal, 0) : 0;
-    bool fits = literal && !(wanted & ~sorts) &&
-                !((wanted & SORT_TUPLE) && (sorts & (SORT_FOREIGN | SORT_ENUM) << SORT_BITS));
+    /* Tuples of any length will do, if all their items are of one sort. */
+    unsigned inside = sorts >> SORT_BITS;
+    bool fits = literal && !(wanted & ~sorts) && (has_shape || !(inside & (inside - 1))) &&
+                !((wanted & SORT_TUPLE) && (inside & (SORT_FOREIGN | SORT_ENUM))) &&
+                is_plainly_literal(word, wanted, sorts & SORT_STR);
     *doubt = "could be a str or not, as the keys there are";
     if (fits)
         return has_lookalike && starts_like_literal(word) ? 0 : literal;

@@ -16,8 +16,8 @@ struct child key_entry(const struct form *container, eh_ref key);
  * cannot be told or cannot be made, it is 0, and `*doubt` completes "the word ...". */
 eh_ref key_make(const struct form *container, const char *word, const char **doubt);
 
-/* Whether it has a key that no literal makes, such as a Decimal. */
-bool key_has_foreign(const struct form *container);
+/* Whether it has a key that JSON has only a string for, such as a date or a Decimal. */
+bool key_has_values(const struct form *container);
 
 /* The word for a key of `container`. Nothing is escaped, for a shell or for a terminal. */
 void key_write_word(FILE *out, const struct form *container, eh_ref key);

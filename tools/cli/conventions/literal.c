@@ -72,14 +72,13 @@ static eh_ref read_uuid(const struct parser *parser, const char *word)
 static eh_ref read_word(const struct parser *parser, const char *word)
 {
     eh_txn *txn = parser->txn;
-    bool negative = *word == '-';
-    size_t digits = strspn(word + negative, "0123456789");
-    if (digits && digits <= MOST_DIGITS && !word[negative + digits])
-        return need_ref(number_from_digits(txn, negative, word + negative, digits));
+    const char *bare = word + (*word == '-' || *word == '+');
+    size_t digits = strspn(bare, "0123456789");
+    if (digits && digits <= MOST_DIGITS && !bare[digits])
+        return need_ref(number_from_digits(txn, *word == '-', bare, digits));
     char *end;
     double number = strtod(word, &end);
-    if ((digits && !*end) || !strcmp(word + negative, "inf") ||
-        !strcmp(word + negative, "Infinity"))
+    if (!*end && (digits || *bare == '.' || !strcmp(bare, "inf") || !strcmp(bare, "Infinity")))
         return need_ref(eh_float(txn, number));
     if (!strcmp(word, "None") || !strcmp(word, "null"))
         return EH_NONE;
@@ -221,7 +220,9 @@ static eh_ref read_item(struct parser *parser)
         value = arguments ? call(parser, word, arguments) : 0;
     } else if (size && !(value = read_word(parser, word))) {
         parser->unquoted = true;
-        value = if_there(eh_str(parser->txn, word));
+        /* What is to be stored is not guessed at if it starts as a number does. */
+        bool is_doubtful = parser->to_store && strchr("0123456789+-.", *word);
+        value = is_doubtful ? 0 : if_there(eh_str(parser->txn, word));
     }
     free(word);
     return value;

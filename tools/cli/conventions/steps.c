@@ -26,7 +26,7 @@ static bool find_item(eh_txn *txn, eh_ref sequence, const char *word, struct chi
     return true;
 }
 
-static struct child attribute_of(eh_txn *txn, eh_ref holder, const char *name)
+static struct child attribute_child(eh_txn *txn, eh_ref holder, const char *name)
 {
     eh_ref value = if_there(eh_attr_get(txn, holder, name));
     return (struct child){LINK_ATTRIBUTE, value ? need_ref(eh_str(txn, name)) : 0, value};
@@ -36,7 +36,7 @@ static struct child find_attribute(const struct form *parent, const char *name)
 {
     const char *setting = form_setting(parent);
     if (setting && strcmp(name, setting) == 0)
-        return attribute_of(parent->txn, parent->wrapper, name);
+        return attribute_child(parent->txn, parent->wrapper, name);
     if (parent->role == ROLE_RECORD) {
         struct children fields = children_of(parent);
         for (struct child field; children_next_entry(&fields, &field);)
@@ -45,7 +45,7 @@ static struct child find_attribute(const struct form *parent, const char *name)
     }
     if (!parent->has_attributes || (parent->items && strcmp(name, BODY_ATTRIBUTE) == 0))
         return (struct child){0};
-    return attribute_of(parent->txn, parent->object, name);
+    return attribute_child(parent->txn, parent->object, name);
 }
 
 struct child step_find(const struct form *parent, const char *word)
@@ -66,7 +66,7 @@ struct child step_find_stored(const struct form *parent, const char *word)
     bool is_body = parent->wrapper == parent->object ? strcmp(word, "items") == 0
                                                      : strcmp(word, BODY_ATTRIBUTE) == 0;
     if (parent->kind == EH_KIND_INSTANCE && parent->items && is_body)
-        child = attribute_of(parent->txn, parent->object, word);
+        child = attribute_child(parent->txn, parent->object, word);
     else if (parent->role == ROLE_VALUE && parent->value != VALUE_RANGE &&
              parent->value != VALUE_SUBCLASS)
         find_item(parent->txn, parent->object, word, &child);

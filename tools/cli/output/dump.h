@@ -12,6 +12,7 @@ struct dump {
     bool opens_copies;   /* in text, below a start: their recipes say little of the data */
     uint64_t most_lines; /* of text, after which it stops; or 0 */
     uint64_t lines;
+    uint64_t arrays; /* a hash of which were met, since their lines do not tell them apart */
     bool is_cut_by_depth;
     bool is_cut_by_limit;
     bool words;

@@ -53,6 +53,8 @@ static void write_object(struct dump *dump, eh_ref object)
         return;
     }
     summary_write_sized(dump->out, txn, object, longest_text(dump));
+    if (form.role == ROLE_BUFFER)
+        dump->arrays = hash_bytes(dump->arrays, &form.object, sizeof form.object);
     if (!has_children) {
         dump->is_cut_by_limit |= (form.kind == EH_KIND_STR || form.kind == EH_KIND_BYTES) &&
                                  text_of(txn, form.object).size > longest_text(dump);

@@ -1,8 +1,8 @@
 #include "tools/cli/walks/alignment.h"
 
-#include "tools/cli/walks/fingerprint.h"
+#include "tools/cli/basics/message.h"
 
-enum { NEAR = 100, KEY_LEVELS = 8 };
+enum { NEAR = 100 };
 
 struct entry {
     struct child child;
@@ -31,28 +31,28 @@ static eh_ref mark_of(const struct child *child)
 }
 
 /* Items that are paired wrongly only give more lines, but keys would give a false difference. */
-static uint64_t print_of(eh_txn *txn, const struct child *child)
+static uint64_t print_of(const struct comparand *side, const struct child *child)
 {
-    return fingerprint_of(txn, mark_of(child), child->link == LINK_INDEX ? 1 : KEY_LEVELS) ^
-           (uint64_t)child->link << 1;
+    return fingerprint_of(side, mark_of(child), child->link != LINK_INDEX) ^ (uint64_t)child->link
+                                                                                 << 1;
 }
 
-static bool are_alike(eh_txn *left_txn, const struct child *left, eh_txn *right_txn,
-                      const struct child *right)
+static bool are_alike(struct comparand *sides, const struct child *left, const struct child *right)
 {
-    if (left->link != right->link)
-        return false;
-    if (is_atom(kind_of(left_txn, mark_of(left))))
-        return atoms_are_same(left_txn, mark_of(left), right_txn, mark_of(right));
-    return print_of(left_txn, left) == print_of(right_txn, right);
+    if (left->link != right->link || left->link == LINK_WEAK)
+        return left->link == right->link;
+    if (is_atom(kind_of(sides[0].txn, mark_of(left))))
+        return atoms_are_same(sides, mark_of(left), mark_of(right));
+    return print_of(&sides[0], left) == print_of(&sides[1], right);
 }
 
 /* Takes `child`, if its object is not 0, and all that follow. */
-static struct row gather(struct children *children, struct child child)
+static struct row gather(const struct comparand *side, struct children *children,
+                         struct child child)
 {
     struct row row = {.txn = children->parent.txn};
     for (bool has_more = child.object; has_more; has_more = children_next_entry(children, &child)) {
-        struct entry entry = {.child = child, .print = print_of(row.txn, &child)};
+        struct entry entry = {.child = child, .print = print_of(side, &child)};
         ARRAY_PUSH(&row.entries, struct entry) = entry;
         row.count++;
     }
@@ -172,10 +172,27 @@ static void free_row(struct row *row)
     hash_table_free(&row->first_alike);
 }
 
-bool align_children(const struct form *left, const struct form *right,
-                    const struct hash_table *partners, take_pair *take, void *context)
+bool has_keys_by_identity(const struct form *form)
 {
-    struct children lefts = children_of(left), rights = children_of(right);
+    eh_txn *txn = form->txn;
+    eh_ref key, item;
+    for (uint64_t cursor = 0; (form->role == ROLE_MAPPING || form->role == ROLE_SET) &&
+                              more(eh_next(txn, form->items, &cursor, &key, NULL));) {
+        eh_kind kind = kind_of(txn, key);
+        for (uint64_t inner = 0; (kind == EH_KIND_TUPLE || kind == EH_KIND_FROZENSET) &&
+                                 more(eh_next(txn, key, &inner, NULL, &item));)
+            if (kind_of(txn, item) == EH_KIND_INSTANCE)
+                return true;
+        if (kind == EH_KIND_INSTANCE)
+            return true;
+    }
+    return false;
+}
+
+bool align_children(struct comparand sides[2], const struct form forms[2], take_pair *take,
+                    void *context)
+{
+    struct children lefts = children_of(&forms[0]), rights = children_of(&forms[1]);
     struct child first, second;
     /* While the two agree, as a store and its backup mostly do, nothing need be held. */
     for (;;) {
@@ -183,18 +200,13 @@ bool align_children(const struct form *left, const struct form *right,
             first.object = 0;
         if (!children_next_entry(&rights, &second))
             second.object = 0;
-        if (!first.object || !second.object)
-            break;
-        bool are_known = first.link == second.link &&
-                         (first.link == LINK_WEAK ||
-                          hash_table_get(partners, mark_of(&first)) == mark_of(&second));
-        if (!are_known && !are_alike(left->txn, &first, right->txn, &second))
+        if (!first.object || !second.object || !are_alike(sides, &first, &second))
             break;
         take(context, &first, &second);
     }
     if (!first.object && !second.object)
         return true;
-    struct row rows[] = {gather(&lefts, first), gather(&rights, second)};
+    struct row rows[] = {gather(&sides[0], &lefts, first), gather(&sides[1], &rights, second)};
     size_t left_named = count_named(&rows[0]), right_named = count_named(&rows[1]);
     match_named(&rows[0], left_named, &rows[1], right_named);
     match_items(&rows[0], left_named, &rows[1], right_named);

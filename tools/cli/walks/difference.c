@@ -2,9 +2,9 @@
 
 #include "tools/cli/basics/message.h"
 #include "tools/cli/basics/progress.h"
+#include "tools/cli/conventions/buffer.h"
 #include "tools/cli/conventions/line.h"
 #include "tools/cli/walks/alignment.h"
-#include "tools/cli/walks/fingerprint.h"
 
 enum { PARTS_AT_ONCE = 200, DATA_AT_ONCE = 4096 };
 
@@ -18,35 +18,36 @@ static void report(struct difference *difference, enum finding finding, const st
 enum verdict { SAME, DIFFERENT, UNDECIDED };
 
 /* Compares tuples as they are stored, which is how values are spelled. Types go by their names. */
-static enum verdict compare_parts(eh_txn *const *txns, eh_ref left, eh_ref right, int *allowance)
+static enum verdict compare_parts(struct comparand *sides, eh_ref left, eh_ref right,
+                                  int *allowance)
 {
-    eh_kind kind = kind_of(txns[LEFT], left);
-    if (kind != kind_of(txns[RIGHT], right))
+    eh_kind kind = kind_of(sides[LEFT].txn, left);
+    if (kind != kind_of(sides[RIGHT].txn, right))
         return DIFFERENT;
     if (is_atom(kind))
-        return atoms_are_same(txns[LEFT], left, txns[RIGHT], right) ? SAME : DIFFERENT;
+        return atoms_are_same(sides, left, right) ? SAME : DIFFERENT;
     if (kind == EH_KIND_TYPE)
-        return strcmp(describe_type(txns[LEFT], left).name,
-                      describe_type(txns[RIGHT], right).name) == 0
+        return strcmp(describe_type(sides[LEFT].txn, left).name,
+                      describe_type(sides[RIGHT].txn, right).name) == 0
                    ? SAME
                    : DIFFERENT;
     if (kind != EH_KIND_TUPLE)
         return UNDECIDED;
-    size_t count = count_of(txns[LEFT], left);
-    enum verdict verdict = count == count_of(txns[RIGHT], right) ? SAME : DIFFERENT;
+    size_t count = count_of(sides[LEFT].txn, left);
+    enum verdict verdict = count == count_of(sides[RIGHT].txn, right) ? SAME : DIFFERENT;
     for (size_t i = 0; i < count && verdict != DIFFERENT; i++) {
         if (--*allowance < 0)
             return UNDECIDED;
-        enum verdict part = compare_parts(txns, item_of(txns[LEFT], left, i),
-                                          item_of(txns[RIGHT], right, i), allowance);
+        enum verdict part = compare_parts(sides, item_of(sides[LEFT].txn, left, i),
+                                          item_of(sides[RIGHT].txn, right, i), allowance);
         verdict = part == SAME ? verdict : part;
     }
     return verdict;
 }
 
-static enum verdict compare_values(eh_txn *const *txns, eh_ref left, eh_ref right)
+static enum verdict compare_values(struct comparand *sides, eh_ref left, eh_ref right)
 {
-    return compare_parts(txns, left, right, &(int){PARTS_AT_ONCE});
+    return compare_parts(sides, left, right, &(int){PARTS_AT_ONCE});
 }
 
 static bool have_same_data(const struct form *forms)
@@ -63,15 +64,20 @@ static bool have_same_data(const struct form *forms)
     return are_same;
 }
 
-static enum verdict judge(eh_txn *const *txns, const struct form *forms)
+static enum verdict judge(struct comparand *sides, const struct form *forms)
 {
     const struct form *left = &forms[LEFT], *right = &forms[RIGHT];
-    if (form_is_leaf(left) || left->kind == EH_KIND_TYPE)
-        return compare_values(txns, left->object, right->object);
+    if (form_is_leaf(left) || left->kind == EH_KIND_TYPE) {
+        enum verdict verdict = compare_values(sides, left->object, right->object);
+        return verdict == DIFFERENT && buffers_differ_only_in_padding(left, right) ? SAME : verdict;
+    }
     if (left->role != right->role || !texts_equal(form_name(left), form_name(right)))
         return DIFFERENT;
+    if (left->role == ROLE_RECORD &&
+        compare_values(sides, form_fields(left), form_fields(right)) == DIFFERENT)
+        return DIFFERENT;
     if (left->role == ROLE_COPY && left->payload && right->payload &&
-        compare_values(txns, left->payload, right->payload) == DIFFERENT)
+        compare_values(sides, left->payload, right->payload) == DIFFERENT)
         return DIFFERENT;
     return UNDECIDED;
 }
@@ -81,9 +87,14 @@ static enum verdict judge(eh_txn *const *txns, const struct form *forms)
 /* How immutable objects are shared makes no difference. It only must not multiply the work. */
 static bool is_new_pair(struct difference *difference, const struct form *forms)
 {
-    eh_ref objects[SIDES] = {forms[LEFT].object, forms[RIGHT].object};
-    if (describe(forms[LEFT].txn, objects[LEFT]).references < 2 &&
-        describe(forms[RIGHT].txn, objects[RIGHT]).references < 2)
+    eh_ref objects[SIDES];
+    bool is_shared = false;
+    for (enum side side = LEFT; side < SIDES; side++) {
+        objects[side] = forms[side].items ? forms[side].items : forms[side].object;
+        is_shared |= describe(forms[side].txn, forms[side].object).references > 1 ||
+                     describe(forms[side].txn, objects[side]).references > 1;
+    }
+    if (!is_shared)
         return true;
     uint64_t *left =
         hash_table_at(&difference->compared, hash_bytes(0, objects, sizeof objects) | 1);
@@ -101,7 +112,7 @@ static bool pair_up(struct difference *difference, const struct form *forms,
         (forms[LEFT].role == ROLE_COPY && line_suffices(&forms[LEFT])))
         return is_new_pair(difference, forms);
     for (enum side side = LEFT; side < SIDES; side++) {
-        uint64_t *partner = hash_table_at(&difference->partners[side], objects[side]);
+        uint64_t *partner = hash_table_at(&difference->sides[side].partners, objects[side]);
         partners[side] = *partner;
         *partner = *partner ? *partner : objects[!side];
     }
@@ -118,11 +129,12 @@ static bool meet(struct difference *difference, const struct pair *pair)
         report(difference, FOUND_ALONE, pair);
         return false;
     }
-    if (hash_table_get(&difference->partners[LEFT], pair->objects[LEFT]) == pair->objects[RIGHT])
+    if (hash_table_get(&difference->sides[LEFT].partners, pair->objects[LEFT]) ==
+        pair->objects[RIGHT])
         return false;
     struct form forms[SIDES] = {form_of(difference->txns[LEFT], pair->objects[LEFT]),
                                 form_of(difference->txns[RIGHT], pair->objects[RIGHT])};
-    enum verdict verdict = judge(difference->txns, forms);
+    enum verdict verdict = judge(difference->sides, forms);
     if (verdict == DIFFERENT)
         report(difference, FOUND_CHANGED, pair);
     return verdict == UNDECIDED && pair_up(difference, forms, pair);
@@ -156,7 +168,7 @@ static void take_children(void *context, const struct child *left, const struct 
             {left->object, right->object}, either->label, opening->index, either->link, false});
 }
 
-static void look_into(struct difference *difference, size_t index)
+static void look_into(struct difference *difference, size_t index, bool may_wait)
 {
     struct pair pair = *pair_at(difference, index);
     struct form forms[SIDES] = {form_of(difference->txns[LEFT], pair.objects[LEFT]),
@@ -172,10 +184,14 @@ static void look_into(struct difference *difference, size_t index)
                                      false});
         return;
     }
+    if (may_wait && has_keys_by_identity(&forms[LEFT])) {
+        ARRAY_PUSH(&difference->put_off, size_t) = index;
+        return;
+    }
     if (forms[LEFT].kind == EH_KIND_INSTANCE && !have_same_data(forms))
         report(difference, FOUND_CHANGED, &pair);
-    bool in_order = align_children(&forms[LEFT], &forms[RIGHT], &difference->partners[LEFT],
-                                   take_children, &(struct opening){difference, index});
+    bool in_order = align_children(difference->sides, forms, take_children,
+                                   &(struct opening){difference, index});
     if (!in_order && form_is_ordered(&forms[LEFT]))
         report(difference, FOUND_ORDER, &pair);
 }
@@ -193,14 +209,14 @@ void difference_add_types(struct difference *difference, eh_ref left, eh_ref rig
     ARRAY_TOP(&difference->pairs, struct pair).link = LINK_TYPE;
 }
 
-static bool have_same_layout(eh_txn *const *txns, const eh_ref *types)
+static bool have_same_layout(struct comparand *sides, const eh_ref *types)
 {
-    eh_type_info left = describe_type(txns[LEFT], types[LEFT]);
-    eh_type_info right = describe_type(txns[RIGHT], types[RIGHT]);
+    eh_type_info left = describe_type(sides[LEFT].txn, types[LEFT]);
+    eh_type_info right = describe_type(sides[RIGHT].txn, types[RIGHT]);
     return left.data_size == right.data_size && left.item_size == right.item_size &&
            left.flags == right.flags &&
-           compare_values(txns, left.bases, right.bases) != DIFFERENT &&
-           compare_values(txns, left.slots, right.slots) != DIFFERENT;
+           compare_values(sides, left.bases, right.bases) != DIFFERENT &&
+           compare_values(sides, left.slots, right.slots) != DIFFERENT;
 }
 
 /* The roots are all paired before any is looked into, so that each is its own shortest path. */
@@ -208,18 +224,26 @@ void difference_walk(struct difference *difference)
 {
     size_t roots = ARRAY_COUNT(&difference->pairs, struct pair);
     struct array is_open = {0};
+    for (enum side side = LEFT; side < SIDES; side++)
+        difference->sides[side] =
+            (struct comparand){.txn = difference->txns[side], .is_left = side == LEFT};
     for (size_t i = 0; i < roots; i++) {
         const struct pair *root = pair_at(difference, i);
         bool are_types = root->link == LINK_TYPE && root->objects[LEFT] && root->objects[RIGHT];
-        if (are_types && !have_same_layout(difference->txns, root->objects))
+        if (are_types && !have_same_layout(difference->sides, root->objects))
             report(difference, FOUND_CHANGED, root);
         ARRAY_PUSH(&is_open, bool) = are_types || meet(difference, root);
     }
-    for (size_t i = 0; i < ARRAY_COUNT(&difference->pairs, struct pair) && !difference->stopped;
-         i++) {
-        if (i >= roots || ARRAY_AT(&is_open, bool, i))
-            look_into(difference, i);
-        progress_step("objects compared", i + 1, 0);
+    for (size_t next = 0, resumed = 0; !difference->stopped;) {
+        if (next < ARRAY_COUNT(&difference->pairs, struct pair)) {
+            if (next >= roots || ARRAY_AT(&is_open, bool, next))
+                look_into(difference, next, true);
+            progress_step("objects compared", ++next, 0);
+        } else if (resumed < ARRAY_COUNT(&difference->put_off, size_t)) {
+            look_into(difference, ARRAY_AT(&difference->put_off, size_t, resumed++), false);
+        } else {
+            break;
+        }
     }
     array_free(&is_open);
     progress_clear();
@@ -228,7 +252,8 @@ void difference_walk(struct difference *difference)
 void difference_free(struct difference *difference)
 {
     array_free(&difference->pairs);
-    hash_table_free(&difference->partners[LEFT]);
-    hash_table_free(&difference->partners[RIGHT]);
+    array_free(&difference->put_off);
+    hash_table_free(&difference->sides[LEFT].partners);
+    hash_table_free(&difference->sides[RIGHT].partners);
     hash_table_free(&difference->compared);
 }

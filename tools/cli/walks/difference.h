@@ -3,8 +3,8 @@
  * an object that can change is paired with one other, and is looked into only with that. */
 #pragma once
 
-#include "tools/cli/basics/hash_table.h"
 #include "tools/cli/conventions/children.h"
+#include "tools/cli/walks/fingerprint.h"
 
 enum side { LEFT, RIGHT, SIDES };
 
@@ -30,8 +30,9 @@ struct difference {
     bool (*found)(struct difference *difference, enum finding finding, const struct pair *pair);
     void *context;
     bool stopped;
-    struct array pairs; /* those that are looked into, and the roots */
-    struct hash_table partners[SIDES];
+    struct array pairs;   /* those that are looked into, and the roots */
+    struct array put_off; /* the indexes of those that wait for the rest */
+    struct comparand sides[SIDES];
     struct hash_table compared; /* pairs of immutable objects that are shared */
 };
 

@@ -2,12 +2,11 @@
 
 #include <math.h>
 
-#include "tools/cli/basics/hash_table.h"
 #include "tools/cli/basics/message.h"
 #include "tools/cli/basics/number.h"
 #include "tools/cli/conventions/children.h"
 
-enum { MOST_OBJECTS = 1024, MOST_BYTES = 4096, DEEPEST = 16 };
+enum { FEW_OBJECTS = 1 << 10, MANY_OBJECTS = 1 << 20, LARGE = 4096, DEEPEST = 32 };
 
 struct contents {
     struct text bytes;
@@ -36,15 +35,19 @@ static void read_atom(struct contents *contents, eh_txn *txn, eh_ref atom, eh_ki
     }
 }
 
-bool atoms_are_same(eh_txn *left_txn, eh_ref left, eh_txn *right_txn, eh_ref right)
+bool atoms_are_same(struct comparand sides[2], eh_ref left, eh_ref right)
 {
-    eh_kind kind = kind_of(left_txn, left);
-    if (kind != kind_of(right_txn, right))
+    eh_kind kind = kind_of(sides[0].txn, left);
+    if (kind != kind_of(sides[1].txn, right))
         return false;
     struct contents first, second;
-    read_atom(&first, left_txn, left, kind);
-    read_atom(&second, right_txn, right, kind);
-    bool are_same = texts_equal(first.bytes, second.bytes);
+    read_atom(&first, sides[0].txn, left, kind);
+    read_atom(&second, sides[1].txn, right, kind);
+    bool is_large = first.bytes.size >= LARGE;
+    bool are_same = (is_large && hash_table_get(&sides[0].partners, left) == right) ||
+                    texts_equal(first.bytes, second.bytes);
+    if (are_same && is_large)
+        *hash_table_at(&sides[0].partners, left) = right;
     array_free(&first.magnitude);
     array_free(&second.magnitude);
     return are_same;
@@ -55,38 +58,55 @@ static uint64_t mix(uint64_t hash, uint64_t more)
     return hash_bytes(hash, &more, sizeof more);
 }
 
-/* Children share the allowance equally, and are summed, so that their order does not matter. */
-static uint64_t hash_of(eh_txn *txn, eh_ref object, uint64_t allowance, int depth, int levels)
+struct hasher {
+    const struct comparand *side;
+    bool is_thorough;
+};
+
+static uint64_t hash_of_atom(const struct hasher *hasher, const struct form *form)
 {
+    struct contents contents;
+    read_atom(&contents, form->txn, form->object, form->kind);
+    size_t size = contents.bytes.size;
+    uint64_t hash = hash_bytes(form->kind + (size << 8), contents.bytes.at,
+                               hasher->is_thorough || size < LARGE ? size : LARGE);
+    array_free(&contents.magnitude);
+    return hash;
+}
+
+/* Children share the allowance equally, and are summed, so that their order does not matter. */
+static uint64_t hash_of(const struct hasher *hasher, eh_ref object, uint64_t allowance, int depth)
+{
+    eh_txn *txn = hasher->side->txn;
     struct form form = form_of(txn, object);
-    if (form.role == ROLE_ATOM) {
-        struct contents contents;
-        read_atom(&contents, txn, form.object, form.kind);
-        size_t size = contents.bytes.size;
-        uint64_t hash = hash_bytes(form.kind + (size << 8), contents.bytes.at,
-                                   depth && size > MOST_BYTES ? MOST_BYTES : size);
-        array_free(&contents.magnitude);
-        return hash;
-    }
+    if (form.role == ROLE_ATOM)
+        return hash_of_atom(hasher, &form);
+    eh_ref partner = hash_table_get(&hasher->side->partners, form.object);
+    if (partner)
+        return mix(0, hasher->side->is_left ? form.object : partner);
     struct text name = form.kind == EH_KIND_TYPE ? text_from(describe_type(txn, form.object).name)
                                                  : form_name(&form);
     uint64_t hash = hash_bytes(0, name.at, name.size);
     if (form.kind == EH_KIND_TYPE || depth > DEEPEST)
         return hash;
-    if (!form_is_immutable(&form) && depth >= levels)
+    if (!form_is_immutable(&form) && depth && !hasher->is_thorough)
         return mix(hash, form.items ? count_of(txn, form.items) : 0);
-    if (form_is_leaf(&form))
-        return mix(hash, hash_of(txn, form.payload, allowance, depth + 1, levels));
+    if (!form_is_immutable(&form) && allowance > FEW_OBJECTS)
+        allowance = FEW_OBJECTS;
+    if (form_is_leaf(&form)) /* a value goes by all its parts, as the tuple that it is */
+        form = (struct form){
+            .txn = txn, .object = form.object, .role = ROLE_SEQUENCE, .items = form.object};
     struct children children = children_of(&form);
     uint64_t count = children_left(children), sum = count;
     for (struct child child; count <= allowance && children_next_entry(&children, &child);)
-        sum += mix(child.label ? hash_of(txn, child.label, allowance / count / 2, depth + 1, levels)
-                               : 0,
-                   hash_of(txn, child.object, allowance / count, depth + 1, levels));
+        sum += mix(child.label ? hash_of(hasher, child.label, allowance / count / 2, depth + 1) : 0,
+                   hash_of(hasher, child.object, allowance / count, depth + 1));
     return mix(hash, sum);
 }
 
-uint64_t fingerprint_of(eh_txn *txn, eh_ref object, int levels)
+uint64_t fingerprint_of(const struct comparand *side, eh_ref object, bool is_thorough)
 {
-    return hash_of(txn, object, MOST_OBJECTS, 0, levels) | 1;
+    return hash_of(&(struct hasher){side, is_thorough}, object,
+                   is_thorough ? MANY_OBJECTS : FEW_OBJECTS, 0) |
+           1;
 }
