@@ -484,7 +484,28 @@ def as_json(item):
     return base64.b64encode(item).decode() if isinstance(item, bytes) else item
 
 
-@pytest.mark.parametrize("dtype", "? i1 >i2 i4 i8 u1 u2 >u4 u8 f2 f4 >f8 c8 >c16 U5 >U3 S4".split())
+@pytest.mark.parametrize(
+    "dtype",
+    [
+        "?",
+        "i1",
+        ">i2",
+        "i4",
+        "i8",
+        "u1",
+        "u2",
+        ">u4",
+        "u8",
+        "f2",
+        "f4",
+        ">f8",
+        "c8",
+        ">c16",
+        "U5",
+        ">U3",
+        "S4",
+    ],
+)
 def test_arrays_give_what_tolist_does(store, dtype):
     grid = numpy.random.default_rng(14).integers(-99, 99, (2, 3, 4)).astype(dtype)
     grids = [grid, numpy.asfortranarray(grid), grid[0, 0, 0, ...], grid[:, :0]]
@@ -497,7 +518,7 @@ def test_arrays_give_what_tolist_does(store, dtype):
 
 
 def test_arrays_of_times_and_records(store):
-    units = "Y M W D h m s ms us ns ps as 15m".split()
+    units = ["Y", "M", "W", "D", "h", "m", "s", "ms", "us", "ns", "ps", "as", "15m"]
     times = [numpy.array([-12345, 0, 987654], f"M8[{unit}]") for unit in units[2:]]
     times += [numpy.array([-5, 0, 98], f"M8[{unit}]") for unit in units[:2]]
     assert get(fill(store, x=times), "x", "--lossy") == [

@@ -9,6 +9,7 @@
 #include "tools/cli/conventions/keys.h"
 #include "tools/cli/conventions/line.h"
 #include "tools/cli/conventions/literal.h"
+#include "tools/cli/conventions/new_keys.h"
 #include "tools/cli/conventions/steps.h"
 
 enum { NAME_SHOWN = 60, DEEPEST_MEMBER = 32 };

@@ -12,12 +12,11 @@ struct child key_find(const struct form *container, const char *word);
 /* The entry for exactly that key. Its label is set even if there is none. */
 struct child key_entry(const struct form *container, eh_ref key);
 
-/* The key that a word which names none stands for: one of the kind that the container has. If that
- * cannot be told or cannot be made, it is 0, and `*doubt` completes "the word ...". */
-eh_ref key_make(const struct form *container, const char *word, const char **doubt);
-
-/* Whether it has a key that JSON has only a string for, such as a date or a Decimal. */
-bool key_has_values(const struct form *container);
+/* Its form, or that of the plain value which is the same key, as a NumPy scalar's number is. */
+struct form key_form(eh_txn *txn, eh_ref key);
+/* The word as a literal, or 0. Never a str: quotes are part of a word, as they may be of a key. */
+eh_ref key_literal(eh_txn *txn, const char *word);
+bool key_word_is_offset(const char *word);
 
 /* The word for a key of `container`. Nothing is escaped, for a shell or for a terminal. */
 void key_write_word(FILE *out, const struct form *container, eh_ref key);
