@@ -1,4 +1,3 @@
-#include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
@@ -107,7 +106,6 @@ int main(int count, char **words)
     setvbuf(stderr, NULL, _IOLBF, 0);
     atexit(leave);
     bool done = run(count - 1, words + 1);
-    if (fflush(stdout) != 0 || ferror(stdout))
-        die("cannot write the output: %s", strerror(errno));
+    output_flush();
     return done ? EXIT_SUCCESS : EXIT_FAILURE;
 }

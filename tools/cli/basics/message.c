@@ -1,5 +1,6 @@
 #include "tools/cli/basics/message.h"
 
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -49,6 +50,12 @@ void die(const char *format, ...)
 {
     WRITE_MESSAGE(format);
     exit(failure_status);
+}
+
+void output_flush(void)
+{
+    if (fflush(stdout) != 0 || ferror(stdout))
+        die("cannot write the output: %s", strerror(errno));
 }
 
 bool succeeded(eh_status status)

@@ -22,6 +22,9 @@ void note(const char *format, ...) PRINTF_LIKE(1, 2);
 bool fail(const char *format, ...) PRINTF_LIKE(1, 2);
 _Noreturn void die(const char *format, ...) PRINTF_LIKE(1, 2);
 
+/* Ends the process if any write to stdout has failed. */
+void output_flush(void);
+
 /* Whether a call of the library succeeded. If not, its message is printed. */
 bool succeeded(eh_status status);
 

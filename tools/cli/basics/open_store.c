@@ -86,22 +86,15 @@ eh_txn *store_open_scratch(void)
     return writing;
 }
 
-static double now(void)
-{
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
-}
-
 void store_set_timeout(double seconds)
 {
     timeout = seconds;
-    deadline = now() + seconds;
+    deadline = seconds_now() + seconds;
 }
 
 bool store_pause_for_others(void)
 {
-    if (timeout < 0 || now() >= deadline)
+    if (timeout < 0 || seconds_now() >= deadline)
         return false;
     if (!progress_show("waiting for other processes", 0, 0))
         die("interrupted");
@@ -161,7 +154,7 @@ static void take_writer_lock(void)
 {
     const double slice = 0.25;
     for (;;) {
-        double left = timeout < 0 ? 2 * slice : deadline - now();
+        double left = timeout < 0 ? 2 * slice : deadline - seconds_now();
         eh_status status = eh_write_within(store, left > slice ? slice : left > 0 ? left : 0, &txn);
         if (status != EH_BUSY) {
             need(status);

@@ -20,11 +20,16 @@ static bool report(void *context, const char *stage, uint64_t done, uint64_t tot
 
 const eh_progress terminal_progress = {report, NULL};
 
+double seconds_now(void)
+{
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
+}
+
 static bool is_due(void)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    int64_t now_ms = now.tv_sec * 1000 + now.tv_nsec / 1000000;
+    int64_t now_ms = (int64_t)(1000 * seconds_now());
     if (!next_due_ms)
         next_due_ms = isatty(STDERR_FILENO) ? now_ms + FIRST_AFTER_MS : INT64_MAX;
     if (now_ms < next_due_ms)

@@ -4,6 +4,9 @@
 
 #include <everheap.h>
 
+/* On a clock that is never set. */
+double seconds_now(void);
+
 /* For the library's long calls. */
 extern const eh_progress terminal_progress;
 

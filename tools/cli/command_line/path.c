@@ -188,12 +188,20 @@ bool path_advance(struct path *path, int count)
     return true;
 }
 
-eh_ref path_follow(eh_txn *txn, const struct arguments *arguments, int count)
+struct place path_walk(eh_txn *txn, const struct arguments *arguments, int count,
+                       struct array *passed)
 {
     struct path path;
-    if (!path_begin(&path, txn, arguments) || !path_advance(&path, count))
+    bool has_begun = path_begin(&path, txn, arguments);
+    path.passed = passed;
+    if (!has_begun || !path_advance(&path, count))
         path_refuse(&path);
-    return path.place.object;
+    return path.place;
+}
+
+eh_ref path_follow(eh_txn *txn, const struct arguments *arguments, int count)
+{
+    return path_walk(txn, arguments, count, NULL).object;
 }
 
 static void retrace(struct place *place)

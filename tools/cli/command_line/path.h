@@ -11,7 +11,7 @@ struct path {
     const struct arguments *arguments;
     struct place place;   /* as far as it has been followed; the object is 0 before the start */
     int taken;            /* words */
-    struct array *passed; /* NULL, or gets each eh_ref that a step leaves */
+    struct array *passed; /* as for path_walk */
 };
 
 /* Ends the process as wrong usage unless there is a NAME or --offset. */
@@ -26,7 +26,11 @@ void path_explain(const struct path *path);
 /* The same, and ends the process. */
 _Noreturn void path_refuse(const struct path *path);
 
-/* The object that the first `count` words lead to. A wrong one ends the process. */
+/* Follows the first `count` words. A wrong one ends the process. `passed`, unless it is NULL, gets
+ * each eh_ref that a step leaves. */
+struct place path_walk(eh_txn *txn, const struct arguments *arguments, int count,
+                       struct array *passed);
+/* Just the object that they lead to. */
 eh_ref path_follow(eh_txn *txn, const struct arguments *arguments, int count);
 /* The same for a change. From an offset, it first finds out what the object is a part of. */
 struct path path_follow_to_change(eh_txn *txn, const struct arguments *arguments, int count);

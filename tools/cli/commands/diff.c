@@ -29,7 +29,7 @@ static void write_step(const struct listing *listing, const struct pair *parent,
                        const struct pair *pair)
 {
     enum side side = pair->objects[RIGHT] ? RIGHT : LEFT;
-    struct form form = form_of(listing->difference.txns[side], parent->objects[side]);
+    struct form form = form_of(listing->difference.sides[side].txn, parent->objects[side]);
     struct child child = {(enum link)pair->link, pair->label, pair->objects[side]};
     putchar(' ');
     if (!step_write_quoted(stdout, &form, &child))
@@ -72,7 +72,7 @@ static void write_sides(const struct listing *listing, enum finding finding,
     struct capture texts[SIDES] = {{0}};
     for (enum side side = LEFT; side < SIDES; side++)
         if (pair->objects[side])
-            describe_side(&texts[side], listing->difference.txns[side], pair->objects[side]);
+            describe_side(&texts[side], listing->difference.sides[side].txn, pair->objects[side]);
     const char *left = texts[LEFT].text, *right = texts[RIGHT].text;
     if (!left || !right)
         fputs(left ? left : right, stdout);
@@ -123,14 +123,14 @@ static int compare_names(const eh_name *left, const eh_name *right)
 
 static void add_names(struct listing *listing)
 {
-    eh_txn *const *txns = listing->difference.txns;
+    const struct comparand *sides = listing->difference.sides;
     eh_name names[SIDES] = {{0}};
     bool has[SIDES] = {true, true};
     for (int order = 0;;) {
         if (order <= 0)
-            has[LEFT] = more(eh_next_name(txns[LEFT], "", &names[LEFT]));
+            has[LEFT] = more(eh_next_name(sides[LEFT].txn, "", &names[LEFT]));
         if (order >= 0)
-            has[RIGHT] = more(eh_next_name(txns[RIGHT], "", &names[RIGHT]));
+            has[RIGHT] = more(eh_next_name(sides[RIGHT].txn, "", &names[RIGHT]));
         if (!has[LEFT] && !has[RIGHT])
             return;
         order = !has[RIGHT] ? -1 : !has[LEFT] ? 1 : compare_names(&names[LEFT], &names[RIGHT]);
@@ -146,13 +146,13 @@ static void add_names(struct listing *listing)
  * has matters only if it holds something. */
 static void add_types(struct listing *listing, enum side side)
 {
-    eh_txn *const *txns = listing->difference.txns;
-    eh_ref all = need_ref(eh_root_get(txns[side], EH_ROOT_TYPES)), types[SIDES];
+    const struct comparand *sides = listing->difference.sides;
+    eh_ref all = need_ref(eh_root_get(sides[side].txn, EH_ROOT_TYPES)), types[SIDES];
     for (uint64_t cursor = 0;
-         all != EH_NONE && more(eh_next(txns[side], all, &cursor, NULL, &types[side]));) {
-        struct form form = form_of(txns[side], types[side]);
-        struct text name = text_from(describe_type(txns[side], types[side]).name);
-        types[!side] = if_there(eh_type_find(txns[!side], name.at));
+         all != EH_NONE && more(eh_next(sides[side].txn, all, &cursor, NULL, &types[side]));) {
+        struct form form = form_of(sides[side].txn, types[side]);
+        struct text name = text_from(describe_type(sides[side].txn, types[side]).name);
+        types[!side] = if_there(eh_type_find(sides[!side].txn, name.at));
         if (is_reserved(name) ||
             (types[!side] ? side == RIGHT : !children_left(children_of(&form))))
             continue;
@@ -170,11 +170,11 @@ static void add_path(struct listing *listing, const struct arguments *arguments)
     struct path paths[SIDES];
     eh_ref objects[SIDES];
     for (enum side side = LEFT; side < SIDES; side++) {
-        if (path_starts_at_offset(listing->difference.txns[side], arguments) &&
-            path_starts_at_offset(listing->difference.txns[!side], arguments))
+        if (path_starts_at_offset(listing->difference.sides[side].txn, arguments) &&
+            path_starts_at_offset(listing->difference.sides[!side].txn, arguments))
             die("an offset is a place in one store; give the path that `everheap why` shows for "
                 "it");
-        bool is_there = path_begin(&paths[side], listing->difference.txns[side], arguments) &&
+        bool is_there = path_begin(&paths[side], listing->difference.sides[side].txn, arguments) &&
                         path_advance(&paths[side], arguments->count);
         objects[side] = is_there ? paths[side].place.object : 0;
     }
@@ -208,8 +208,9 @@ static bool run_diff(const struct arguments *arguments)
     failure_status = EXIT_TROUBLE;
     struct listing listing = {.limit = option_count(arguments, OPTION_LIMIT, UINT64_MAX)};
     listing.difference = (struct difference){.found = write_finding, .context = &listing};
-    listing.difference.txns[LEFT] = open_side(arguments->store);
-    listing.difference.txns[RIGHT] = open_side(arguments->words[0]);
+    listing.difference.sides[LEFT] =
+        (struct comparand){.txn = open_side(arguments->store), .is_left = true};
+    listing.difference.sides[RIGHT].txn = open_side(arguments->words[0]);
     struct arguments path = *arguments;
     path.words++;
     if (--path.count) {

@@ -24,12 +24,7 @@ static struct census measure_below(struct below *below, eh_txn *txn,
                                    const struct arguments *arguments, uint64_t limit)
 {
     struct array passed = {0}, above = {0};
-    struct path path;
-    bool is_there = path_begin(&path, txn, arguments);
-    path.passed = &passed;
-    if (!is_there || !path_advance(&path, arguments->count))
-        path_refuse(&path);
-    below->form = form_of(txn, path.place.object);
+    below->form = form_of(txn, path_walk(txn, arguments, arguments->count, &passed).object);
     below->shares.txn = txn;
     /* Or a child that refers to its parent would be charged for everything. */
     for (size_t i = 0; i < ARRAY_COUNT(&passed, eh_ref); i++) {

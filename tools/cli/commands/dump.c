@@ -108,12 +108,9 @@ static bool run_dump(const struct arguments *arguments)
     dump.txn = store_open_to_read(arguments->store);
     dump.opens_copies = arguments->options[OPTION_DEPTH];
     if (arguments->count || arguments->options[OPTION_OFFSET]) {
-        struct path path;
-        if (!path_begin(&path, dump.txn, arguments) || !path_advance(&path, arguments->count))
-            path_refuse(&path);
-        request.start = path.place.object;
-        dump.opens_copies |=
-            path.place.sealed || form_of(dump.txn, request.start).role == ROLE_COPY;
+        struct place place = path_walk(dump.txn, arguments, arguments->count, NULL);
+        request.start = place.object;
+        dump.opens_copies |= place.sealed || form_of(dump.txn, place.object).role == ROLE_COPY;
     }
     if (as_dot) {
         dump_dot_begin();

@@ -102,12 +102,10 @@ static bool write_lines(const struct printer *printer, eh_ref value)
     struct form list = json_subject(printer->txn, value, printer->lossy);
     bool has_rows = list.role == ROLE_BUFFER && buffer_has_rows(&list);
     if (!has_rows && !json_is_array(&list)) {
-        if (printer->explain) {
-            begin_refusal(printer);
-            fputs(": --lines takes a list, not ", stderr);
-            summary_write(stderr, printer->txn, value, BRIEFLY);
-            fputc('\n', stderr);
-        }
+        begin_refusal(printer);
+        fputs(": --lines takes a list, not ", stderr);
+        summary_write(stderr, printer->txn, value, BRIEFLY);
+        fputc('\n', stderr);
         return false;
     }
     if ((has_rows || !printer->raw || !are_all_raw(printer, &list)) &&

@@ -1,6 +1,5 @@
 /* After each commit the value is written to memory, and printed if the text is new. The transaction
  * ends before that, so a slow reader of the output holds back no checkpoint. */
-#include <errno.h>
 #include <stdlib.h>
 
 #include "tools/cli/basics/open_store.h"
@@ -74,8 +73,7 @@ static void look(struct watch *watch, eh_txn *txn)
         if (!text.size || text.text[text.size - 1] != '\n')
             putchar('\n');
     }
-    if (fflush(stdout) != 0 || ferror(stdout))
-        die("cannot write the output: %s", strerror(errno));
+    output_flush();
     free(watch->last.text);
     watch->last = text;
     watch->manner = manner;

@@ -94,7 +94,7 @@ bool children_next_entry(struct children *children, struct child *child)
     return found;
 }
 
-bool children_next(struct children *children, struct child *child)
+static bool next_with_keys(struct children *children, struct child *child)
 {
     if (children->held.object) {
         *child = children->held;
@@ -115,7 +115,7 @@ bool children_next(struct children *children, struct child *child)
 
 bool children_next_within(struct children *children, uint64_t limit, struct child *child)
 {
-    return (children->entries < limit || children->held.object) && children_next(children, child);
+    return (children->entries < limit || children->held.object) && next_with_keys(children, child);
 }
 
 uint64_t children_left(struct children children)

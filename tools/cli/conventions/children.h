@@ -38,8 +38,7 @@ struct children children_among_items(const struct form *parent);
 
 /* Never gives a LINK_KEY. */
 bool children_next_entry(struct children *children, struct child *child);
-bool children_next(struct children *children, struct child *child);
-/* The same, but stops after `limit` entries. */
+/* Does, and stops after `limit` entries. */
 bool children_next_within(struct children *children, uint64_t limit, struct child *child);
 /* How many entries have not been given. */
 uint64_t children_left(struct children children);

@@ -49,10 +49,9 @@ static bool is_plain(eh_txn *txn, eh_ref object, eh_kind kind)
 {
     int64_t integer;
     double number;
-    size_t size;
     if (kind == EH_KIND_STR) {
-        const char *text = str_of(txn, object, &size);
-        return size <= LONGEST_PLAIN && utf8_is_strict(text, size);
+        struct text text = text_of(txn, object);
+        return text.size <= LONGEST_PLAIN && utf8_is_strict(text.at, text.size);
     }
     if (kind == EH_KIND_INT)
         return eh_as_int(txn, object, &integer) == EH_OK;
@@ -66,7 +65,7 @@ static void write_value(struct export *export, const char *name, eh_ref object)
     eh_object_info info = describe(export->txn, object);
     size_t size = SIZE_MAX;
     if (info.kind == EH_KIND_STR)
-        str_of(export->txn, object, &size);
+        size = text_of(export->txn, object).size;
     if ((info.references <= 1 || size <= LONGEST_REPEATED) &&
         is_plain(export->txn, object, info.kind)) {
         json_write_scalar(json_field(&export->json, name), export->txn, object);
@@ -124,15 +123,11 @@ static void write_number(struct export *export, eh_ref number, eh_kind kind)
 
 static void write_atom(struct export *export, eh_ref atom, eh_kind kind)
 {
-    size_t size;
     if (is_plain(export->txn, atom, kind)) {
         json_write_scalar(json_field(&export->json, "value"), export->txn, atom);
     } else if (kind == EH_KIND_STR || kind == EH_KIND_BYTES) {
-        const void *data = kind == EH_KIND_STR ? eh_as_str(export->txn, atom, &size)
-                                               : eh_as_bytes(export->txn, atom, &size);
-        if (!data)
-            die_of_library_error();
-        write_hex(&export->json, data, size);
+        struct text text = text_of(export->txn, atom);
+        write_hex(&export->json, text.at, text.size);
     } else if (kind >= EH_KIND_INT) {
         write_number(export, atom, kind);
     }

@@ -26,19 +26,16 @@ static void write_str(FILE *out, struct text text, size_t most)
     cut_write(out, shown, text.size);
 }
 
-static void write_bytes(FILE *out, eh_txn *txn, eh_ref bytes, size_t most)
+static void write_bytes(FILE *out, struct text bytes, size_t most)
 {
-    size_t size;
-    const unsigned char *data = eh_as_bytes(txn, bytes, &size);
-    if (!data)
-        die_of_library_error();
+    const unsigned char *data = (const unsigned char *)bytes.at;
     fputs("b\"", out);
-    for (size_t i = 0; i < size && i < most; i++) {
+    for (size_t i = 0; i < bytes.size && i < most; i++) {
         bool printable = data[i] >= ' ' && data[i] <= '~' && data[i] != '"' && data[i] != '\\';
         fprintf(out, printable ? "%c" : "\\x%02x", data[i]);
     }
     putc('"', out);
-    cut_write(out, most, size);
+    cut_write(out, most, bytes.size);
 }
 
 static void write_int(FILE *out, eh_txn *txn, eh_ref integer, size_t most)
@@ -72,7 +69,7 @@ void atom_write(FILE *out, eh_txn *txn, eh_ref atom, size_t most)
         write_str(out, text_of(txn, atom), most);
         break;
     case EH_KIND_BYTES:
-        write_bytes(out, txn, atom, most);
+        write_bytes(out, text_of(txn, atom), most);
         break;
     case EH_KIND_BOOL:
         fputs(atom == EH_TRUE ? "True" : "False", out);

@@ -29,14 +29,6 @@ const char *type_name_of(eh_txn *txn, eh_ref object)
     return describe_type(txn, eh_type_of(txn, object)).name;
 }
 
-const char *str_of(eh_txn *txn, eh_ref str, size_t *size)
-{
-    const char *text = eh_as_str(txn, str, size);
-    if (!text)
-        die_of_library_error();
-    return text;
-}
-
 bool length_of(eh_txn *txn, eh_ref object, size_t *length)
 {
     eh_kind kind = kind_of(txn, object);

@@ -29,7 +29,6 @@ eh_kind kind_of(eh_txn *txn, eh_ref object);
 eh_object_info describe(eh_txn *txn, eh_ref object);
 eh_type_info describe_type(eh_txn *txn, eh_ref type);
 const char *type_name_of(eh_txn *txn, eh_ref object);
-const char *str_of(eh_txn *txn, eh_ref str, size_t *size);
 /* False if the object has no length. */
 bool length_of(eh_txn *txn, eh_ref object, size_t *length);
 /* The same, or else 0. */

@@ -36,9 +36,8 @@ void json_write_scalar(FILE *out, eh_txn *txn, eh_ref scalar)
 {
     eh_kind kind = kind_of(txn, scalar);
     if (kind == EH_KIND_STR) {
-        size_t size;
-        const char *text = str_of(txn, scalar, &size);
-        utf8_write_json(out, text, size);
+        struct text text = text_of(txn, scalar);
+        utf8_write_json(out, text.at, text.size);
     } else if (kind == EH_KIND_INT) {
         number_write_int(out, txn, scalar);
     } else if (kind == EH_KIND_FLOAT) {

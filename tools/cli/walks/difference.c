@@ -132,8 +132,8 @@ static bool meet(struct difference *difference, const struct pair *pair)
     if (hash_table_get(&difference->sides[LEFT].partners, pair->objects[LEFT]) ==
         pair->objects[RIGHT])
         return false;
-    struct form forms[SIDES] = {form_of(difference->txns[LEFT], pair->objects[LEFT]),
-                                form_of(difference->txns[RIGHT], pair->objects[RIGHT])};
+    struct form forms[SIDES] = {form_of(difference->sides[LEFT].txn, pair->objects[LEFT]),
+                                form_of(difference->sides[RIGHT].txn, pair->objects[RIGHT])};
     enum verdict verdict = judge(difference->sides, forms);
     if (verdict == DIFFERENT)
         report(difference, FOUND_CHANGED, pair);
@@ -171,8 +171,8 @@ static void take_children(void *context, const struct child *left, const struct 
 static void look_into(struct difference *difference, size_t index, bool may_wait)
 {
     struct pair pair = *pair_at(difference, index);
-    struct form forms[SIDES] = {form_of(difference->txns[LEFT], pair.objects[LEFT]),
-                                form_of(difference->txns[RIGHT], pair.objects[RIGHT])};
+    struct form forms[SIDES] = {form_of(difference->sides[LEFT].txn, pair.objects[LEFT]),
+                                form_of(difference->sides[RIGHT].txn, pair.objects[RIGHT])};
     if (form_is_leaf(&forms[LEFT])) { /* a value with more inside than could be told at once */
         for (size_t i = 0; i < count_of(forms[LEFT].txn, forms[LEFT].object); i++)
             meet_child(difference,
@@ -224,9 +224,6 @@ void difference_walk(struct difference *difference)
 {
     size_t roots = ARRAY_COUNT(&difference->pairs, struct pair);
     struct array is_open = {0};
-    for (enum side side = LEFT; side < SIDES; side++)
-        difference->sides[side] =
-            (struct comparand){.txn = difference->txns[side], .is_left = side == LEFT};
     for (size_t i = 0; i < roots; i++) {
         const struct pair *root = pair_at(difference, i);
         bool are_types = root->link == LINK_TYPE && root->objects[LEFT] && root->objects[RIGHT];

@@ -25,14 +25,13 @@ struct pair {
 };
 
 struct difference {
-    eh_txn *txns[SIDES];
+    struct comparand sides[SIDES];
     /* Returns false to stop the walk. */
     bool (*found)(struct difference *difference, enum finding finding, const struct pair *pair);
     void *context;
     bool stopped;
-    struct array pairs;   /* those that are looked into, and the roots */
-    struct array put_off; /* the indexes of those that wait for the rest */
-    struct comparand sides[SIDES];
+    struct array pairs;         /* those that are looked into, and the roots */
+    struct array put_off;       /* the indexes of those that wait for the rest */
     struct hash_table compared; /* pairs of immutable objects that are shared */
 };
 
