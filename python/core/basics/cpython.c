@@ -33,29 +33,6 @@ void raise_key_error(PyObject *key)
     Py_XDECREF(arguments);
 }
 
-static void move_members(PySetObject *to, const PySetObject *from)
-{
-    to->fill = from->fill;
-    to->used = from->used;
-    to->mask = from->mask;
-    to->hash = -1;
-    to->table = from->table == from->smalltable ? to->smalltable : from->table;
-    memcpy(to->smalltable, from->smalltable, sizeof to->smalltable);
-}
-
-/* PySet_Add takes a frozenset only until something refers to it, which is too early for a cycle. */
-int frozenset_refill(PyObject *frozenset, PyObject *members)
-{
-    PySetObject *fresh = (PySetObject *)PyFrozenSet_New(members), spare;
-    if (!fresh)
-        return -1;
-    move_members(&spare, fresh);
-    move_members(fresh, (PySetObject *)frozenset);
-    move_members((PySetObject *)frozenset, &spare);
-    Py_DECREF(fresh);
-    return 0;
-}
-
 void *grow_array(void *array, size_t *capacity, size_t item_size)
 {
     size_t wanted = *capacity ? *capacity * 2 : 256 / item_size + 1;

@@ -9,6 +9,11 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
+#ifdef Py_GIL_DISABLED
+#error                                                                                             \
+    "Everheap needs the GIL, which a free-threaded Python lacks. Use an ordinary build of Python."
+#endif
+
 #include <everheap.h>
 
 static inline PyObject *none_unless_failed(int status)
@@ -39,9 +44,6 @@ PyObject *take_exception(void);
 void restore_exception(PyObject *error);
 
 void raise_key_error(PyObject *key);
-
-/* Gives a frozenset other members, and forgets its hash. Only for one that is still being made. */
-int frozenset_refill(PyObject *frozenset, PyObject *members);
 
 /* Returns `array` with room for more than `*capacity` items, or NULL with `array` untouched. */
 void *grow_array(void *array, size_t *capacity, size_t item_size);

@@ -58,7 +58,7 @@ Call *find_call(void)
     PyContextVar_Get(innermost, NULL, &value);
     Py_XDECREF(value); /* the context holds it */
     Call *call = (Call *)value;
-    return call && call->running && call->thread == PyThreadState_Get()->id ? call : NULL;
+    return call && call->running && call->thread == thread_id(PyThreadState_Get()) ? call : NULL;
 }
 
 bool calls_have_ties(const Call *call)
@@ -87,7 +87,7 @@ static Call *begin(Scope *scope, Call *outer, PyObject **token)
     }
     call->scope = (Scope *)Py_XNewRef(scope);
     call->outer = (Call *)Py_XNewRef(outer);
-    call->thread = PyThreadState_Get()->id;
+    call->thread = thread_id(PyThreadState_Get());
     call->running = true;
     calls_running++;
     if (scope)
@@ -153,7 +153,7 @@ static PyObject *run(Call *call, PyObject *function, PyObject *const *args, size
                      PyObject *names)
 {
     PyObject *result = PyObject_Vectorcall(function, args, count, names);
-    if (!result || !call->running || Py_REFCNT(result) > 1 || !runs_later(result))
+    if (!result || !call->running || references_to(result) > 1 || !runs_later(result))
         return result;
     Scope *scope = scope_of(call);
     Py_SETREF(result,
@@ -185,7 +185,7 @@ PyObject *method_call(PyObject *function, PyObject *const *args, size_t count, P
     size_t given = count + (names ? (size_t)PyTuple_GET_SIZE(names) : 0);
     given = Py_MIN(given, Py_ARRAY_LENGTH(references));
     for (size_t i = 0; i < given; i++)
-        references[i] = Py_REFCNT(args[i]);
+        references[i] = references_to(args[i]);
     PyObject *result = run(call, function, args, count, names);
     if (call->running && call->scope) {
         PyObject *error = take_exception();

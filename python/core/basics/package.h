@@ -2,7 +2,7 @@
  * never changes after. The extension itself imports nothing. */
 #pragma once
 
-#include "python/core/basics/cpython.h"
+#include "python/core/basics/internals.h"
 
 /* What the package hands over with _core.bind(), under these names. */
 // clang-format off

@@ -37,7 +37,7 @@ static PyObject *copy_of(Operation *operation, PyObject *view)
 static PyObject *view_of(Operation *operation, eh_ref ref, eh_kind kind)
 {
     PyObject *view = view_of_kind(operation, ref, kind);
-    if (view && operation->subject && operation->subject->adrift && Py_REFCNT(view) == 1)
+    if (view && operation->subject && operation->subject->adrift && references_to(view) == 1)
         ((View *)view)->adrift = true;
     if (view && ((View *)view)->tied)
         Py_SETREF(view, PyObject_CallMethod(package.ties, "read", "O", view));

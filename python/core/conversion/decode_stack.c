@@ -167,6 +167,8 @@ PyObject *decoder_build_frozen(Decoder *decoder, eh_ref ref, eh_kind kind)
             continue;
         }
         result = close_level(decoder, &level);
+        if (result && level.compound && late_tables_add_tuple(decoder->late_tables, result) < 0)
+            Py_CLEAR(result);
         if (result && (stack.depth > 0 || decoder->use != USE_READ) &&
             decoder_remember(decoder, level.ref, result) < 0)
             Py_CLEAR(result);

@@ -140,7 +140,7 @@ static bool is_large_scalar(PyObject *object)
  * and is kept out of the memo. */
 static int visit(Encoder *encoder, PyObject *object, Context context)
 {
-    context.shared |= Py_REFCNT(object) > 1;
+    context.shared |= references_to(object) > 1;
     context.held |= context.shared;
     eh_ref fresh = 0, *ref = &fresh;
     if (context.shared && is_large_scalar(object)) {
@@ -278,8 +278,8 @@ static eh_ref walk(Encoder *encoder, PyObject *object, bool as_key, PyObject *st
     eh_ref ref = 0;
     if (!is_large_scalar(object) && scalar_store(encoder->operation->txn, object, &ref) != 0)
         return ref;
-    if (visit(encoder, object, (Context){.as_key = as_key}) < 0 || run(encoder) < 0 ||
-        fill_the_rest(encoder) < 0)
+    Context context = {.as_key = as_key, .shared = may_be_borrowed(object)};
+    if (visit(encoder, object, context) < 0 || run(encoder) < 0 || fill_the_rest(encoder) < 0)
         return 0;
     ref = encoder->results.items[--encoder->results.count];
     if (encoder->named && status_of(PyObject_CallOneArg(package.note_stored, encoder->named)) < 0)

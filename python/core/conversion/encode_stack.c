@@ -127,7 +127,7 @@ static int open_instance(Encoder *encoder, Frame *frame)
     if (!entry)
         return -1;
     /* More than the instance and this frame hold the dict, so it may be walked again. */
-    frame->inner.shared = Py_REFCNT(frame->source) > 2;
+    frame->inner.shared = references_to(frame->source) > 2;
     frame->instance =
         entry->ref ? entry->ref : encoder_new_instance(encoder, frame->object, frame->source);
     if (!frame->instance || !(entry = memo_entry(encoder, frame->object, false)))

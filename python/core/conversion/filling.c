@@ -67,8 +67,7 @@ static PyObject *blank_instance(Decoder *decoder, eh_ref ref, Unfilled *unfilled
     PyObject *object = view ? PyObject_CallOneArg(package.blank, (PyObject *)view) : NULL;
     if (object && view->wrapped && !(unfilled->ref = view_resolve(view, decoder->operation)))
         Py_CLEAR(object);
-    unfilled->by_package =
-        view && _PyType_Lookup(Py_TYPE(view), package.unfinished_name) == Py_True;
+    unfilled->by_package = view && class_lookup(Py_TYPE(view), package.unfinished_name) == Py_True;
     Py_XDECREF(view);
     return object;
 }

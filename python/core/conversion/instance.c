@@ -13,7 +13,7 @@ static int read_slot(PyObject *object, PyObject *slot, PyObject *state)
         PyErr_Clear();
         return 0;
     }
-    int status = PyDict_SetItem(state, PyDescr_NAME(slot), value);
+    int status = PyDict_SetItem(state, slot_name(slot), value);
     Py_DECREF(value);
     return status;
 }
@@ -74,7 +74,7 @@ eh_ref instance_type(eh_txn *txn, PyObject *name, PyObject *state)
 
 int instance_restore(PyObject *object, PyObject *name, PyObject *value)
 {
-    PyObject *slot = _PyType_Lookup(Py_TYPE(object), name);
+    PyObject *slot = class_lookup(Py_TYPE(object), name);
     if (slot && is_slot_descriptor(slot))
         return Py_TYPE(slot)->tp_descr_set(slot, object, value);
     if (!has_dict(object)) {

@@ -1,6 +1,7 @@
 #include "python/core/conversion/late_tables.h"
 
-/* Each late table is a list of these. HASHES are those that its keys had when it was filled. */
+/* Each late table is a list of these. HASHES are those that its keys had when it was filled.
+ * A tuple stands for itself among them. */
 enum { TABLE, KEYS, VALUES, HASHES };
 
 enum { IDLE_ROUNDS_MAX = 16 };
@@ -13,11 +14,18 @@ int late_tables_add(PyObject *tables, PyObject *table, PyObject *keys, PyObject 
     return status;
 }
 
+int late_tables_add_tuple(PyObject *tables, PyObject *object)
+{
+    return TUPLES_KEEP_HASHES && tables && PyTuple_Check(object) ? PyList_Append(tables, object)
+                                                                 : 0;
+}
+
 int late_tables_index(PyObject *tables, Py_ssize_t first, Py_ssize_t end, PyObject *index)
 {
     for (Py_ssize_t i = first; i < end; i++) {
         PyObject *late = PyList_GET_ITEM(tables, i);
-        if (set_by_ref(index, (uintptr_t)PyList_GET_ITEM(late, TABLE), late) < 0)
+        PyObject *table = PyTuple_Check(late) ? late : PyList_GET_ITEM(late, TABLE);
+        if (set_by_ref(index, (uintptr_t)table, late) < 0)
             return -1;
     }
     return 0;
@@ -93,6 +101,13 @@ static int mend(PyObject **late)
     return -1;
 }
 
+static void forget_hashes_of_tuples(PyObject *tables)
+{
+    for (Py_ssize_t i = 0; TUPLES_KEEP_HASHES && i < PyList_GET_SIZE(tables); i++)
+        if (PyTuple_Check(PyList_GET_ITEM(tables, i)))
+            tuple_forget_hash(PyList_GET_ITEM(tables, i));
+}
+
 /* Returns how many tables changed. An unfinished key may raise, so an exception counts only in a
  * round that has changed none, or is the last. */
 static Py_ssize_t mend_each(PyObject *tables, bool backwards, bool last)
@@ -100,8 +115,8 @@ static Py_ssize_t mend_each(PyObject *tables, bool backwards, bool last)
     Py_ssize_t count = PyList_GET_SIZE(tables), changed = PyErr_CheckSignals();
     PyObject *error = NULL;
     for (Py_ssize_t i = 0; changed >= 0 && i < count; i++) {
-        int status =
-            mend(PySequence_Fast_ITEMS(PyList_GET_ITEM(tables, backwards ? count - 1 - i : i)));
+        PyObject *late = PyList_GET_ITEM(tables, backwards ? count - 1 - i : i);
+        int status = PyTuple_Check(late) ? 0 : mend(PySequence_Fast_ITEMS(late));
         if (status >= 0)
             changed += status;
         else if (PyErr_ExceptionMatches(PyExc_Exception))
@@ -123,6 +138,7 @@ static int settle(PyObject *tables)
 {
     Py_ssize_t fewest = PY_SSIZE_T_MAX;
     for (unsigned round = 0, idle = 0; idle < IDLE_ROUNDS_MAX; round++) {
+        forget_hashes_of_tuples(tables);
         Py_ssize_t changed = mend_each(tables, round % 2 == 0, idle + 1 == IDLE_ROUNDS_MAX);
         if (changed <= 0)
             return changed < 0 ? -1 : 1;
@@ -143,8 +159,9 @@ int late_tables_fill(PyObject *tables)
                               2);
     for (Py_ssize_t i = 0; status >= 0 && i < PyList_GET_SIZE(tables); i++) {
         PyObject *const *late = PySequence_Fast_ITEMS(PyList_GET_ITEM(tables, i));
-        if (late[VALUES] != Py_None && is_short(late))
+        if (!PyTuple_Check(PyList_GET_ITEM(tables, i)) && late[VALUES] != Py_None && is_short(late))
             status = refill(late, table_insert);
     }
+    forget_hashes_of_tuples(tables); /* what they hold may still be unfinished */
     return status < 0 ? -1 : 0;
 }

@@ -12,6 +12,9 @@
 /* `keys` and `values` are lists that may still grow; `values` is NULL unless `table` is a dict. A
  * frozenset must be one that nothing else has seen. */
 int late_tables_add(PyObject *tables, PyObject *table, PyObject *keys, PyObject *values);
+/* A tuple that keeps its hash must lose it as what it holds is filled. This takes any object, and
+ * NULL for `tables`. */
+int late_tables_add_tuple(PyObject *tables, PyObject *object);
 int late_tables_fill(PyObject *tables);
 
 /* Notes in the dict `index` the tables from `first` up to `end`. */

@@ -121,9 +121,10 @@ static int handle_if_shared(Descent *descent, eh_ref ref, eh_handle *handle)
 
 static int adopt(Descent *descent, eh_ref ref, PyObject *object)
 {
-    if (decoder_remember(descent->decoder, ref, object) < 0)
+    if (decoder_remember(descent->decoder, ref, object) < 0 ||
+        filler_note_hash(&descent->rebuilder->filler, object) < 0)
         return -1;
-    return filler_note_hash(&descent->rebuilder->filler, object);
+    return late_tables_add_tuple(descent->decoder->late_tables, object);
 }
 
 static int offer(Descent *descent, eh_ref ref, PyObject *object, bool reduced)

@@ -6,7 +6,7 @@ Site caller_site(void)
     for (PyFrameObject *frame = (PyFrameObject *)Py_XNewRef(PyEval_GetFrame()); frame;) {
         PyCodeObject *code = PyFrame_GetCode(frame);
         bool ours =
-            PyUnicode_Tailmatch(code->co_filename, package.directory, 0, PY_SSIZE_T_MAX, -1);
+            PyUnicode_Tailmatch(code_file_name(code), package.directory, 0, PY_SSIZE_T_MAX, -1);
         if (!ours)
             site = (Site){Py_NewRef(code), PyFrame_GetLasti(frame)};
         Py_DECREF(code);
@@ -64,7 +64,7 @@ static void pick(Watch *watch, Pick which, Watch *picked)
     size_t kept = 0;
     for (size_t i = 0; i < watch->count; i++) {
         const Watched *item = &watch->items[i];
-        bool unheld = Py_REFCNT(item->original) == 1;
+        bool unheld = references_to(item->original) == 1;
         bool wanted = which == PICK_HARMLESS ? unheld && !may_be_filled(item)
                       : which == PICK_UNHELD ? unheld
                       : which == PICK_MIDDLE ? i >= WATCHED_MAX / 4 && i < WATCHED_MAX * 3 / 4

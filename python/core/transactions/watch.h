@@ -58,11 +58,3 @@ static inline bool is_container(PyObject *object)
     return PyList_Check(object) || PyDict_Check(object) || PySet_Check(object) ||
            PyObject_TypeCheck(object, (PyTypeObject *)package.deque_class);
 }
-
-/* Whatever a subclass says. A deque keeps its length where a list does. */
-static inline Py_ssize_t container_length(PyObject *container)
-{
-    return PyDict_Check(container)  ? PyDict_GET_SIZE(container)
-           : PySet_Check(container) ? PySet_GET_SIZE(container)
-                                    : Py_SIZE(container);
-}

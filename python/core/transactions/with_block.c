@@ -10,15 +10,15 @@
 static PyObject *running_task(PyThreadState *thread)
 {
     static PyObject *task;
-    static uint64_t thread_id, context_version;
-    if (!task || thread_id != thread->id || context_version != thread->context_ver) {
+    static uint64_t known_thread, known_version;
+    if (!task || known_thread != thread_id(thread) || known_version != context_version(thread)) {
         PyObject *answer =
             Py_IsInitialized() ? PyObject_CallNoArgs(package.current_task) : Py_NewRef(Py_None);
         if (!answer)
             return NULL;
         Py_XSETREF(task, answer);
-        thread_id = thread->id;
-        context_version = thread->context_ver;
+        known_thread = thread_id(thread);
+        known_version = context_version(thread);
     }
     return task;
 }
@@ -46,15 +46,15 @@ static WithBlock *first_joinable(WithBlock *block, uint64_t thread)
 int with_block_find(Store *store, WithBlock **current)
 {
     PyThreadState *thread = PyThreadState_Get();
-    WithBlock *block = first_joinable(store->blocks, thread->id);
+    WithBlock *block = first_joinable(store->blocks, thread_id(thread));
     if (block) {
         PyObject *task = running_task(thread);
         if (!task)
             return -1;
         /* That may have run Python code, and the list may have changed. */
-        block = first_joinable(store->blocks, thread->id);
+        block = first_joinable(store->blocks, thread_id(thread));
         while (block && block->task != task)
-            block = first_joinable(block->next, thread->id);
+            block = first_joinable(block->next, thread_id(thread));
     }
     if (block && block->monopolist) {
         PyErr_Format(package.busy_error, "the store cannot be used during %s", block->monopolist);
@@ -114,7 +114,7 @@ static int enter_within(WithBlock *self, WithBlock *outer)
 
 static void enlist(WithBlock *self)
 {
-    self->thread = PyThreadState_Get()->id;
+    self->thread = thread_id(PyThreadState_Get());
     self->stage = STAGE_OPEN;
     self->next = self->store->blocks;
     self->store->blocks = self;
@@ -252,7 +252,7 @@ int with_block_abandon(WithBlock *self)
 
 bool with_blocks_cut_short(Store *store)
 {
-    uint64_t thread = PyThreadState_Get()->id;
+    uint64_t thread = thread_id(PyThreadState_Get());
     bool changed = false;
     /* eh_close aborts the transactions themselves. */
     for (WithBlock *block; (block = first_of_thread(store->blocks, thread));) {

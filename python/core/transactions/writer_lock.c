@@ -59,7 +59,7 @@ static eh_status wait_for_lock(Writer *self, double timeout)
 
 int writer_begin(Writer *writer, Store *store, double timeout)
 {
-    *writer = (Writer){writers, store, PyThreadState_Get()->id, NULL};
+    *writer = (Writer){writers, store, thread_id(PyThreadState_Get()), NULL};
     writers = writer;
     eh_status status = eh_write_within(store->handle, 0, &writer->txn);
     if (status == EH_BUSY && timeout > 0)

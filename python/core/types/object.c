@@ -27,7 +27,7 @@ static int fetch(View *view, PyObject *name, PyObject **value)
 /* The same, with those that the package knows of besides. */
 static int read_attribute(View *view, PyObject *name, PyObject **value)
 {
-    PyObject *reader = _PyType_Lookup(Py_TYPE(view), package.reader_name);
+    PyObject *reader = class_lookup(Py_TYPE(view), package.reader_name);
     if (!reader || reader == Py_None) {
         if (!view->belongings || !PyDict_GetItem(view->belongings, name))
             return fetch(view, name, value);
@@ -51,7 +51,7 @@ static PyObject *bind(PyObject *attribute, View *view, PyObject *class)
     if ((PyObject *)Py_TYPE(attribute) == package.cached_property_class)
         return PyObject_CallFunctionObjArgs(package.read_cached, attribute, view, NULL);
     if (Py_IS_TYPE(attribute, &PyProperty_Type)) {
-        PyObject *getter = _PyType_Lookup(&PyProperty_Type, package.get_name);
+        PyObject *getter = class_lookup(&PyProperty_Type, package.get_name);
         return method_call(getter, (PyObject *[]){attribute, (PyObject *)view, class}, 3, NULL);
     }
     if (!PyFunction_Check(attribute))
@@ -64,7 +64,7 @@ static PyObject *bind(PyObject *attribute, View *view, PyObject *class)
 
 static PyObject *class_attribute(PyObject *class, PyObject *name)
 {
-    return class ? Py_XNewRef(_PyType_Lookup((PyTypeObject *)class, name)) : NULL;
+    return class ? Py_XNewRef(class_lookup((PyTypeObject *)class, name)) : NULL;
 }
 
 /* NULL without an exception if there is no such attribute. */
@@ -85,7 +85,7 @@ static int is_reserved(View *view, PyObject *name)
 {
     if (PyUnicode_GET_LENGTH(name) < 5 || PyUnicode_READ_CHAR(name, 1) != '_')
         return 0;
-    PyObject *reserved = _PyType_Lookup(Py_TYPE(view), package.reserved_name);
+    PyObject *reserved = class_lookup(Py_TYPE(view), package.reserved_name);
     return reserved ? PySequence_Contains(reserved, name) : 0;
 }
 

@@ -60,22 +60,9 @@ static PyObject *common_start(PyObject *Py_UNUSED(module), PyObject *args)
     return same < 0 ? NULL : PyLong_FromSsize_t(same);
 }
 
-/* Until Python 3.14, each state of each dict has a number of its own. */
-static uint64_t version_of(PyObject *object)
-{
-#if PY_VERSION_HEX < 0x030E0000
-#pragma GCC diagnostic push
-#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
-    if (PyDict_CheckExact(object))
-        return ((PyDictObject *)object)->ma_version_tag;
-#pragma GCC diagnostic pop
-#endif
-    return 0;
-}
-
 static bool holds(Tie *tie, PyObject *now)
 {
-    uint64_t version = now == tie->plain ? version_of(now) : 0;
+    uint64_t version = now == tie->plain ? dict_version(now) : 0;
     if (version && version == tie->version)
         return true;
     Py_ssize_t length = PyList_CheckExact(now) ? PyList_GET_SIZE(now) : PyObject_Size(now);
@@ -112,7 +99,7 @@ static int has_changed(Tie *tie)
 
 static int is_unheld(Tie *tie)
 {
-    return !is_cut(tie) && Py_REFCNT(tie->plain) == 1;
+    return !is_cut(tie) && references_to(tie->plain) == 1;
 }
 
 /* ---- Changes to the copy --------------------------------------------------------------------- */

@@ -71,7 +71,7 @@ static PyObject *transaction_exit(WithBlock *self, PyObject *const *args, Py_ssi
     if (count != 3)
         return PyErr_Format(PyExc_TypeError, "__exit__ takes 3 arguments");
     if (self->stage == STAGE_ENTERING ||
-        (self->stage == STAGE_OPEN && self->thread != PyThreadState_Get()->id &&
+        (self->stage == STAGE_OPEN && self->thread != thread_id(PyThreadState_Get()) &&
          with_block_operations(self) > 0))
         return PyErr_Format(package.busy_error, "another thread is using this transaction");
     bool keep = args[0] == Py_None;

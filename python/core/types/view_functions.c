@@ -145,7 +145,7 @@ static PyObject *label_class(PyObject *Py_UNUSED(module), PyObject *args)
     const char *text = PyUnicode_AsUTF8(label);
     if (!text || PyObject_SetAttrString((PyObject *)class, "__everheap_label__", label) < 0)
         return NULL;
-    class->tp_name = text; /* which that attribute keeps alive */
+    class_set_label(class, text); /* which that attribute keeps alive */
     Py_RETURN_NONE;
 }
 
@@ -155,7 +155,7 @@ static PyObject *deny_sequence(PyObject *Py_UNUSED(module), PyObject *class)
 {
     if (view_adopt_class(class) < 0)
         return NULL;
-    ((PyTypeObject *)class)->tp_as_sequence->sq_item = NULL;
+    class_deny_sequence((PyTypeObject *)class);
     Py_RETURN_NONE;
 }
 

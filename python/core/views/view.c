@@ -96,7 +96,7 @@ int view_adopt_class(PyObject *view_class)
         PyErr_Format(PyExc_TypeError, "%R is not a class of views with empty slots", view_class);
         return -1;
     }
-    type->tp_dealloc = (destructor)view_dealloc;
+    class_set_destructor(type, (destructor)view_dealloc);
     return 0;
 }
 
@@ -107,7 +107,7 @@ bool is_view(PyObject *object)
 
 PyObject *view_registered_class(View *view)
 {
-    PyObject *class = _PyType_Lookup(Py_TYPE(view), package.class_name);
+    PyObject *class = class_lookup(Py_TYPE(view), package.class_name);
     return class && PyType_Check(class) ? class : NULL;
 }
 
