@@ -3,12 +3,15 @@
 import array
 import ast
 import contextlib
+import functools
 import pickle
+import re
 import sys
 from collections.abc import Callable
 from typing import Any
 
 from everheap import _core
+from everheap._errors import Error
 
 Tagged = tuple[Any, ...]
 
@@ -19,6 +22,11 @@ READ, DETACH, REBUILD = range(3)
 read_listeners: list[Callable[[Any], None]] = []
 
 _FORMATS = frozenset("cbB?hHiIlLqQnNfd")
+
+# NumPy calls any machine's long double f16, or c32 if it is complex. In a store those are x86's 80
+# bits, and the 128 of arm64 are q16 and z32.
+_LONG_DOUBLE = re.compile(r"(?<!\()('[<>])(f16|c32|q16|z32)'")
+_OTHER_KIND = {"f16": "q16", "c32": "z32", "q16": "f16", "z32": "c32"}
 
 
 def _encode_buffer(buffer: Any) -> Tagged:
@@ -52,17 +60,41 @@ def _literal(part: Any) -> Any:
     return str.__str__(part) if isinstance(part, str) else part
 
 
+@functools.cache
+def _has_x86_long_doubles() -> bool:
+    numpy = sys.modules["numpy"]
+    return bool(numpy.finfo(numpy.longdouble).nmant == 63)
+
+
+def _as_stored(description: str) -> str:
+    """On arm64 this swaps the two pairs of names, and so also leads back."""
+    if _has_x86_long_doubles():
+        return description
+    return _LONG_DOUBLE.sub(lambda match: f"{match[1]}{_OTHER_KIND[match[2]]}'", description)
+
+
+def _as_native(description: str) -> str:
+    native = _as_stored(description)
+    if any(name in ("q16", "z32") for _, name in _LONG_DOUBLE.findall(native)):
+        home = "arm64" if _has_x86_long_doubles() else "x86"
+        raise Error(
+            f"this array or number holds the long doubles of {home}, which NumPy cannot read "
+            "here; store it as float64 or complex128 there, or read it with `everheap get --lossy`"
+        )
+    return native
+
+
 def _describe(dtype: Any) -> str | None:
     """A dtype as the literal that .npy files use, if that reads back as the same."""
     if dtype.hasobject or dtype.metadata or dtype.kind not in "biufcmMSUV":
         return None
     numpy = sys.modules["numpy"]
     if dtype.isbuiltin == 1:
-        return repr(dtype.str)
-    with contextlib.suppress(SyntaxError, TypeError, ValueError):
+        return _as_stored(repr(dtype.str))
+    with contextlib.suppress(Error, SyntaxError, TypeError, ValueError):
         if dtype.names is None:
-            return repr(dtype.str) if numpy.dtype(dtype.str) == dtype else None
-        description = repr(_literal(numpy.lib.format.dtype_to_descr(dtype)))
+            return _as_stored(repr(dtype.str)) if numpy.dtype(dtype.str) == dtype else None
+        description = _as_stored(repr(_literal(numpy.lib.format.dtype_to_descr(dtype))))
         if _dtype(description) == dtype:
             return description
     return None
@@ -146,7 +178,7 @@ class _PlainNames(ast.NodeTransformer):
 def _dtype(description: str) -> Any:
     from numpy.lib.format import descr_to_dtype
 
-    literal = ast.parse(description, mode="eval")
+    literal = ast.parse(_as_native(description), mode="eval")
     if "np.str_(" in description:
         literal = _PlainNames().visit(literal)
     return descr_to_dtype(ast.literal_eval(literal))

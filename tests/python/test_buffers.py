@@ -12,6 +12,7 @@ from bystanders import fresh_python, in_child, mapped_file, report
 from numpy.testing import assert_array_equal
 
 import everheap
+from everheap import _buffers
 
 GRID = numpy.arange(24_000.0).reshape(20, 30, 40)
 ARRAYS = {
@@ -136,3 +137,20 @@ def test_numpy_is_optional(store):
         """,
     )
     assert "numpy.ndarray" in output and store["more"] == [1.5, b"a"]
+
+
+@pytest.mark.parametrize("written_on_x86", [True, False])
+@pytest.mark.parametrize("dtype", ["g", "G", ">g", [("f16", "i4"), ("wide", "g", (2,))]])
+def test_long_doubles_are_refused_on_the_other_architecture(
+    store, monkeypatch, dtype, written_on_x86
+):
+    values = numpy.ones(3, dtype)
+    monkeypatch.setattr(_buffers, "_has_x86_long_doubles", lambda: written_on_x86)
+    store.update(array=values, number=values[0], doubles=numpy.ones(3))
+    assert store["array"].dtype == values.dtype and (store["array"] == values).all()
+
+    monkeypatch.setattr(_buffers, "_has_x86_long_doubles", lambda: not written_on_x86)
+    for name in ("array", "number"):
+        with pytest.raises(everheap.Error, match="of x86" if written_on_x86 else "of arm64"):
+            store[name]
+    assert store["doubles"].sum() == 3
