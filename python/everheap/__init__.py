@@ -28,6 +28,7 @@ except ImportError as _error:
 from everheap import (
     _collections,
     _filing,
+    _internals,
     _keepers,
     _libraries,
     _lost_changes,
@@ -128,7 +129,7 @@ _core.bind(
     lost_change_warning=LostChangeWarning,
     cached_property_class=_functools.cached_property,
     deque_class=_standard.deque,
-    generator_context_class=_methods.GeneratorContext,
+    generator_context_class=_internals.GeneratorContext,
     directory=_os.path.join(_os.path.dirname(_store.open.__code__.co_filename), ""),
 )
 

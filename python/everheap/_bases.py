@@ -10,7 +10,7 @@ from collections.abc import Callable
 from types import MethodDescriptorType, WrapperDescriptorType
 from typing import Any, NamedTuple
 
-from everheap import _core
+from everheap import _core, _internals
 
 # No attribute of a class's own can have these names.
 BODY, STATE = "everheap.items", "everheap.state"
@@ -18,7 +18,6 @@ BODY, STATE = "everheap.items", "everheap.state"
 # A Counter is a dict with methods written in Python, and needs no place here.
 BASES = collections.OrderedDict, collections.defaultdict, collections.deque, dict, list, set
 _BY_NAME = {base.__name__: base for base in BASES}
-HEAP_TYPE = 1 << 9
 _FORM = re.compile(rf"(.+)\((?=\w)({'|'.join(_BY_NAME)})?(?:(?:, )?(attributes|state))?\)", re.S)
 
 
@@ -42,7 +41,7 @@ class Form(NamedTuple):
 
 def _is_compiled(cls: type) -> bool:
     return (
-        not cls.__flags__ & HEAP_TYPE
+        _internals.is_static(cls)
         or getattr(vars(cls).get("__new__"), "__self__", None) is cls
         or any(
             type(member) in (MethodDescriptorType, WrapperDescriptorType)
@@ -56,7 +55,7 @@ def _compiled_base(cls: type) -> type:
     """The class to which `cls` adds nothing but attributes, and methods written in Python."""
     # Generic is compiled from Python 3.12, but has no state.
     compiled = (base for base in cls.__mro__ if base.__module__ != "typing" and _is_compiled(base))
-    return max(compiled, key=lambda base: base.__basicsize__)
+    return max(compiled, key=_internals.instance_size)
 
 
 compiled_base: Callable[[type], type] = functools.lru_cache(maxsize=1024)(_compiled_base)
@@ -92,4 +91,4 @@ def fill(plain: Any, body: Any) -> None:
 
 def is_own_dict(plain: object) -> bool:
     """Whether its class has said `self.__dict__ = self`."""
-    return bool(type(plain).__dictoffset__) and _core.instance_dict(plain) is plain
+    return _internals.gives_a_dict(type(plain)) and _core.instance_dict(plain) is plain

@@ -5,19 +5,16 @@ import datetime
 import enum
 import functools
 import inspect
-import struct
 import sys
 from collections.abc import Callable, Iterator
 from types import MemberDescriptorType, SimpleNamespace
 from typing import Any
 
-from everheap import _bases, _core, _registry
+from everheap import _bases, _core, _internals, _registry
 from everheap._bases import Form
 from everheap._view import MISSING
 
 Slots = tuple[MemberDescriptorType, ...]
-
-_WORD = struct.calcsize("P")
 
 _registry.enter(SimpleNamespace)
 
@@ -53,7 +50,8 @@ def state_of(instance: Any) -> dict[str, Any]:
             state[slot.__name__] = slot.__get__(instance)
         except AttributeError:
             continue
-    if type(instance).__dictoffset__ and (own := _core.instance_dict(instance)) is not instance:
+    has_dict = _internals.gives_a_dict(type(instance))
+    if has_dict and (own := _core.instance_dict(instance)) is not instance:
         state |= own
     return state
 
@@ -72,9 +70,7 @@ def has_plain_state(cls: type) -> bool:
     if issubclass(cls, enum.Enum | datetime.tzinfo):
         # C code wants the one true member, or a real tzinfo; a view would not do.
         return False
-    words = len(slots_of(cls)) + (cls.__dictoffset__ > 0) + (cls.__weakrefoffset__ > 0)
-    fits = cls.__itemsize__ == 0 and cls.__basicsize__ == object.__basicsize__ + words * _WORD
-    return fits and _can_be_blank(cls)
+    return _internals.has_room_only_for(cls, len(slots_of(cls))) and _can_be_blank(cls)
 
 
 def _find_maker(cls: type) -> Any:
@@ -96,8 +92,8 @@ def blank(cls: type) -> Any:
 def _try_blank(cls: type) -> bool:
     """A compiled class may insist on its arguments, and could then never be detached."""
     if class_attribute(cls, "__del__") is not MISSING or inspect.isabstract(cls):
-        return all(base.__flags__ & _bases.HEAP_TYPE for base in cls.__mro__[:-1]) or issubclass(
-            cls, SimpleNamespace
+        return issubclass(cls, SimpleNamespace) or not any(
+            map(_internals.is_static, cls.__mro__[:-1])
         )
     try:
         return type(blank(cls)) is cls

@@ -10,7 +10,7 @@ import itertools
 from collections.abc import Iterable
 from typing import Any
 
-from everheap import _bases, _core
+from everheap import _bases, _core, _internals
 from everheap._classes import cached_names, slots_of, state_of
 from everheap._errors import Error
 from everheap._keepers import Keeper, keeper_of
@@ -32,7 +32,7 @@ def is_container(plain: object) -> bool:
 def has_only_dict(plain: object) -> bool:
     """Whether it is an instance whose contents are its __dict__."""
     cls = type(plain)
-    return bool(cls.__dictoffset__) and not is_container(plain) and not slots_of(cls)
+    return _internals.gives_a_dict(cls) and not is_container(plain) and not slots_of(cls)
 
 
 def _join(attributes: dict[str, Any], items: Contents) -> Contents:
@@ -138,7 +138,7 @@ def _refill_attributes(plain: Any, attributes: dict[str, Any]) -> None:
     for slot in slots_of(type(plain)):
         with contextlib.suppress(AttributeError):
             slot.__delete__(plain)
-    if type(plain).__dictoffset__:
+    if _internals.gives_a_dict(type(plain)):
         _core.instance_dict(plain).clear()
     _core.restore(plain, attributes)
 

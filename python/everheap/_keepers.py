@@ -1,11 +1,10 @@
 """How the attributes of a view are read and changed. Each class of views has one of these."""
 
-import sys
 from contextlib import AbstractContextManager
 from types import FrameType
 from typing import Any
 
-from everheap import _core, _registry
+from everheap import _core, _internals, _registry
 from everheap._bases import BODY, STATE
 from everheap._classes import is_installed
 from everheap._view import MISSING
@@ -68,7 +67,7 @@ def is_librarys_cache(view: Any, name: str, value: object) -> bool:
 
     The attribute is private. It is new or unchanged, or else None and set without arguments.
     """
-    cls, frame = type(view).__everheap_class__, sys._getframe()
+    cls, frame = type(view).__everheap_class__, _internals.frame_at(0)
     if not name.startswith("_") or not cls or _registry.is_registered(cls):
         return False
     while frame.f_back and (_is_ours(frame) or frame.f_code.co_name == "__setattr__"):

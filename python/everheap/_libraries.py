@@ -1,13 +1,12 @@
 """Teaches views to the libraries that go by exact type, where that would be wrong in silence."""
 
 import contextlib
-import dataclasses
 import functools
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from everheap import _core, _mirror, _sharing
+from everheap import _core, _internals, _mirror, _sharing
 from everheap._attributes import Attributes
 from everheap._detach import detach
 from everheap._errors import Error, ReadOnlyError
@@ -25,34 +24,36 @@ def _is_container_view(value: object) -> bool:
 def _pprint(module: Any) -> None:
     """It is given a shallow, plain copy of each view, to sort and indent as it always does."""
     printer = module.PrettyPrinter
-    format_, safe_repr = printer._format, printer._safe_repr
 
     def has_own_layout(value: Any) -> bool:
         if not issubclass(type(value), Object):
             return issubclass(type(value), Mirroring)
         cls = value.__class__
-        known = dataclasses.is_dataclass(cls) or cls.__repr__ in printer._dispatch
-        return known and not hasattr(cls, "__del__")
+        return _internals.pprint_lays_out(printer, cls) and not hasattr(cls, "__del__")
 
-    @functools.wraps(format_)
-    def _format(self: Any, value: Any, *rest: Any) -> None:
-        if not has_own_layout(value):
-            format_(self, value, *rest)
-            return
-        *_, context, _level = rest
-        with _stand_in(value, context) as plain:
-            format_(self, plain, *rest)
+    def around_layout(lay_out: Any) -> Any:
+        def lay_out_views(self: Any, value: Any, *rest: Any) -> None:
+            if not has_own_layout(value):
+                lay_out(self, value, *rest)
+                return
+            *_, context, _level = rest
+            with _stand_in(value, context) as plain:
+                lay_out(self, plain, *rest)
 
-    @functools.wraps(safe_repr)
-    def _safe_repr(self: Any, value: Any, context: Any, *rest: Any) -> Any:
-        if not _is_container_view(value):
-            return safe_repr(self, value, context, *rest)
-        again = id(value) in context
-        with _stand_in(value, context) as plain:
-            text, readable, recursive = safe_repr(self, plain, context, *rest)
-        return text, readable, recursive or again
+        return lay_out_views
 
-    printer._format, printer._safe_repr = _format, _safe_repr
+    def around_text(show: Any) -> Any:
+        def show_views(self: Any, value: Any, context: Any, *rest: Any) -> Any:
+            if not _is_container_view(value):
+                return show(self, value, context, *rest)
+            again = id(value) in context
+            with _stand_in(value, context) as plain:
+                text, readable, recursive = show(self, plain, context, *rest)
+            return text, readable, recursive or again
+
+        return show_views
+
+    _internals.wrap_pprint(printer, around_layout, around_text)
 
 
 @contextlib.contextmanager
@@ -79,17 +80,15 @@ class _Text(str):
     __repr__ = str.__str__
 
 
-def _dataclasses(module: Any) -> None:
+def _around_asdict(convert: Any) -> Any:
     """From Python 3.13, asdict() would copy a view without converting the dataclasses in it."""
-    convert = module._asdict_inner
 
-    @functools.wraps(convert)
-    def _asdict_inner(value: Any, dict_factory: Any) -> Any:
+    def convert_views(value: Any, dict_factory: Any) -> Any:
         if _is_container_view(value) and isinstance(value, dict | list):
             value = real(value) if is_subclass_view(value) else value.copy()
         return convert(value, dict_factory)
 
-    module._asdict_inner = _asdict_inner
+    return convert_views
 
 
 def _ipython(module: Any) -> None:
@@ -182,7 +181,7 @@ def _sparse(module: Any) -> None:
 def teach() -> None:
     when_imported("pprint", _pprint)
     if sys.version_info >= (3, 13):
-        when_imported("dataclasses", _dataclasses)
+        when_imported("dataclasses", lambda _: _internals.wrap_asdict(_around_asdict))
     when_imported("IPython.core.guarded_eval", _ipython)
     when_imported("yaml.representer", _yaml)
     when_imported("pandas.io.json._json", _pandas_json)

@@ -2,11 +2,10 @@
 
 import collections
 import contextlib
-import sys
 import zlib
 from typing import Any, NamedTuple
 
-from everheap import _core
+from everheap import _core, _internals
 from everheap._contents import Contents, contents, differs, is_container, is_empty, stored_contents
 from everheap._errors import Error, LostChangeWarning, Site, StaleError, warn
 from everheap._filing import Handle
@@ -97,7 +96,7 @@ def watch_stray(original: Any, before: Contents, view: _core.View, site: Site) -
     strays = store._records.strays
     strays.append((Suspect(original, _core.handle_of(view), site), before))
     # The oldest goes when nothing else holds it, or when there are too many.
-    while len(strays) > _STRAYS_MAX or sys.getrefcount(strays[0][0].original) == 2:
+    while len(strays) > _STRAYS_MAX or not _internals.other_references(strays[0][0], "original"):
         _check_stray(store, *strays.popleft())
 
 

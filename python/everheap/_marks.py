@@ -1,6 +1,6 @@
 """What a tool must know of a class, to change its instances without running its code."""
 
-from everheap import _bases, _registry
+from everheap import _bases, _internals, _registry
 from everheap._classes import class_attribute, slots_of
 from everheap._collections import WRAPPERS
 
@@ -27,7 +27,7 @@ def of_type(name: str) -> dict[str, str]:
     if name in WRAPPERS or name.startswith("everheap.") or not isinstance(cls, type):
         return {}
     marks = {}
-    if not cls.__dictoffset__:
+    if not _internals.gives_a_dict(cls):
         marks["everheap.slots"] = " ".join(slot.__name__ for slot in slots_of(cls))
     if overrides := _overrides(cls):
         marks["everheap.overrides"] = " ".join(overrides)

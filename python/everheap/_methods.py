@@ -1,7 +1,6 @@
 """A class's functions as methods of its views, with all that they leave to be run later."""
 
 import collections
-import contextlib
 import functools
 import inspect
 import sys
@@ -9,7 +8,7 @@ import types
 from collections.abc import AsyncGenerator, Callable, Generator, Hashable
 from typing import Any
 
-from everheap import _core, _subclasses
+from everheap import _core, _internals, _subclasses
 from everheap._classes import plain_instance
 from everheap._errors import ReadOnlyError
 from everheap._keepers import keeper_of
@@ -24,9 +23,6 @@ _NOT_METHODS = (
     types.MethodDescriptorType,
     types.ClassMethodDescriptorType,
 )
-
-# What contextmanager and asynccontextmanager make.
-GeneratorContext: type = contextlib._GeneratorContextManagerBase
 
 
 class _Method:
@@ -80,7 +76,9 @@ def bind(descriptor: Any, view: _core.View, cls: type) -> Any:
         return types.MethodType(method(found.__func__), view) if known else _Method(found)
     if isinstance(descriptor, _NOT_METHODS) or hasattr(type(descriptor), "__set__"):
         return found
-    is_method = isinstance(found, types.FunctionType | functools.partial)
+    is_method = isinstance(found, types.FunctionType | functools.partial) or isinstance(
+        descriptor, functools.singledispatchmethod
+    )
     return _Method(found) if is_method or (callable(descriptor) and callable(found)) else found
 
 
@@ -189,7 +187,7 @@ _OURS = {maker.__code__ for maker in (_steps, _old_coroutine, _coroutine, _async
 def resumable(result: Any, scope: Scope) -> Any:
     """For what a method returned to be run later, one of its kind whose steps are in the method."""
     wrapper: Any
-    if isinstance(result, GeneratorContext):
+    if isinstance(result, _internals.GeneratorContext):
         context: Any = result
         context.gen = resumable(context.gen, scope)
         return context

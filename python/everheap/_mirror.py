@@ -1,11 +1,11 @@
 """What the views of containers have in common: they pass for the containers that they mirror."""
 
-import sys
 import warnings
 from types import FrameType
 from typing import Any
 
 from everheap import _core
+from everheap._internals import frame_at
 from everheap._view import View
 
 # Compiled JSON encoders call these for what they cannot read. They go by `__class__`, and would
@@ -69,7 +69,7 @@ class Mirroring:
     @property  # type: ignore[misc]
     def __class__(self) -> type[Any]:
         try:
-            caller = sys._getframe(1)
+            caller = frame_at(1)
         except ValueError:
             return self._plain
         if caller.f_code.co_name in _REFUSING:
@@ -77,7 +77,7 @@ class Mirroring:
         return self._plain
 
     def __str__(self) -> str:
-        return as_text(self, self._plain, sys._getframe().f_back)
+        return as_text(self, self._plain, frame_at(0).f_back)
 
     def __dir__(self) -> list[str]:
         global listings

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from types import FunctionType, MemberDescriptorType, SimpleNamespace
 from typing import Any, ClassVar
 
-from everheap import _core, _methods, _mirror, _registry, _subclasses, _trust
+from everheap import _core, _internals, _methods, _mirror, _registry, _subclasses, _trust
 from everheap._attributes import Attributes
 from everheap._bases import STATE, Form
 from everheap._classes import (
@@ -84,7 +84,7 @@ class Object(_core.ObjectView, View, metaclass=ObjectType):
     @property
     def __dict__(self) -> Attributes:  # type: ignore[override]
         cls = type(self).__everheap_class__
-        if cls is not None and not cls.__dictoffset__:
+        if cls is not None and not _internals.gives_a_dict(cls):
             raise AttributeError(f"{cls.__name__!r} object has no attribute '__dict__'")
         return Attributes.of(self)
 
@@ -146,7 +146,7 @@ def _change(view: Object, name: str, value: Any = MISSING) -> None:
             else:
                 _core.call_method(found.__set__, view, value)
             return
-        if cls and not cls.__dictoffset__ and keeper.get(view, name, MISSING) is MISSING:
+        if cls and not _internals.gives_a_dict(cls) and keeper.get(view, name, MISSING) is MISSING:
             raise no_attribute(view, name)
     if value is not MISSING:
         try:
@@ -228,10 +228,14 @@ class Weakref(_core.WeakrefView, View):
 
 
 # What concerns making, destroying or looking into an instance stays the view's own.
-_NEVER_LENT = Object.__everheap_reserved__ | {
-    f"__{name}__"
-    for name in ("del", "getattr", "getattribute", "init", "init_subclass", "new", "reduce")
-}
+_NEVER_LENT = (
+    Object.__everheap_reserved__
+    | _internals.ANNOTATING
+    | {
+        f"__{name}__"
+        for name in ("del", "getattr", "getattribute", "init", "init_subclass", "new", "reduce")
+    }
+)
 
 
 # These are called often, and have no business storing anything.
@@ -272,7 +276,7 @@ def _likely_attributes(cls: type) -> Iterator[str]:
     """The names that a class's methods may give to `object.__setattr__` or `__getattribute__`."""
     yield from (slot.__name__ for slot in slots_of(cls))
     for base in cls.__mro__:
-        yield from vars(base).get("__annotations__", ()) if base is not SimpleNamespace else ()
+        yield from _internals.annotated_names(base)
         for member in vars(base).values():
             function = member.fget if isinstance(member, property) else member
             if isinstance(function, FunctionType) and _GENERIC & {*function.__code__.co_names}:

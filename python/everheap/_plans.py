@@ -10,6 +10,7 @@ from everheap import (
     _bases,
     _buffers,
     _core,
+    _internals,
     _lost_changes,
     _real_copies,
     _registry,
@@ -92,7 +93,7 @@ def plan(cls: type, as_key: bool) -> object:
     if cls in _WRAPPER_NAMES:
         wrapped = _WRAPPER_NAMES[cls], WRAPPERS[_WRAPPER_NAMES[cls]]._state
         derived = choice.for_container()
-        if not cls.__dictoffset__:
+        if not _internals.gives_a_dict(cls):
             return wrapped
         return choice.Chooser(lambda plain, _: derived(plain, _) if vars(plain) else wrapped)
     if encoder := _values.encoder_for(cls, as_key):
@@ -146,7 +147,7 @@ def _plan_value(cls: type, encoder: _values.Encoder, as_key: bool) -> object:
         return encoder
     if _buffers.may_not_fit(cls):
         return choice.unless(_buffers.fits, encoder)
-    if _values.is_named_tuple(cls) and cls.__dictoffset__ and not as_key:
+    if _values.is_named_tuple(cls) and _internals.gives_a_dict(cls) and not as_key:
         return choice.unless(lambda value: not state_of(value), encoder)
     return encoder
 

@@ -5,15 +5,14 @@ does, or that hand `self` to compiled code. They are told by the names in their 
 """
 
 import builtins
-import dis
 import functools
 import inspect
 import math
 from collections.abc import Callable, Iterator
-from types import CodeType, FunctionType, MethodDescriptorType, ModuleType, WrapperDescriptorType
+from types import FunctionType, MethodDescriptorType, ModuleType, WrapperDescriptorType
 from typing import Any
 
-from everheap import _bases, _core
+from everheap import _bases, _core, _internals
 from everheap._classes import plain_instance
 from everheap._contents import contents, differs, refill, store_changes, stored_contents
 from everheap._keepers import keeper_of
@@ -21,7 +20,6 @@ from everheap._keepers import keeper_of
 Function = Callable[..., Any]
 
 DESCRIPTORS = MethodDescriptorType, WrapperDescriptorType
-READING_AN_ATTRIBUTE = {dis.opmap.get(name) for name in ("LOAD_ATTR", "LOAD_METHOD")}
 # They take only a real container.
 _INSISTING_MODULES = "heapq", "_heapq", "json"
 
@@ -45,13 +43,6 @@ def real(value: Any) -> Any:
 # ---- Which methods need one
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _codes(constant)
-
-
 def _named_by(function: FunctionType) -> Iterator[Any]:
     """The globals and outer variables that it uses, and their attributes if they are classes."""
     cells = {}
@@ -59,21 +50,20 @@ def _named_by(function: FunctionType) -> Iterator[Any]:
         if cell != type(cell)():
             cells[name] = cell.cell_contents
     yield from (*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values())
-    for code in _codes(function.__code__):
-        found = None
-        for step in dis.get_instructions(code):
-            if step.opname == "LOAD_GLOBAL":
-                found = function.__globals__.get(step.argval, vars(builtins).get(step.argval))
-            elif step.opname == "IMPORT_NAME":
-                found = step.argval if step.argval in _INSISTING_MODULES else None
-            elif step.opname == "LOAD_DEREF":
-                found = cells.get(step.argval)
-            elif step.opcode in READING_AN_ATTRIBUTE and isinstance(found, type | ModuleType):
-                found = inspect.getattr_static(found, step.argval, None)
-            elif step.opname != "EXTENDED_ARG":
-                found = None
-            if found is not None:
-                yield found
+    found = None
+    for source, name in _internals.names_read(function.__code__):
+        if source == "global":
+            found = function.__globals__.get(name, vars(builtins).get(name))
+        elif source == "import":
+            found = name if name in _INSISTING_MODULES else None
+        elif source == "outer":
+            found = cells.get(name)
+        elif source == "attribute" and isinstance(found, type | ModuleType):
+            found = inspect.getattr_static(found, name, None)
+        else:
+            found = None
+        if found is not None:
+            yield found
 
 
 def _all_named_by(function: FunctionType, cls: type) -> list[Any]:

@@ -4,13 +4,11 @@ Tuples are made again. A container or an instance is changed in place, but only 
 holds it, as its count of references tells.
 """
 
-import gc
-import sys
 from collections.abc import Callable
 from types import CellType, CoroutineType, FunctionType, GeneratorType, MethodType
 from typing import Any
 
-from everheap import _core
+from everheap import _core, _internals
 from everheap._classes import has_plain_state
 from everheap._contents import contents, is_container, refill
 from everheap._values import frozen_base
@@ -27,8 +25,8 @@ def put_views_in(box: list[Any], tie_of: Callable[[object], Any]) -> None:
 
 
 def _unshared(items: list[Any]) -> list[bool]:
-    """Which have no references but those of their container, of this list, and of an argument."""
-    return [sys.getrefcount(items[index]) == 3 for index in range(len(items))]
+    """Which have no references but those of their container and of this list."""
+    return [count == 1 for count in _internals.other_references_to_items(items)]
 
 
 class _Replacer:
@@ -74,7 +72,7 @@ class _Replacer:
         """A closure or an iterator takes originals with it, and views cannot be put in there."""
         level = [carrier]
         for _ in range(_CARRIED_DEPTH_MAX):
-            inside = gc.get_referents(*level)[:_CARRIED_MAX]
+            inside = _internals.held_by(*level)[:_CARRIED_MAX]
             for tie in filter(None, map(self.tie_of, inside)):
                 tie.lent = True
             level = [item for item in inside if type(item) in _CARRIERS]

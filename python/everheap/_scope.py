@@ -6,12 +6,11 @@ _ties.py says what they are for.
 import collections
 import contextlib
 import math
-import sys
 import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from everheap import _core, _lost_changes, _results
+from everheap import _core, _internals, _lost_changes, _results
 from everheap._classes import class_is_fixed
 from everheap._contents import (
     Contents,
@@ -66,7 +65,7 @@ class Tie(_core.Tie):
 
     def references(self) -> int:
         """Those to the original, but for the tie's own."""
-        return sys.getrefcount(self.plain) - 2
+        return _internals.other_references(self, "plain")
 
     def digest_now(self) -> int | None:
         """A copy that was undone or freed takes the tie with it."""

@@ -8,17 +8,15 @@ finds its methods in the shadow, and names that as its class when super() asks.
 import collections
 import functools
 import operator
-import sys
 from collections.abc import MutableMapping
 from types import FunctionType
 from typing import Any
 
-from everheap import _bases, _core, _mirror, _real_copies
+from everheap import _bases, _core, _internals, _mirror, _real_copies
 from everheap._classes import class_attribute
 from everheap._keepers import body_view
 from everheap._real_copies import (
     DESCRIPTORS,
-    READING_AN_ATTRIBUTE,
     Function,
     is_of_base,
     is_subclass_view,
@@ -162,7 +160,7 @@ def _forwarding_class(base: Any) -> type:
     methods["__repr__"] = shown({dict: "{...}", list: "[...]"}.get(base, "..."))(
         _on_a_copy(base.__repr__)
     )
-    methods["__str__"] = lambda view: _mirror.as_text(view, base, sys._getframe().f_back)
+    methods["__str__"] = lambda view: _mirror.as_text(view, base, _internals.frame_at(0).f_back)
     for name, method in methods.items():
         method.__name__ = name
     forwarders.update(methods.values())
@@ -222,9 +220,9 @@ def shadow_of(cls: type) -> type:
 
 def class_of(view: Any) -> Any:
     """A view's __class__."""
-    view_class, caller = type(view), sys._getframe().f_back
+    view_class, caller = type(view), _internals.frame_at(0).f_back
     if not caller or "super" not in caller.f_code.co_names:
         _mirror.refuse_json(view, view_class.__everheap_form__.base, caller)
-    elif caller.f_code.co_code[caller.f_lasti] not in READING_AN_ATTRIBUTE:
+    elif not _internals.is_reading_an_attribute(caller):
         return view_class.__everheap_lookup__
     return view_class.__everheap_class__ or view_class.__everheap_form__.base

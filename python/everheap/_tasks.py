@@ -5,10 +5,12 @@ import threading
 import weakref
 from typing import Any
 
+from everheap import _internals
+
 
 def _asyncio_task() -> object:
     tasks = sys.modules.get("asyncio.tasks")
-    loop = hasattr(tasks, "current_task") and sys.modules["asyncio.events"]._get_running_loop()
+    loop = hasattr(tasks, "current_task") and _internals.running_loop()
     return tasks.current_task(loop) if tasks and loop else None
 
 

@@ -20,7 +20,7 @@ from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from everheap import _buffers, _registry, _value_subclasses
+from everheap import _buffers, _internals, _registry, _value_subclasses
 from everheap._buffers import Tagged
 from everheap._classes import class_attribute, state_of
 from everheap._core import ALIAS, BUFFER, CUSTOM, VALUE
@@ -158,7 +158,7 @@ def _encode_member(class_name: str, member: enum.Enum) -> Tagged:
     if type(value) not in (bool, int, float, str, bytes):
         value = None
     # What _missing_ has made up is not listed either.
-    listed = type(member)._member_map_.get(member._name_) is member
+    listed = type(member).__members__.get(member._name_) is member
     name = member._name_ if listed and not isinstance(member, enum.Flag) else None
     if name is None and (value is None or _decode_member(None, class_name, value, False) != member):
         raise TypeError(f"cannot store {member!r}, which neither its name nor its value finds")
@@ -278,10 +278,8 @@ def dataclass_key_encoder(cls: type) -> Encoder | None:
     """For a frozen dataclass with the generated __eq__, which says exactly what it compares."""
     owner: Any = next(base for base in cls.__mro__ if "__eq__" in vars(base))
     parameters = vars(owner).get("__dataclass_params__")
-    code = getattr(class_attribute(cls, "__eq__"), "__code__", None)
-    if not (
-        parameters and parameters.frozen and code and code.co_qualname.startswith("__create_fn__")
-    ):
+    is_frozen = parameters and parameters.frozen
+    if not (is_frozen and _internals.is_generated_method(class_attribute(cls, "__eq__"))):
         return None
     return _fields_key_encoder(cls, owner, _registry.enter(cls))
 

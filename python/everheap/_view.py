@@ -1,14 +1,12 @@
 """What all views have in common: copying, pickling, showing and comparing."""
 
-import dis
 import functools
 import operator
 import reprlib
-import sys
 from collections.abc import Callable, Iterator
 from typing import Any, SupportsIndex, TypeVar
 
-from everheap import _core
+from everheap import _core, _internals
 from everheap._errors import ClosedError, StaleError
 
 # The parts of a container's entries, as the extension numbers them.
@@ -75,17 +73,8 @@ def is_augmented_assignment() -> bool:
     Returning a new object would rebind the name, and hide the change from every other name for
     the plain object. The instruction being run is the only thing that tells the two uses apart.
     """
-    frame = sys._getframe(1).f_back
-    if frame is None:
-        return False
-    return frame.f_code.co_code[frame.f_lasti : frame.f_lasti + 2] in _AUGMENTED
-
-
-_AUGMENTED = {
-    bytes([instruction.opcode, instruction.arg or 0])
-    for instruction in dis.Bytecode("a += b; a |= b; a &= b; a -= b; a ^= b")
-    if instruction.opname == "BINARY_OP"
-}
+    frame = _internals.frame_at(1).f_back
+    return frame is not None and _internals.is_assigning_in_place(frame)
 
 
 def shallow(mapping: Any) -> Any:

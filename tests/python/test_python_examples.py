@@ -166,8 +166,11 @@ def test_the_manuals_examples_run_in_order(tmp_path, page):
     manual = (ROOT / "docs" / page).read_text()
     blocks = re.findall(r"^```python\n(.*?)^```", manual, re.DOTALL | re.MULTILINE)
     assert len(blocks) > 1
-    (tmp_path / "manual.py").write_text("\n".join(blocks))
-    run(sys.executable, "manual.py", cwd=tmp_path)
+    whole_scripts = [block for block in blocks if '__name__ == "__main__"' in block]
+    pieces = [block for block in blocks if block not in whole_scripts]
+    for script in ("\n".join(pieces), *whole_scripts):
+        (tmp_path / "manual.py").write_text(script)
+        run(sys.executable, "manual.py", cwd=tmp_path)
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
-from everheap import _bases, _registry, _value_subclasses
+from everheap import _bases, _internals, _registry, _value_subclasses
 from everheap._bases import BODY, STATE, Form
 from everheap._classes import cached_names, class_attribute, has_plain_state, slots_of, state_of
 from everheap._core import ALIAS
@@ -175,7 +175,7 @@ def for_value_subclass(cls: type, base: type) -> Plan:
 
 
 def _has_room(cls: type) -> bool:
-    return bool(cls.__dictoffset__ or slots_of(cls))
+    return bool(_internals.gives_a_dict(cls) or slots_of(cls))
 
 
 def with_sentinels(cls: type, plan: Plan) -> Plan:

@@ -4,13 +4,11 @@ The stored instance has the parts of the recipe as its attributes. The extension
 `give_state` in the right order, once `lacks` has found nothing missing.
 """
 
-import gc
-import sys
 import weakref
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from everheap import _core, _registry, _trust, _value_subclasses
+from everheap import _core, _internals, _registry, _trust, _value_subclasses
 from everheap._bases import Form
 from everheap._classes import Unregistered
 from everheap._filing import Handle
@@ -68,7 +66,7 @@ def _lacking_in_detached(stand_in: object) -> set[str]:
         elif isinstance(value, Unregistered):
             lacking.add(Form.of(value.__everheap_name__).class_name)
         if isinstance(value, Reduced | Unregistered | dict | list | tuple):
-            pending += gc.get_referents(value)[: _SEARCH_MAX - len(pending)]
+            pending += _internals.held_by(value)[: _SEARCH_MAX - len(pending)]
     return {name for name in lacking if name and lacks(name, "name")}
 
 
@@ -138,7 +136,7 @@ class _Strong:
         self.copy = copy
 
     def __call__(self) -> object:
-        if sys.getrefcount(self.copy) == 2:
+        if not _internals.other_references(self, "copy"):
             self.copy = None
         return self.copy
 
@@ -157,7 +155,7 @@ class Held:
         return reference and reference()
 
     def add(self, handle: Handle, copy: object) -> None:
-        weak = type(copy).__weakrefoffset__
+        weak = _internals.allows_weak_references(type(copy))
         self.references[handle] = weakref.ref(copy) if weak else _Strong(copy)
         self.handles[id(copy)] = handle
         _in_use[id(self)] = self

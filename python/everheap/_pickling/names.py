@@ -1,13 +1,11 @@
 """Classes, functions and singletons, which are stored by name; and methods bound to an object."""
 
-import copyreg
-import pickle
 import sys
 from collections.abc import Iterator
 from types import EllipsisType, FunctionType, ModuleType, NoneType, NotImplementedType
 from typing import Any
 
-from everheap import _registry, _trust
+from everheap import _internals, _registry, _trust
 from everheap._classes import class_attribute
 from everheap._core import VALUE
 from everheap._pickling import tensors
@@ -18,7 +16,7 @@ def _reconstruct(cls: type, base: type, state: Any) -> Any:
     """Given an instance for `base`, the original would run the __init__ of that."""
     if not issubclass(type(base), type):
         raise TypeError(f"{base!r} is not a class")
-    return vars(copyreg)["_reconstructor"](cls, base, state)
+    return _internals.reconstruct(cls, base, state)
 
 
 _RECONSTRUCTOR = "copyreg._reconstructor"
@@ -82,7 +80,9 @@ def _is_at(subject: object, module: str, path: str) -> bool:
 
 def encode_global(subject: Any, path: str) -> tuple[Any, ...]:
     """For an object that says where in its module it is."""
-    module = pickle.whichmodule(subject, path)  # type: ignore[attr-defined]
+    others = (name for name in list(sys.modules) if name not in ("__main__", "__mp_main__"))
+    homes = (name for name in others if _is_at(subject, name, path))
+    module = getattr(subject, "__module__", None) or next(homes, "__main__")
     if not _is_at(subject, module, path):
         raise TypeError(
             f"cannot store {subject!r}, which is stored by name, but is not {module}.{path}"

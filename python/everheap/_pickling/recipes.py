@@ -10,7 +10,7 @@ from types import FunctionType, ModuleType
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
-from everheap import _bases, _registry, _value_subclasses
+from everheap import _bases, _internals, _registry, _value_subclasses
 from everheap._classes import class_attribute, is_installed, state_of
 from everheap._errors import CorruptError
 from everheap._pickling import tensors
@@ -19,9 +19,8 @@ from everheap._view import MISSING
 T = TypeVar("T")
 
 PROTOCOL = 5
-NEW, NEW_WITH_KEYWORDS, RECONSTRUCT = (
-    vars(copyreg)[name] for name in ("__newobj__", "__newobj_ex__", "_reconstructor")
-)
+NEW, NEW_WITH_KEYWORDS = (vars(copyreg)[name] for name in ("__newobj__", "__newobj_ex__"))
+RECONSTRUCT = _internals.reconstruct
 
 _SEARCH_MAX = 1000
 _REDUCING = "__reduce_ex__", "__reduce__", "__getnewargs_ex__", "__getnewargs__"
@@ -94,7 +93,8 @@ def _without_constructor(value: Any) -> tuple[Any, ...] | None:
         return None
     if _value_subclasses.base_of(cls):
         return RECONSTRUCT, (cls, base, _value_subclasses.plain(value)), value.__getstate__()
-    is_simple = issubclass(base, BaseException) and base.__basicsize__ == Exception.__basicsize__
+    size = _internals.instance_size
+    is_simple = issubclass(base, BaseException) and size(base) == size(Exception)
     if is_simple and isinstance(class_attribute(cls, "__init__"), FunctionType):
         state = state_of(value) | {"args": value.args}
         return RECONSTRUCT, (cls, base, ()), state
