@@ -5,6 +5,7 @@ string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(everheap VERSION ${version} LANGUAGES C
         DESCRIPTION "A shared-memory persistent object store")
 
+option(EVERHEAP_PMEM "Flush persistent memory with libpmem; without it, all flushing is by msync" ON)
 option(EVERHEAP_TESTS "Build the tests and the examples (needs cmocka)" OFF)
 option(EVERHEAP_BENCH "Build the benchmarks" OFF)
 option(EVERHEAP_WERROR "Treat warnings as errors" OFF)
@@ -20,7 +21,7 @@ set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
-add_compile_definitions(_GNU_SOURCE)
+add_compile_definitions(_GNU_SOURCE $<$<NOT:$<BOOL:${EVERHEAP_PMEM}>>:EVERHEAP_NO_PMEM>)
 add_compile_options(-Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes)
 if(EVERHEAP_WERROR)
   add_compile_options(-Werror)
@@ -34,7 +35,7 @@ endif()
 include(GNUInstallDirs)
 
 # Makes the target system::NAME, or stops with the name of the package to install.
-# Without a library argument, only the header is needed.
+# Without a library argument, only the header is needed. `way_out` ends the message.
 function(everheap_require name header package)
   if(TARGET system::${name})
     return()
@@ -44,7 +45,8 @@ function(everheap_require name header package)
     find_library(${name}_LIBRARY ${ARGN})
   endif()
   if(NOT ${name}_INCLUDE_DIR OR (ARGN AND NOT ${name}_LIBRARY))
-    message(FATAL_ERROR "Everheap needs ${name}. On Debian or Ubuntu: apt-get install ${package}")
+    message(FATAL_ERROR "Everheap needs ${name}. On Debian or Ubuntu: apt-get install ${package}"
+                        "${way_out}")
   endif()
   add_library(system::${name} INTERFACE IMPORTED GLOBAL)
   target_include_directories(system::${name} INTERFACE ${${name}_INCLUDE_DIR})

@@ -3,7 +3,10 @@ include(CheckIPOSupported)
 include(CMakePackageConfigHelpers)
 
 file(GLOB_RECURSE runtime_sources CONFIGURE_DEPENDS *.c)
-set(dependencies ${lmdb_LIBRARY} ${pmem_LIBRARY} Threads::Threads)
+set(dependencies ${lmdb_LIBRARY} Threads::Threads)
+if(EVERHEAP_PMEM)
+  list(PREPEND dependencies ${pmem_LIBRARY})
+endif()
 
 # Users of the library see this directory, which holds the public header alone.
 set(public_include ${PROJECT_BINARY_DIR}/include)
@@ -66,6 +69,10 @@ file(RELATIVE_PATH pkgconfig_to_prefix ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${
 file(RELATIVE_PATH prefix_to_include ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 file(RELATIVE_PATH prefix_to_lib ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_LIBDIR})
 string(REGEX REPLACE "/$" "" pkgconfig_to_prefix ${pkgconfig_to_prefix})
+set(private_libraries -llmdb)
+if(EVERHEAP_PMEM)
+  string(APPEND private_libraries " -lpmem")
+endif()
 configure_file(everheap.pc.in everheap.pc @ONLY)
 write_basic_package_version_file(everheap-config-version.cmake COMPATIBILITY AnyNewerVersion)
 

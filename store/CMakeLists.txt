@@ -1,6 +1,11 @@
 everheap_require(lmdb lmdb.h liblmdb-dev lmdb)
-everheap_require(pmem libpmem.h libpmem-dev pmem)
 everheap_require(xxhash xxhash.h libxxhash-dev)
+if(EVERHEAP_PMEM)
+  set(way_out "\nOr do without it, and flush by msync: -DEVERHEAP_PMEM=OFF")
+  everheap_require(pmem libpmem.h libpmem-dev pmem)
+else()
+  add_library(system::pmem INTERFACE IMPORTED GLOBAL)
+endif()
 
 file(GLOB_RECURSE store_sources CONFIGURE_DEPENDS *.c)
 set(store_sources ${store_sources} PARENT_SCOPE)

@@ -1,13 +1,14 @@
 #include "store/os/disk.h"
 
 #include "store/base/arithmetic.h"
+#include "store/os/cache_lines.h"
 #include "store/os/process.h"
 
-#include <libpmem.h>
 #include <linux/fiemap.h>
 #include <linux/fs.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -125,7 +126,7 @@ void disk_write(const struct file *file, uint64_t offset, const void *data, uint
     if (!data)
         memset(to, 0, size);
     else if (file->pmem)
-        pmem_memcpy_nodrain(to, data, size);
+        cache_lines_copy(to, data, size);
     else
         memcpy(to, data, size);
 }
@@ -133,7 +134,7 @@ void disk_write(const struct file *file, uint64_t offset, const void *data, uint
 void disk_drain(const struct file *file)
 {
     if (file->pmem)
-        pmem_drain();
+        cache_lines_drain();
 }
 
 void disk_touch(const struct file *file, uint64_t offset, uint64_t size)
@@ -147,9 +148,16 @@ void disk_touch(const struct file *file, uint64_t offset, uint64_t size)
 void disk_flush_add(struct flush *flush, uint64_t offset, uint64_t size)
 {
     if (flush->file->pmem)
-        pmem_flush(file_base(flush->file) + offset, size);
+        cache_lines_flush(file_base(flush->file) + offset, size);
     flush->low = flush->high ? smaller(flush->low, offset) : offset;
     flush->high = larger(flush->high, offset + size);
+}
+
+/* msync must start at one of the machine's pages, which may be larger than the store's. */
+static int flush_pages(const struct file *file, uint64_t start, uint64_t end)
+{
+    start = round_down(start, (uint64_t)sysconf(_SC_PAGESIZE));
+    return errno_of(msync(file_base(file) + start, end - start, MS_SYNC));
 }
 
 eh_status disk_flush_finish(struct flush *flush)
@@ -161,9 +169,9 @@ eh_status disk_flush_finish(struct flush *flush)
     int code = announce_event((struct disk_event){DISK_FLUSH, file->name, file->descriptor.number,
                                                   flush->low, size, flush->site});
     if (code == 0 && file->pmem)
-        pmem_drain();
+        cache_lines_drain();
     else if (code == 0)
-        code = errno_of(pmem_msync(file_base(file) + flush->low, size));
+        code = flush_pages(file, flush->low, flush->high);
     return code > 0 ? fail_system(code, "cannot flush the file '%s'", file->name) : EH_OK;
 }
 

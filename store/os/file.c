@@ -1,6 +1,7 @@
 #include "store/os/file.h"
 
 #include "store/base/arithmetic.h"
+#include "store/os/cache_lines.h"
 #include "store/os/process.h"
 
 #include <inttypes.h>
@@ -223,6 +224,8 @@ static bool variable_is(const char *name, char digit)
  * for tmpfs, where there is none to lose; and PMEM_NO_FLUSH makes pmem_flush do nothing. */
 static bool flushes_cache_lines(const struct file *file)
 {
+    if (!CAN_FLUSH_CACHE_LINES)
+        return false;
     if (file_pretend_pmem || (file->system.in_memory && variable_is("PMEM_IS_PMEM_FORCE", '1')))
         return true;
     return file->synchronous && !variable_is("PMEM_IS_PMEM_FORCE", '0') &&
@@ -230,7 +233,9 @@ static bool flushes_cache_lines(const struct file *file)
 }
 
 /* pmem_is_pmem knows only libpmem's own mappings. What tells is whether MAP_SYNC is accepted; and
- * once it has been, no later mapping may go without. */
+ * once it has been, no later mapping may go without. A build without libpmem asks for it too: a
+ * process that has libpmem may flush what this one wrote, and then flushes only cache lines, not
+ * the file system's record of the blocks under them. */
 static void *map_shared(struct file *file, int fd, uint64_t size)
 {
     int protection = file->writable ? PROT_READ | PROT_WRITE : PROT_READ;

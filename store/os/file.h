@@ -60,7 +60,7 @@ struct file {
     struct file *next_locked;
 };
 
-/* For tests, which cut the power on a model: takes any file for persistent memory. */
+/* For tests, which cut the power on a model: with libpmem, any file is persistent memory. */
 extern bool file_pretend_pmem;
 
 /* `flags` are open(2)'s. A missing file is EH_NOT_FOUND. */

@@ -33,10 +33,13 @@ def helps():
     return {command: run(command, "--help") for command in commands}
 
 
-def test_version_is_the_headers():
+def test_version_is_the_headers_and_is_followed_by_what_it_was_built_with():
     header = (REPOSITORY / "runtime" / "everheap.h").read_text()
     version = re.search(r'define EH_VERSION "(.*)"', header)[1]
-    assert run("--version") == f"everheap {version}\n"
+    first, flushing, lmdb = run("--version").splitlines()
+    assert first == f"everheap {version}"
+    assert re.fullmatch(r"flushing: (libpmem|msync) .*", flushing)
+    assert re.fullmatch(r"LMDB: 0\.9\.\d+", lmdb)
 
 
 def test_every_example_in_the_help_runs(helps, tmp_path):

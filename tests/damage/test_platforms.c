@@ -1,4 +1,6 @@
 /* Limits on the process, and file systems that lack something or keep it in their own way. */
+#include "store/os/cache_lines.h"
+
 #include "../faults/isolation.h"
 #include "children.h"
 #include "fixture.h"
@@ -128,7 +130,9 @@ TEST(a_lack_of_descriptors_is_named_and_stops_no_checkpoint)
 static struct {
     long type;
     int lock_error, map_error;
+    bool has_map_sync;
 } pretended;
+static int synchronous_mappings;
 
 int __real_fstatfs(int fd, struct statfs *status);
 int __wrap_fstatfs(int fd, struct statfs *status);
@@ -155,6 +159,10 @@ int __wrap_fcntl(int fd, int command, void *argument)
 
 void *__wrap_mmap(void *address, size_t size, int protection, int flags, int fd, off_t offset)
 {
+    if (pretended.has_map_sync && flags & MAP_SYNC) {
+        synchronous_mappings++;
+        flags = MAP_SHARED;
+    }
     if (!pretended.map_error || fd < 0)
         return __real_mmap(address, size, protection, flags, fd, offset);
     errno = pretended.map_error;
@@ -175,6 +183,16 @@ static void unsupported(const char *words)
     open_store(0);
     require_bytes('a');
     close_store();
+}
+
+TEST(every_build_asks_for_map_sync_but_only_libpmem_makes_that_persistent_memory)
+{
+    pretended.has_map_sync = true;
+    open_store(EH_CREATE);
+    pretended.has_map_sync = false;
+    begin_read();
+    assert_true(synchronous_mappings > 0);
+    assert_int_equal(stats().persistent_memory, CAN_FLUSH_CACHE_LINES);
 }
 
 TEST(a_network_file_system_is_refused_by_name)
@@ -360,6 +378,7 @@ TEST(on_overlayfs_a_daemon_has_lost_its_locks_and_can_begin_nothing)
 RUN_TESTS(CASE(under_a_limit_on_address_space_a_small_store_works_and_growth_ends_in_an_error),
           CASE(a_store_larger_than_the_address_space_is_refused),
           CASE(a_lack_of_descriptors_is_named_and_stops_no_checkpoint),
+          CASE(every_build_asks_for_map_sync_but_only_libpmem_makes_that_persistent_memory),
           CASE(a_network_file_system_is_refused_by_name),
           CASE(a_file_system_without_locks_is_refused),
           CASE(a_file_system_without_shared_mappings_is_refused),

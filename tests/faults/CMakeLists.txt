@@ -24,7 +24,7 @@ endfunction()
 
 foreach(name test_power_cuts test_flushes test_failing_calls)
   everheap_fault_test(${name} WITH test_script test_trial
-                      WRAP getrandom mmap munmap pwrite writev fdatasync pmem_flush)
+                      WRAP getrandom mmap munmap pwrite writev fdatasync msync pmem_flush)
 endforeach()
 everheap_fault_test(test_failing_memory WITH test_script
                     WRAP malloc calloc realloc aligned_alloc strdup mmap open openat
@@ -35,5 +35,5 @@ everheap_fault_test(test_levelling)
 add_library(test_isolation OBJECT isolation.c)
 target_link_libraries(test_isolation PRIVATE test_support)
 everheap_fault_test(test_full_disk WITH test_isolation)
-everheap_fault_test(test_quiet_failures WITH test_isolation WRAP statx pmem_msync)
+everheap_fault_test(test_quiet_failures WITH test_isolation WRAP statx msync)
 everheap_fault_test(test_same_pid WITH test_isolation)

@@ -1,6 +1,7 @@
 #include "tap.h"
 
 #include "store/base/geometry.h"
+#include "store/os/cache_lines.h"
 
 #include "children.h"
 #include "fixture.h"
@@ -8,7 +9,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <libpmem.h>
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/random.h>
@@ -23,7 +23,7 @@ WRAPPED(munmap);
 WRAPPED(pwrite);
 WRAPPED(writev);
 WRAPPED(fdatasync);
-WRAPPED(pmem_flush);
+WRAPPED(msync);
 
 enum { MAPPINGS_MAX = 64, CACHE_LINE = 64 };
 #define WHOLE_FILE ((struct extent){0, HEAP_MAX})
@@ -36,6 +36,7 @@ static struct {
     int socket;
     void (*work)(void *context);
     void *context;
+    struct disk_event announced; /* the flush that the next msync is for */
     bool watching; /* for stores into mappings, by keeping their pages read-only until then */
     struct mapping {
         uint8_t *base;
@@ -45,6 +46,8 @@ static struct {
 } child;
 
 static struct tap *starting;
+
+bool tap_mixes_builds;
 
 void tap_seed(uint64_t seed)
 {
@@ -153,12 +156,16 @@ static void add_flushed(uint64_t offset, uint64_t size, uint64_t unit)
         (struct extent){start, round_up(offset + size, unit) - start};
 }
 
+#ifndef EVERHEAP_NO_PMEM
+WRAPPED(pmem_flush);
+
 void __wrap_pmem_flush(const void *address, size_t size)
 {
     const struct mapping *mapping = mapping_at(address);
     if (mapping)
         add_flushed((uint64_t)((const uint8_t *)address - mapping->base), size, CACHE_LINE);
 }
+#endif
 
 /* On persistent memory the cache lines have been named already. */
 static int ask_to_flush(int fd, const char *name, int site, struct extent range)
@@ -170,14 +177,17 @@ static int ask_to_flush(int fd, const char *name, int site, struct extent range)
     return code;
 }
 
-/* Only the model's disk matters, so a flush that is granted need not be made. */
+/* Only the model's disk matters, so a flush that is granted need not be made. One by msync is
+ * asked for when the call comes, so that the model gets the range that the kernel would. */
 static int observe(const struct disk_event *event)
 {
     if (event->action != DISK_FLUSH && event->action != DISK_SYNC)
         return ask(event->fd, event->name, event->action != DISK_WRITE, false, FLUSH_NONE);
-    struct extent range = {event->offset, event->size};
-    int code = ask_to_flush(event->fd, event->name, (int)event->site,
-                            event->action == DISK_SYNC ? WHOLE_FILE : range);
+    if (event->action == DISK_FLUSH && child.action->flushed_count == 0) {
+        child.announced = *event;
+        return 0;
+    }
+    int code = ask_to_flush(event->fd, event->name, (int)event->site, WHOLE_FILE);
     return code ? code : DISK_OMIT;
 }
 
@@ -185,6 +195,18 @@ static int result_of(int code)
 {
     errno = code;
     return code ? -1 : 0;
+}
+
+int __wrap_msync(void *address, size_t size, int flags)
+{
+    if (!child.action)
+        return __real_msync(address, size, flags);
+    const struct disk_event *event = &child.announced;
+    const struct mapping *mapping = mapping_at(address);
+    REQUIRE(mapping && mapping->inode == inode_of(event->fd));
+    REQUIRE(flags == MS_SYNC && (uintptr_t)address % (uintptr_t)getpagesize() == 0);
+    struct extent range = {(uint64_t)((uint8_t *)address - mapping->base), size};
+    return result_of(ask_to_flush(event->fd, event->name, (int)event->site, range));
 }
 
 int __wrap_fdatasync(int fd)
@@ -242,6 +264,7 @@ void tap_start(struct tap *tap, void (*work)(void *context), void *context, bool
     child.work = work;
     child.context = context;
     starting = tap;
+    file_pretend_pmem ^= tap_mixes_builds;
     tap->child = spawn(run_child, after_failure);
     starting = NULL;
     close(sockets[1]);

@@ -46,5 +46,8 @@ void tap_answer(struct tap *tap, int code);
 /* In place of an answer. The tap is done with. */
 void tap_kill(struct tap *tap);
 
+/* Children then flush by turns as a build with libpmem does on persistent memory, and by msync. */
+extern bool tap_mixes_builds;
+
 /* Makes the library's random numbers, here and in children, follow from `seed`. */
 void tap_seed(uint64_t seed);

@@ -64,9 +64,26 @@ TEST(a_second_cut_during_recovery_loses_nothing)
 /* Only the cache lines that were named are flushed. */
 TEST(the_path_for_persistent_memory_flushes_enough)
 {
+    require_libpmem();
     file_pretend_pmem = true;
     survive("usnmlcdsmgcsCsx", 1);
     file_pretend_pmem = false;
+}
+
+/* Each takes over what the other left unflushed, in the log and in the heap. */
+TEST(builds_with_and_without_libpmem_flush_enough_for_each_other)
+{
+    require_libpmem();
+    tap_mixes_builds = true;
+    for (int turn = 3; turn < 15; turn += 2)
+        for (int first = 0; first < 2; first++) {
+            struct trial trial = {"usmsmscsx",       .seed = 1,
+                                  .images = 1,       .exists = true,
+                                  .bystander = true, .mishaps = {{MISHAP_KILL, turn}}};
+            file_pretend_pmem = first;
+            assert_int_equal(trial_pass(&trial).mishaps, 1);
+        }
+    tap_mixes_builds = file_pretend_pmem = false;
 }
 
 static struct outcome run_at_random(uint64_t seed)
@@ -124,4 +141,5 @@ RUN_TESTS(CASE(creation_leaves_a_store_or_room_for_one), CASE(a_synced_commit_is
           CASE(a_copy_appears_whole_or_not_at_all),
           CASE(a_second_cut_during_recovery_loses_nothing),
           CASE(the_path_for_persistent_memory_flushes_enough),
+          CASE(builds_with_and_without_libpmem_flush_enough_for_each_other),
           CASE(random_work_with_kills_and_failures_before_the_cut_loses_nothing))

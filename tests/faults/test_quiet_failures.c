@@ -1,5 +1,6 @@
 /* Failures that no call of the program's is waiting for, and flushes that nobody would miss. */
 #include "store/open/context.h"
+#include "store/os/cache_lines.h"
 #include "store/os/disk.h"
 
 #include "children.h"
@@ -8,15 +9,15 @@
 #include "wrapped.h"
 
 #include <fcntl.h>
-#include <libpmem.h>
 #include <pthread.h>
 #include <signal.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 WRAPPED(statx);
-WRAPPED(pmem_msync);
+WRAPPED(msync);
 
 enum { READY, DONE, SMALL = 10, LARGE = 100000 };
 
@@ -230,10 +231,10 @@ TEST(a_checkpoint_waits_for_a_lookup_in_the_transaction_that_it_would_write)
 
 static int msyncs;
 
-int __wrap_pmem_msync(const void *address, size_t size)
+int __wrap_msync(void *address, size_t size, int flags)
 {
     msyncs++;
-    return __real_pmem_msync(address, size);
+    return __real_msync(address, size, flags);
 }
 
 static bool commits_by_msync_when_forced(void)
@@ -260,7 +261,7 @@ static void require_emulation(void)
 
 TEST(an_inherited_variable_of_libpmems_costs_no_flush_on_a_disk)
 {
-    on_small_disk("tmpfs", 8 << 20, require_emulation);
+    on_small_disk("tmpfs", 8 << 20, CAN_FLUSH_CACHE_LINES ? require_emulation : require_msync);
     on_small_disk("ext4", 8 << 20, require_msync);
 }
 

@@ -103,6 +103,7 @@ TEST(an_attached_writer_goes_on_after_a_kill_at_each_step)
 
 TEST(the_same_holds_on_the_path_for_persistent_memory)
 {
+    require_libpmem();
     file_pretend_pmem = true;
     kill_at_each_step(false);
     open_store(EH_CREATE);

@@ -293,6 +293,14 @@ uint64_t random_below(uint64_t *seed, uint64_t limit)
     return random_next(seed) % limit;
 }
 
+void require_libpmem(void)
+{
+#ifdef EVERHEAP_NO_PMEM
+    print_message("skipped: this needs a build with libpmem\n");
+    skip();
+#endif
+}
+
 long setting(const char *variable, long otherwise)
 {
     const char *text = getenv(variable);

@@ -24,6 +24,9 @@ extern eh_txn *txn;
 int fixture_set_up(void **state);
 int fixture_tear_down(void **state);
 
+/* Skips the test in a build that cannot take a file for persistent memory. */
+void require_libpmem(void);
+
 /* A size or a seed from the environment, where tools/torture turns them up. */
 long setting(const char *variable, long otherwise);
 

@@ -8,7 +8,7 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 add_executable(everheap_cli ${sources})
 set_target_properties(everheap_cli PROPERTIES OUTPUT_NAME everheap)
 target_include_directories(everheap_cli PRIVATE ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_BINARY_DIR})
-target_link_libraries(everheap_cli PRIVATE everheap_static)
+target_link_libraries(everheap_cli PRIVATE everheap_static system::lmdb)
 
 if(SKBUILD)
   install(TARGETS everheap_cli RUNTIME DESTINATION ${SKBUILD_SCRIPTS_DIR})

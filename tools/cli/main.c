@@ -1,4 +1,5 @@
 #include <fcntl.h>
+#include <lmdb.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -20,11 +21,25 @@ static void overview(FILE *out)
         fprintf(out, "  %-9s%s\n", commands[i]->name, commands[i]->summary);
     fputs("\nOptions:\n"
           "  -h, --help  show this help; after a command, its options and an example\n"
-          "  --version   show the version\n\n"
+          "  --version   show the version, the way of flushing, and LMDB's version\n\n"
           "Example:\n"
           "  echo '{\"born\": 1815}' | everheap import app.heap ada -\n"
           "  everheap get app.heap ada born\n",
           out);
+}
+
+/* The library is linked in, so it was built as this file was. LMDB may be any that was loaded. */
+static void show_version(void)
+{
+#ifdef EVERHEAP_NO_PMEM
+    const char *flushing = "msync (built without libpmem)";
+#else
+    const char *flushing = "libpmem on persistent memory, msync elsewhere";
+#endif
+    int major, minor, patch;
+    mdb_version(&major, &minor, &patch);
+    printf("everheap %s\nflushing: %s\nLMDB: %d.%d.%d\n", eh_version(), flushing, major, minor,
+           patch);
 }
 
 static const char *familiar_name(const char *name)
@@ -57,7 +72,7 @@ static bool run(int count, char **words)
 {
     struct arguments arguments;
     if (strcmp(words[0], "--version") == 0) {
-        printf("everheap %s\n", eh_version());
+        show_version();
     } else if (!strcmp(words[0], "--help") || !strcmp(words[0], "-h") ||
                !strcmp(words[0], "help")) {
         if (count > 1)
