@@ -366,8 +366,7 @@ static void step(struct printer *printer)
 /* Not fail_system, which would take a full disk or a closed descriptor for the store's. */
 static eh_status refuse_write(int code)
 {
-    char room[128];
-    error_format(EH_IO, "cannot print: %s", strerror_r(code, room, sizeof room));
+    error_format(EH_IO, "cannot print: %s", errno_text(code).text);
     errno = error_last()->code = code;
     return EH_IO;
 }

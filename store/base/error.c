@@ -49,12 +49,15 @@ static eh_status status_of_errno(int code)
     }
 }
 
-/* The library's own descriptors are bad for one reason only: see descriptor.h. */
-static const char *text_of_errno(int code, char *buffer, size_t size)
+/* GNU's strerror_r returns the text, which may be elsewhere, and POSIX's returns a number. */
+struct errno_text errno_text(int code)
 {
-    if (code == EBADF)
-        return "the program has closed or used the store's file descriptors; open the store again";
-    return strerror_r(code, buffer, size);
+    char room[sizeof(struct errno_text)] = "";
+    __auto_type result = strerror_r(code, room, sizeof room);
+    const char *text = _Generic(result, char *: result, int: room);
+    struct errno_text copy;
+    snprintf(copy.text, sizeof copy.text, "%s", *text ? text : "Unknown error");
+    return copy;
 }
 
 eh_status error_from_errno(int code, const char *format, ...)
@@ -64,10 +67,12 @@ eh_status error_from_errno(int code, const char *format, ...)
     record(status_of_errno(code), format, arguments);
     va_end(arguments);
 
-    char buffer[128];
+    /* The library's own descriptors are bad for one reason only: see descriptor.h. */
+    static const char closed[] =
+        "the program has closed or used the store's file descriptors; open the store again";
     size_t used = strlen(last.message);
     snprintf(last.message + used, sizeof last.message - used, ": %s",
-             text_of_errno(code, buffer, sizeof buffer));
+             code == EBADF ? closed : errno_text(code).text);
     errno = last.code = code;
     return last.status;
 }

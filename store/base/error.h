@@ -46,6 +46,13 @@ static inline eh_status error_deliver(eh_status status)
     return status;
 }
 
+struct errno_text {
+    char text[128];
+};
+
+/* As strerror, but safe among threads. */
+struct errno_text errno_text(int code);
+
 void error_format(eh_status status, const char *format, ...)
     __attribute__((format(printf, 2, 3), cold));
 eh_status error_from_errno(int code, const char *format, ...)
