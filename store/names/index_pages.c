@@ -68,22 +68,31 @@ eh_status index_read_meta(const struct file *file, struct index_meta *meta)
     return index_check_meta(file, &(struct index_image){.meta = *meta});
 }
 
-/* The loads are sequentially consistent, since they follow the store of a pin: see index_reader.h.
+/* Its loads are sequentially consistent, since they follow the store of a pin: see index_reader.h.
  */
-struct index_meta index_newer_meta(const uint8_t *base, uint64_t page_size)
+static const _Atomic uint64_t *meta_words(const uint8_t *base, uint64_t page_size, uint64_t page)
 {
-    enum { WORDS = sizeof(struct index_meta) / WORD, ID = offsetof(struct index_meta, id) / WORD };
-    const _Atomic uint64_t *first = (const void *)(base + sizeof(struct index_page));
-    const _Atomic uint64_t *second = first + page_size / WORD;
-    const _Atomic uint64_t *newer =
-        atomic_load(&second[ID]) > atomic_load(&first[ID]) ? second : first;
+    return (const void *)(base + page * page_size + sizeof(struct index_page));
+}
+
+struct index_meta index_meta_on(const uint8_t *base, uint64_t page_size, uint64_t page)
+{
+    enum { WORDS = sizeof(struct index_meta) / WORD };
     union {
         uint64_t words[WORDS];
         struct index_meta meta;
     } copy;
     for (size_t i = 0; i < WORDS; i++)
-        copy.words[i] = atomic_load(&newer[i]);
+        copy.words[i] = atomic_load(&meta_words(base, page_size, page)[i]);
     return copy.meta;
+}
+
+struct index_meta index_newer_meta(const uint8_t *base, uint64_t page_size)
+{
+    enum { ID = offsetof(struct index_meta, id) / WORD };
+    uint64_t second = atomic_load(&meta_words(base, page_size, 1)[ID]);
+    uint64_t first = atomic_load(&meta_words(base, page_size, 0)[ID]);
+    return index_meta_on(base, page_size, second > first);
 }
 
 bool index_tree_is_sound(const struct index_tree *tree, unsigned flags)

@@ -60,8 +60,10 @@ struct index_value index_value_for(uint64_t identity, MDB_val name, uint64_t val
 
 /* The newer meta page, once the file is fit for mdb_env_open. Reads no mapping. */
 eh_status index_read_meta(const struct file *file, struct index_meta *meta);
-/* The same from a mapping, unchecked. It may be torn, if it is being written. */
+/* The same from a mapping, unchecked, or a given one of the two. It may be torn, if it is being
+ * written. */
 struct index_meta index_newer_meta(const uint8_t *base, uint64_t page_size);
+struct index_meta index_meta_on(const uint8_t *base, uint64_t page_size, uint64_t page);
 /* Checks `image->meta`, and sets `image->present`. */
 eh_status index_check_meta(const struct file *file, struct index_image *image);
 bool index_tree_is_sound(const struct index_tree *tree, unsigned flags);

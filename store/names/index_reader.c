@@ -22,19 +22,36 @@ static struct index_meta newest_meta(const struct index_reader *reader)
     return index_newer_meta(file_base(&reader->peer->attachment->index), reader->page_size);
 }
 
-/* Pins the newest transaction, and gives its meta page. That reads the same before and after, so it
- * was not being written. */
+static uint64_t epoch_in(const struct control *control)
+{
+    return control ? atomic_load(&control->index_epoch) : 0;
+}
+
+/* Good if the epoch is still the reader's afterwards. The load pairs with the store in
+ * index_commit. */
+static struct index_meta finished_meta(const struct index_reader *reader,
+                                       const struct control *control)
+{
+    uint64_t mark = control ? atomic_load(&control->index_unfinished) : 0;
+    for (uint64_t page = 0; mark && page < FIRST_TREE_PAGE; page++)
+        if (mark == unfinished_mark(reader->epoch, page))
+            return index_meta_on(file_base(&reader->peer->attachment->index), reader->page_size,
+                                 1 - page);
+    return newest_meta(reader);
+}
+
+/* Pins the newest transaction that is finished, and gives its meta page. */
 static eh_status pin_newest(struct index_reader *reader, struct index_meta *meta)
 {
-    struct index_meta again = newest_meta(reader);
+    const struct control *control = peer_control(reader->peer);
+    struct index_meta again;
     do {
-        *meta = again;
-        reader->epoch =
-            reader->peer->slot ? atomic_load(&reader->peer->attachment->control->index_epoch) : 0;
+        reader->epoch = epoch_in(control);
+        *meta = finished_meta(reader, control);
         reader->id = meta->id;
         TRY(peer_pin_lookup(reader->peer, reader->id));
-        again = newest_meta(reader);
-    } while (memcmp(meta, &again, sizeof again) != 0);
+        again = finished_meta(reader, control);
+    } while (memcmp(meta, &again, sizeof again) != 0 || epoch_in(control) != reader->epoch);
 
     if (meta->id >= RANGE_SPAN || meta->free.page_size != reader->page_size)
         return index_page_damaged(reader->id % 2, "is no meta page");

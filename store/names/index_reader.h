@@ -9,6 +9,11 @@
  * therefore pins the transaction that it reads and checks that this is still the newest, and a
  * checkpoint is put off while any other is pinned. That includes t + 1 itself, which a lookup may
  * have seen before a failed write took it back.
+ *
+ * A meta page is copied in by the kernel, whose stores another processor may see in any order: the
+ * new id, say, beside the old root. So the writer marks the page as unfinished, and lookups keep to
+ * the other meanwhile. Release 0.1.0 makes no mark, and a guest that began alone sees none; then it
+ * must do that the page reads the same twice.
  */
 #pragma once
 
@@ -29,6 +34,13 @@ struct index_reader {
     uint64_t page_size;
     struct index_guard guard;
 };
+
+/* For the control's `index_unfinished`, which is otherwise 0. It lapses when the epoch next rises.
+ */
+static inline uint64_t unfinished_mark(uint64_t epoch, uint64_t page)
+{
+    return epoch * FIRST_TREE_PAGE + page;
+}
 
 /* As names_get and names_seek. Here and below, a failure spoils the transaction. */
 eh_status index_get(struct index_reader *reader, const char *text, size_t size, uint64_t *value);

@@ -186,17 +186,21 @@ static eh_status remove_doubt(struct names *names)
 eh_status index_begin(struct names *names, struct index_writer *writer)
 {
     struct attachment *attachment = attachment_of(names);
+    struct control *control = attachment->control;
     uint64_t length;
+    atomic_store(&control->index_unfinished, 0); /* a write that failed or died is over */
     TRY(index_renew(&names->index));
     TRY(wanted_length(names, &length));
 
-    atomic_fetch_add(&attachment->control->index_epoch, 1);
+    atomic_store(&control->index_unfinished, unfinished_mark(atomic_load(&control->index_epoch) + 1,
+                                                             (names->index.id + 1) % 2));
+    atomic_fetch_add(&control->index_epoch, 1);
     if (slots_pin_other_lookup(attachment, names->index.id))
         return EH_BUSY;
     *writer = (struct index_writer){&attachment->environment, &attachment->directory,
                                     &attachment->index, .guard = &names->index.guard};
     TRY(index_guard_file(writer->guard, INDEX_ALLOCATION));
-    if (attachment->control->index_in_doubt)
+    if (control->index_in_doubt)
         TRY(remove_doubt(names));
     return start_writing(writer, 2 * length, 0);
 }
@@ -206,5 +210,7 @@ eh_status index_commit(struct attachment *attachment, struct index_writer *write
     attachment->control->index_in_doubt = true;
     TRY(finish_writing(writer, (struct index_origin){attachment->header.identity, commit}));
     attachment->control->index_in_doubt = false;
+    /* Pairs with the load in finished_meta: whoever finds no mark sees all of the meta page. */
+    atomic_store(&attachment->control->index_unfinished, 0);
     return EH_OK;
 }

@@ -35,6 +35,7 @@ struct control {
     _Atomic uint64_t log_length;        /* log */
     _Atomic uint64_t index_epoch;       /* index_writer: rises before LMDB is written */
     _Atomic uint32_t slot_count;        /* slots: no later slot was ever used */
+    _Atomic uint64_t index_unfinished;  /* index_writer: see unfinished_mark */
 
     alignas(64) _Atomic uint64_t checkpoints[2][CHECKPOINT_WORDS]; /* control: by serial's parity */
 

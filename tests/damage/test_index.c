@@ -2,7 +2,9 @@
  */
 #include "children.h"
 #include "specimen.h"
+#include "store/os/disk.h"
 
+#include <fcntl.h>
 #include <unistd.h>
 
 enum { NAMES = 6000 };
@@ -372,6 +374,54 @@ TEST(no_flipped_bit_in_a_meta_page_does_harm)
     assert_true(refused > 100);
 }
 
+static struct {
+    eh_store *reader;
+    int fd, lookups;
+    off_t at;
+    struct index_meta old;
+} torn;
+
+/* Shows a reader the new id beside the rest of the old page, as arm64 may for an instant. */
+static int tear_meta_page(const struct disk_event *event)
+{
+    if (event->site != FLUSH_INDEX_META)
+        return 0;
+    const ssize_t size = offsetof(struct index_meta, id);
+    struct index_meta whole;
+    REQUIRE(pread(torn.fd, &whole, sizeof whole, torn.at) == sizeof whole);
+    REQUIRE(whole.id == torn.old.id + 2 && pwrite(torn.fd, &torn.old, size, torn.at) == size);
+    eh_txn *reading;
+    OK(eh_read(torn.reader, &reading));
+    torn.lookups += eh_name_get(reading, "older") == EH_TRUE;
+    eh_abort(reading);
+    REQUIRE(pwrite(torn.fd, &whole, size, torn.at) == size);
+    return 0;
+}
+
+TEST(a_lookup_does_not_see_a_meta_page_that_is_being_written)
+{
+    start();
+    OK(eh_name_put(txn, "older", EH_TRUE));
+    reopen();
+    OK(eh_open(STORE, EH_OPEN_READ_ONLY, &torn.reader));
+    torn.fd = open(part_paths[INDEX], O_RDWR);
+    for (int round = 0; round < 2; round++) { /* one for each page */
+        begin_write();
+        OK(eh_name_put(txn, "newer", num(round)));
+        named("older");
+        struct index_meta newest = guard()->image.meta;
+        commit();
+        torn.at = (off_t)((newest.id + 1) % 2 * newest.free.page_size + sizeof(struct index_page));
+        REQUIRE(pread(torn.fd, &torn.old, sizeof torn.old, torn.at) == sizeof torn.old);
+        disk_observer = tear_meta_page;
+        OK(eh_checkpoint(store));
+        disk_observer = NULL;
+    }
+    close(torn.fd);
+    OK(eh_close(torn.reader));
+    assert_int_equal(torn.lookups, 2);
+}
+
 RUN_TESTS(CASE(whatever_lmdb_writes_passes_the_guard),
           CASE(opening_checks_no_page_of_the_names_and_a_lookup_only_its_path),
           CASE(the_file_may_end_before_pages_that_are_free),
@@ -382,4 +432,5 @@ RUN_TESTS(CASE(whatever_lmdb_writes_passes_the_guard),
           CASE(a_branch_that_leads_to_itself_to_the_wrong_leaf_or_nowhere_is_damage),
           CASE(a_checkpoint_does_not_write_over_a_page_that_is_wrongly_listed_as_free),
           CASE(a_checkpoint_that_removes_a_name_merges_with_no_damaged_leaf),
-          CASE(check_accounts_for_every_page), CASE(no_flipped_bit_in_a_meta_page_does_harm))
+          CASE(check_accounts_for_every_page), CASE(no_flipped_bit_in_a_meta_page_does_harm),
+          CASE(a_lookup_does_not_see_a_meta_page_that_is_being_written))
