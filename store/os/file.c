@@ -269,6 +269,13 @@ static bool address_space_is_limited(void)
     return getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
 }
 
+/* With 39 bits, as some arm64 kernels have, fifteen openings would otherwise take all there is. */
+static uint64_t room_for(const struct file *file)
+{
+    const uint64_t usual = UINT64_C(1) << 47;
+    return file->room / larger(usual / process_address_space(), 1);
+}
+
 static eh_status refuse_mapping(const struct file *file, uint64_t size)
 {
     if (errno == ENOMEM)
@@ -284,7 +291,7 @@ static eh_status add_region(struct file *file, uint64_t size)
     uint64_t least = round_up(size, 64 * KIB);
     uint64_t wanted = file->room ? least * 2 : least;
     if (file->room && !address_space_is_limited())
-        wanted = larger(wanted * 2, file->room);
+        wanted = larger(wanted * 2, room_for(file));
 
     struct region mapped = {.size = wanted, .older = file->region};
     while (!map_region(file, &mapped)) {

@@ -56,7 +56,7 @@ struct file {
     bool scattered;   /* no read-ahead, so that a small write dirties one page */
     bool mirrored;    /* mapped a second time, for pointers that leave the library */
     uint64_t birth;   /* noted only where a file may be copied up */
-    uint64_t room;    /* address space to ask for, if there is no limit on it */
+    uint64_t room;    /* address space to ask for, out of 47 bits with no limit on them */
     struct file *next_locked;
 };
 

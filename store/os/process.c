@@ -5,6 +5,7 @@
 #include <limits.h>
 #include <linux/futex.h>
 #include <stdlib.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/random.h>
 #include <sys/resource.h>
@@ -140,6 +141,12 @@ void *calloc_for_table(size_t count, size_t size)
 int64_t process_id(void)
 {
     return getpid();
+}
+
+/* Linux puts those bytes on the first stack, which is near the top. */
+uint64_t process_address_space(void)
+{
+    return UINT64_C(2) << floor_log2(getauxval(AT_RANDOM));
 }
 
 uint64_t process_file_size_limit(void)

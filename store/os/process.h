@@ -43,6 +43,8 @@ uint64_t process_identity(uint64_t candidate);
 void process_forget_identity(void);
 
 int64_t process_id(void);
+/* The bytes of addresses that the kernel gives a process. */
+uint64_t process_address_space(void);
 /* Passing it raises SIGXFSZ. */
 uint64_t process_file_size_limit(void);
 eh_status process_random(void *buffer, size_t size);

@@ -11,7 +11,8 @@ foreach(source ${sources})
 endforeach()
 
 target_link_libraries(test_platforms PRIVATE test_isolation)
-target_link_options(test_platforms PRIVATE LINKER:--wrap=fcntl,--wrap=fstatfs,--wrap=mmap)
+target_link_options(test_platforms PRIVATE
+                    LINKER:--wrap=fcntl,--wrap=fstatfs,--wrap=getauxval,--wrap=mmap)
 
 # The script `fuzz` makes this build.
 if(EVERHEAP_FUZZ)

@@ -9,6 +9,7 @@
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <sched.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/mount.h>
 #include <sys/resource.h>
@@ -45,13 +46,19 @@ static void require_bytes(int fill)
 
 /* ---- Limits ---- */
 
+static uint64_t address_space_in_use(void)
+{
+    char text[4096] = "";
+    FILE *file = fopen("/proc/self/status", "r");
+    REQUIRE(file && fread(text, 1, sizeof text - 1, file) && fclose(file) == 0);
+    const char *line = strstr(text, "VmSize:");
+    REQUIRE(line);
+    return strtoull(line + strlen("VmSize:"), NULL, 10) * 1024;
+}
+
 static void allow_address_space(uint64_t more)
 {
-    char pages[64];
-    FILE *file = fopen("/proc/self/statm", "r");
-    REQUIRE(file && fgets(pages, sizeof pages, file) && fclose(file) == 0);
-    struct rlimit limit = {strtoull(pages, NULL, 10) * (uint64_t)getpagesize() + more,
-                           RLIM_INFINITY};
+    struct rlimit limit = {address_space_in_use() + more, RLIM_INFINITY};
     REQUIRE(setrlimit(RLIMIT_AS, &limit) == 0);
 }
 
@@ -96,6 +103,32 @@ TEST(a_store_larger_than_the_address_space_is_refused)
     make_store(32 * MIB);
     join(spawn(open_in_too_little, 0));
     join(spawn(open_in_too_little, EH_OPEN_READ_ONLY));
+}
+
+static uint64_t pretended_top;
+
+unsigned long __real_getauxval(unsigned long type);
+unsigned long __wrap_getauxval(unsigned long type);
+
+unsigned long __wrap_getauxval(unsigned long type)
+{
+    return pretended_top && type == AT_RANDOM ? pretended_top - MIB : __real_getauxval(type);
+}
+
+static void open_among_few_addresses(int bits)
+{
+    pretended_top = UINT64_C(1) << bits;
+    uint64_t before = address_space_in_use();
+    open_store(0);
+    REQUIRE(address_space_in_use() - before < pretended_top / 1000);
+    require_bytes('a');
+}
+
+TEST(an_opening_takes_a_small_share_of_a_small_address_space)
+{
+    make_store(LARGE);
+    join(spawn(open_among_few_addresses, 39));
+    join(spawn(open_among_few_addresses, 42));
 }
 
 static void run_out_of_descriptors(int unused)
@@ -377,6 +410,7 @@ TEST(on_overlayfs_a_daemon_has_lost_its_locks_and_can_begin_nothing)
 
 RUN_TESTS(CASE(under_a_limit_on_address_space_a_small_store_works_and_growth_ends_in_an_error),
           CASE(a_store_larger_than_the_address_space_is_refused),
+          CASE(an_opening_takes_a_small_share_of_a_small_address_space),
           CASE(a_lack_of_descriptors_is_named_and_stops_no_checkpoint),
           CASE(every_build_asks_for_map_sync_but_only_libpmem_makes_that_persistent_memory),
           CASE(a_network_file_system_is_refused_by_name),
