@@ -47,6 +47,10 @@ static bool fill(eh_txn *txn, const char *what, size_t number, size_t second)
         fill_everything(txn);
     else if (!strcmp(what, "hostile"))
         fill_hostile(txn);
+    else if (!strcmp(what, "hashed"))
+        fill_hashed(txn);
+    else if (!strcmp(what, "long-doubles"))
+        fill_long_doubles(txn);
     else if (!strcmp(what, "random") && second)
         fill_random(txn, number, second);
     else if (!strcmp(what, "chain") || !strcmp(what, "tuples") || !strcmp(what, "ring"))

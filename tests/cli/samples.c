@@ -111,6 +111,55 @@ void fill_hostile(eh_txn *txn)
     named(txn, text, with(txn, instance, text, EH_DICT(txn, str, str)));
 }
 
+void fill_hashed(eh_txn *txn)
+{
+    static const double reals[] = {0.1, 5e-324, 0x1p53, 0x1p63, -0x1p63, 0x1p64, 1e308, -INFINITY};
+    char letters[1100];
+    unsigned char bytes[sizeof letters];
+    memset(letters, 'k', sizeof letters);
+    eh_ref dict = named(txn, "hashed", eh_dict(txn, NULL, 0));
+    for (size_t size = 1; size <= sizeof letters; size++) {
+        bytes[size - 1] = (unsigned char)(size * 151 | 1);
+        eh_ref number = eh_int(txn, (int64_t)size);
+        must(eh_put(txn, dict, eh_str_n(txn, letters, size), number));
+        must(eh_put(txn, dict, eh_bytes(txn, bytes, size), number));
+        must(eh_put(txn, dict, eh_bigint(txn, size % 2, bytes, size), number));
+    }
+    for (size_t i = 0; i < sizeof reals / sizeof *reals; i++) {
+        must(eh_put(txn, dict, eh_float(txn, reals[i]), EH_NONE));
+        must(eh_put(txn, dict, eh_complex(txn, -0.0, reals[i]), EH_NONE));
+    }
+}
+
+static eh_ref array_of(eh_txn *txn, const void *data, size_t size, const char *dtype, int count)
+{
+    return EH_TUPLE(txn, DEFINE(txn, .name = "everheap.buffer"), eh_bytes(txn, data, size),
+                    eh_str(txn, "numpy.ndarray"), eh_str(txn, dtype),
+                    EH_TUPLE(txn, eh_int(txn, count)), eh_str(txn, "C"));
+}
+
+/* A third, -2.5, 0, the least double, 1 and just over half a step of a double, and infinity. */
+void fill_long_doubles(eh_txn *txn)
+{
+    static const uint64_t extended[][2] = {{0xaaaaaaaaaaaaaaab, 0x3ffd},
+                                           {0xa000000000000000, 0x123456789abcc000},
+                                           {0, 0},
+                                           {0x8000000000000000, 0x3bcd},
+                                           {0x8000000000000401, 0x3fff},
+                                           {0x8000000000000000, 0x7fff}};
+    static const uint64_t quadruple[][2] = {{0x5555555555555555, 0x3ffd555555555555},
+                                            {0, 0xc000400000000000},
+                                            {0, 0},
+                                            {0, 0x3bcd000000000000},
+                                            {0x0800000000000001, 0x3fff000000000000},
+                                            {0, 0x7fff000000000000}};
+    named(txn, "long-doubles",
+          EH_LIST(txn, array_of(txn, extended, sizeof extended, "'<f16'", 6),
+                  array_of(txn, quadruple, sizeof quadruple, "'<q16'", 6),
+                  array_of(txn, extended, sizeof extended, "'<c32'", 3),
+                  array_of(txn, quadruple, sizeof quadruple, "'<z32'", 3)));
+}
+
 static size_t random_below(uint64_t *state, size_t bound)
 {
     *state = *state * 6364136223846793005U + 1442695040888963407U;

@@ -10,6 +10,10 @@ void must(eh_status status);
 void fill_everything(eh_txn *txn);
 /* Markup and control characters wherever text can be. */
 void fill_hostile(eh_txn *txn);
+/* A dict whose keys take every path through the hash function. `n` times "k" leads to `n`. */
+void fill_hashed(eh_txn *txn);
+/* NumPy's arrays of the same numbers, as x86 and as arm64 lay them out. */
+void fill_long_doubles(eh_txn *txn);
 void fill_random(eh_txn *txn, uint64_t seed, size_t count);
 /* "chain" is lists within lists, "tuples" the same of tuples, and "ring" instances. */
 void fill_deep(eh_txn *txn, const char *shape, size_t links);

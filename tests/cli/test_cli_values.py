@@ -260,3 +260,10 @@ def test_a_writer_goes_on_if_its_turn_comes_in_time(people, command):
         with pytest.raises(subprocess.TimeoutExpired):
             waiting.wait(0.4)
     assert waiting.wait() == 0
+
+
+def test_long_doubles_are_read_as_the_machine_that_stored_them_meant(store):
+    sample("long-doubles", store)
+    reals = [1 / 3, -2.5, 0, 5e-324, 1 + 2**-52, None]
+    pairs = [reals[:2], reals[2:4], reals[4:]]
+    assert get(store, "long-doubles", "--lossy") == [reals, reals, pairs, pairs]

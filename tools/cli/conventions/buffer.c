@@ -1,6 +1,5 @@
 #include "tools/cli/conventions/buffer.h"
 
-#include <float.h>
 #include <stdlib.h>
 
 #include "tools/cli/basics/message.h"
@@ -195,10 +194,11 @@ void buffer_write_start(FILE *out, const struct form *form, size_t count)
 static bool have_same_items(const struct grid *grid, const char *left, const char *right)
 {
     /* x86's long double has 10 bytes, in 16. */
-    enum { LONG_BYTES = 16, LONG_USED = LDBL_MANT_DIG == 64 ? 10 : LONG_BYTES };
+    enum { LONG_BYTES = 16, LONG_USED = 10 };
     const struct dtype *dtype = &grid->dtype;
-    bool is_long = !dtype->swapped && ((dtype->kind == 'f' && dtype->size == LONG_BYTES) ||
-                                       (dtype->kind == 'c' && dtype->size == 2 * LONG_BYTES));
+    bool is_long = !dtype->swapped && !dtype->quadruple &&
+                   ((dtype->kind == 'f' && dtype->size == LONG_BYTES) ||
+                    (dtype->kind == 'c' && dtype->size == 2 * LONG_BYTES));
     if (!grid->fields && !is_long)
         return memcmp(left, right, grid->size) == 0;
     bool are_same = true;

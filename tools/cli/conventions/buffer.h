@@ -14,8 +14,8 @@ void buffer_write_json(FILE *out, const struct form *form);
 void buffer_write_lines(FILE *out, const struct form *form);
 /* Whether it has rows for that. */
 bool buffer_has_rows(const struct form *form);
-/* Takes any two forms. NumPy leaves the bytes between fields, and after a long double, as it finds
- * them. */
+/* Takes any two forms. NumPy leaves the bytes between fields, and after x86's long double, as it
+ * finds them. */
 bool buffers_differ_only_in_padding(const struct form *left, const struct form *right);
 /* Its first items as they lie in memory, between commas, or nothing if they are large. */
 void buffer_write_start(FILE *out, const struct form *form, size_t count);

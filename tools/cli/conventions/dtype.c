@@ -25,6 +25,7 @@ static const struct dtype_row {
             {'u', 2, "H", MODULE "uint16"},     {'u', 1, "Bc", MODULE "uint8"},
             {'b', 1, "?", MODULE "bool"},       {'c', 8, "", MODULE "complex64"},
             {'c', 16, "", MODULE "complex128"}, {'c', 32, "", MODULE "clongdouble"},
+            {'q', 16, "", MODULE "longdouble"}, {'z', 32, "", MODULE "clongdouble"},
             {'M', 8, "", MODULE "datetime64"},  {'m', 8, "", MODULE "timedelta64"},
             {'U', 0, "", MODULE "str_"},        {'S', 0, "", MODULE "bytes_"},
             {'V', 0, "", MODULE "void"},        {0, 0, "", MODULE "void"}};
@@ -44,7 +45,10 @@ struct dtype dtype_of_numpy(struct text description)
     if (unit)
         snprintf(dtype.unit, sizeof dtype.unit, "%.*s",
                  (int)strspn(unit, "[]0123456789YMWDhmsunpfa"), unit);
+    dtype.quadruple = row->kind == 'q' || row->kind == 'z';
     dtype.kind = row->kind;
+    if (dtype.quadruple)
+        dtype.kind = row->kind == 'q' ? 'f' : 'c';
     dtype.name = row->name;
     dtype.size *= dtype.kind == 'U' ? CODE_POINT_BYTES : 1;
     return dtype;
@@ -97,20 +101,36 @@ static double from_half(uint64_t bits)
     return bits >> 15 ? -magnitude : magnitude;
 }
 
-/* A long double is taken to be this machine's. An infinite half reads as NaN, which JSON equates.
- */
-static double load_real(const char *data, size_t size, bool swapped)
+/* Both kinds have a sign, the same 15 bits of exponent, and then the digits. x86's has 64 of those,
+ * and is no number if the first is missing. Of the other's 113, the last ones only break a tie. */
+static double from_long(const uint64_t words[2], bool quadruple)
+{
+    enum { ALL_SET = 0x7fff, BIAS = 16383 };
+    const uint64_t first = (uint64_t)1 << 63;
+    uint16_t top = (uint16_t)(quadruple ? words[1] >> 48 : words[1]);
+    int exponent = top & ALL_SET;
+    uint64_t digits = words[0];
+    if (quadruple)
+        digits = first | words[1] << 15 | words[0] >> 49 | (words[0] << 15 != 0);
+    if (exponent == ALL_SET || (exponent && digits < first))
+        return NAN;
+    double magnitude = (double)ldexpl((long double)digits, exponent - BIAS - 63);
+    return top > ALL_SET ? -magnitude : magnitude;
+}
+
+/* An infinite half or long double reads as NaN, which JSON equates. */
+static double load_real(const struct dtype *dtype, const char *data, size_t size)
 {
     union {
-        char bytes[16];
+        uint64_t words[2];
         float single;
         double twice;
-        long double extended;
     } real = {{0}};
-    if (size == 2)
-        return from_half(load_unsigned(data, size, swapped));
-    load(&real, data, size, swapped);
-    return size == 4 ? real.single : size == 8 ? real.twice : (double)real.extended;
+    load(&real, data, size, dtype->swapped);
+    return size == 2   ? from_half(real.words[0])
+           : size == 4 ? real.single
+           : size == 8 ? real.twice
+                       : from_long(real.words, dtype->quadruple);
 }
 
 static void write_code_points(FILE *out, const struct dtype *dtype, const char *data)
@@ -154,13 +174,13 @@ void dtype_write_item(FILE *out, const struct dtype *dtype, const char *data)
         fprintf(out, "%" PRId64, load_signed(data, size, dtype->swapped));
         break;
     case 'f':
-        number_write_finite(out, load_real(data, size, dtype->swapped));
+        number_write_finite(out, load_real(dtype, data, size));
         break;
     case 'c':
         putc('[', out);
-        number_write_finite(out, load_real(data, size / 2, dtype->swapped));
+        number_write_finite(out, load_real(dtype, data, size / 2));
         fputs(", ", out);
-        number_write_finite(out, load_real(data + size / 2, size / 2, dtype->swapped));
+        number_write_finite(out, load_real(dtype, data + size / 2, size / 2));
         putc(']', out);
         break;
     case 'M':
