@@ -27,7 +27,7 @@ static uint64_t epoch_in(const struct control *control)
     return control ? atomic_load(&control->index_epoch) : 0;
 }
 
-/* Good if the epoch is still the reader's afterwards. The load pairs with the store in
+/* Good if the epoch is still the reader's afterwards. The load pairs with the stores in
  * index_commit. */
 static struct index_meta finished_meta(const struct index_reader *reader,
                                        const struct control *control)

@@ -12,8 +12,8 @@
  *
  * A meta page is copied in by the kernel, whose stores another processor may see in any order: the
  * new id, say, beside the old root. So the writer marks the page as unfinished, and lookups keep to
- * the other meanwhile. Release 0.1.0 makes no mark, and a guest that began alone sees none; then it
- * must do that the page reads the same twice.
+ * the other meanwhile. Release 0.1.0 makes no mark, and a guest that began alone sees none; then a
+ * lookup can only require that the page reads the same twice.
  */
 #pragma once
 
@@ -35,8 +35,8 @@ struct index_reader {
     struct index_guard guard;
 };
 
-/* For the control's `index_unfinished`, which is otherwise 0. It lapses when the epoch next rises.
- */
+/* For the control's `index_unfinished`, which is otherwise 0. It names an epoch that has begun, so
+ * it lapses before anyone writes again, even release 0.1.0, which would never clear it. */
 static inline uint64_t unfinished_mark(uint64_t epoch, uint64_t page)
 {
     return epoch * FIRST_TREE_PAGE + page;

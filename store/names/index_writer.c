@@ -192,8 +192,6 @@ eh_status index_begin(struct names *names, struct index_writer *writer)
     TRY(index_renew(&names->index));
     TRY(wanted_length(names, &length));
 
-    atomic_store(&control->index_unfinished, unfinished_mark(atomic_load(&control->index_epoch) + 1,
-                                                             (names->index.id + 1) % 2));
     atomic_fetch_add(&control->index_epoch, 1);
     if (slots_pin_other_lookup(attachment, names->index.id))
         return EH_BUSY;
@@ -207,10 +205,16 @@ eh_status index_begin(struct names *names, struct index_writer *writer)
 
 eh_status index_commit(struct attachment *attachment, struct index_writer *writer, uint64_t commit)
 {
-    attachment->control->index_in_doubt = true;
+    struct control *control = attachment->control;
+    uint64_t page = (writer->guard->image.meta.id + 1) % FIRST_TREE_PAGE;
+    atomic_store(&control->index_unfinished,
+                 unfinished_mark(atomic_load(&control->index_epoch), page));
+    /* Pairs with the loads of a meta page: whoever sees any of the new one then finds the mark. */
+    atomic_thread_fence(memory_order_release);
+    control->index_in_doubt = true;
     TRY(finish_writing(writer, (struct index_origin){attachment->header.identity, commit}));
-    attachment->control->index_in_doubt = false;
+    control->index_in_doubt = false;
     /* Pairs with the load in finished_meta: whoever finds no mark sees all of the meta page. */
-    atomic_store(&attachment->control->index_unfinished, 0);
+    atomic_store(&control->index_unfinished, 0);
     return EH_OK;
 }

@@ -8,8 +8,7 @@ enum { SLEEPERS = 1 };
 void control_wipe(struct control *control)
 {
     atomic_store(&control->magic, 0);
-    /* Pairs with a guest's second look at the magic: one that saw a zero from below sees that too.
-     */
+    /* Pairs with the loads in follow_members: a guest that saw a wiped word finds no magic. */
     atomic_thread_fence(memory_order_release);
     uint64_t used = smaller(control->slot_count, SLOTS);
     memset(control, 0, offsetof(struct control, slots) + used * sizeof(struct slot));

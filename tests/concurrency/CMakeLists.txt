@@ -6,7 +6,7 @@ endforeach()
 target_link_libraries(test_guests PRIVATE test_killer)
 target_link_options(test_guests PRIVATE LINKER:--wrap=fcntl)
 
-foreach(model snapshots lookups members)
+foreach(model snapshots lookups meta_pages members)
   everheap_test(spin_${model} ${CMAKE_CURRENT_SOURCE_DIR}/verify
                 ${CMAKE_CURRENT_SOURCE_DIR}/${model}.pml)
 endforeach()

@@ -5,7 +5,7 @@
  * pages of any before it, even if the write is then abandoned. A reader keeps its transaction from
  * one lookup to the next, but pins it only during each. If the writing of a meta page fails, t + 1
  * is seen for a moment, taken back, and later written again over its own pages.
- * `newest` is what a lookup finds, which passes over a meta page that is marked as unfinished.
+ * `newest` is what a lookup finds: see meta_pages.pml.
  *
  * OMIT, in the environment, is the number of a step to leave out. `verify` reads them from here.
  */
