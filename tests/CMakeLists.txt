@@ -7,7 +7,9 @@ set(slow_tests spin_snapshots test_depth test_failing_calls test_failing_memory 
 # Adds a test that runs a command, with a time limit.
 function(everheap_test name)
   add_test(NAME ${name} COMMAND ${ARGN})
-  if(EVERHEAP_SANITIZE)
+  if(CMAKE_CROSSCOMPILING_EMULATOR)
+    set_tests_properties(${name} PROPERTIES TIMEOUT 3600)
+  elseif(EVERHEAP_SANITIZE)
     set_tests_properties(${name} PROPERTIES TIMEOUT 1200)
   else()
     set_tests_properties(${name} PROPERTIES TIMEOUT 600)
@@ -20,6 +22,9 @@ endfunction()
 add_library(test_support OBJECT support/children.c support/fixture.c)
 target_include_directories(test_support PUBLIC support ${PROJECT_BINARY_DIR}/include)
 target_link_libraries(test_support PUBLIC system::cmocka m)
+if(CMAKE_CROSSCOMPILING_EMULATOR)
+  target_compile_definitions(test_support PRIVATE EMULATED)
+endif()
 
 # The library's object file as it was before its inner names were made local, for tests that watch
 # the disk or call below the public interface.
@@ -47,6 +52,7 @@ add_subdirectory(cli)
 add_subdirectory(faults)
 add_subdirectory(damage)
 add_subdirectory(concurrency)
+add_subdirectory(platforms)
 
 # What ctest runs, without the examples, the benchmarks or the installable library.
 add_custom_target(c_tests)

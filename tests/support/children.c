@@ -107,6 +107,15 @@ void require_root(void)
     skip();
 }
 
+void skip_if_emulated(const char *reason)
+{
+#ifdef EMULATED
+    print_message("skipped: qemu-user %s\n", reason);
+    skip();
+#endif
+    (void)reason;
+}
+
 void become_nobody(void)
 {
     REQUIRE(setgroups(0, NULL) == 0 && setgid(NOBODY) == 0 && setuid(NOBODY) == 0);

@@ -27,5 +27,8 @@ void await(int index, int64_t value);
 void require_root(void);
 void become_nobody(void);
 
+/* Skips the test in the build that tools/arm64 runs. `reason` says what qemu-user does. */
+void skip_if_emulated(const char *reason);
+
 /* Runs `work` on a thread with a stack of 64 KiB. */
 void on_small_stack(void (*work)(void));

@@ -278,7 +278,8 @@ uint64_t unreturned_bytes(void)
 {
     struct statfs status;
     REQUIRE(statfs(".", &status) == 0);
-    return status.f_type == TMPFS_MAGIC ? 0 : 2 * (2 << 20);
+    uint64_t page = (uint64_t)sysconf(_SC_PAGESIZE), pages = page / 8 < 2048 ? page / 8 : 2048;
+    return status.f_type == TMPFS_MAGIC ? 0 : 2 * pages * page;
 }
 
 uint64_t random_next(uint64_t *seed)
