@@ -85,7 +85,7 @@ typedef enum eh_status {
     EH_FULL = 11,        /* no room on the disk */
     EH_NO_MEMORY = 12,   /* no memory, or no address space */
     EH_CORRUPT = 13,     /* the files are damaged, or are not a store */
-    EH_UNSUPPORTED = 14, /* a newer format, or a file system that cannot hold a store */
+    EH_UNSUPPORTED = 14, /* a newer format, an LMDB other than 0.9, or an unfit file system */
     EH_IO = 15,          /* any other failure of the operating system; errno holds its code */
     EH_EXISTS = 16       /* the destination is already there */
 } eh_status;

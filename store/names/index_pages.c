@@ -34,6 +34,15 @@ eh_status index_page_damaged(uint64_t number, const char *what)
     return fail(EH_CORRUPT, "the file 'index' is damaged: page %" PRIu64 " %s", number, what);
 }
 
+/* From 1.0 on, a page's header is a word longer, and the magic number stands that much later. */
+static eh_status refuse_other_file(const struct index_meta *meta)
+{
+    if ((uint32_t)meta->address != LMDB_MAGIC)
+        return fail(EH_CORRUPT, "the file 'index' is damaged: it is not an LMDB file");
+    return fail(EH_UNSUPPORTED, "the file 'index' was written by LMDB 1.0 or later, but stores are "
+                                "in the format of LMDB 0.9; put back the file that Everheap wrote");
+}
+
 static eh_status read_meta_page(const struct file *file, uint64_t number, uint64_t page_size,
                                 struct index_meta *meta)
 {
@@ -48,7 +57,7 @@ static eh_status read_meta_page(const struct file *file, uint64_t number, uint64
     memcpy(meta, bytes + sizeof page, sizeof *meta);
 
     if (number == 0 && meta->magic != LMDB_MAGIC)
-        return fail(EH_CORRUPT, "the file 'index' is damaged: it is not an LMDB file");
+        return refuse_other_file(meta);
     uint64_t claimed = meta->free.page_size;
     if (page.flags != PAGE_META || meta->magic != LMDB_MAGIC ||
         meta->version != LMDB_DATA_VERSION || claimed < PAGE || claimed > PAGE_SIZE_MAX ||

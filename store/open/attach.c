@@ -303,6 +303,7 @@ static eh_status attach(struct attachment *self, const char *path, bool create,
 eh_status attachment_open(const char *path, unsigned flags, const struct seed *seed,
                           struct attachment **attachment)
 {
+    TRY(lmdb_check_version());
     struct attachment *self = calloc(1, sizeof *self);
     if (!self)
         return fail_memory();

@@ -8,6 +8,18 @@
 #include <stdio.h>
 #include <unistd.h>
 
+eh_status lmdb_check_version(void)
+{
+    int major, minor, patch;
+    mdb_version(&major, &minor, &patch);
+    if (major == 0 && minor == 9)
+        return EH_OK;
+    return fail(EH_UNSUPPORTED,
+                "this process has loaded LMDB %d.%d.%d, but stores are in the format of LMDB 0.9; "
+                "link or load 0.9 in its place, or use Everheap's wheel, which has its own",
+                major, minor, patch);
+}
+
 eh_status index_failed(int code)
 {
     if (code > 0)

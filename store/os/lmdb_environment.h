@@ -9,6 +9,9 @@
 
 #include <lmdb.h>
 
+/* EH_UNSUPPORTED unless the LMDB that was loaded is a 0.9, whatever its header said. */
+eh_status lmdb_check_version(void);
+
 /* Records one of LMDB's codes as the last error. */
 eh_status index_failed(int code);
 
