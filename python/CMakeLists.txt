@@ -7,10 +7,10 @@ endif()
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS core/*.c)
 Python_add_library(_core MODULE WITH_SOABI ${sources})
 target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR})
-target_link_libraries(_core PRIVATE everheap_objects)
+target_link_libraries(_core PRIVATE everheap_static)
 
-# Export the module's entry point alone. Calls into the library can then be inlined, and cannot
-# reach another copy of it in the same process.
+# Export the module's entry point alone. Calls into the library, and into a wheel's LMDB, then
+# cannot reach another copy in the same process.
 file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/exports.map "{ global: PyInit__core; local: *; };\n")
 target_link_options(_core PRIVATE LINKER:--version-script=${CMAKE_CURRENT_BINARY_DIR}/exports.map)
 target_compile_options(_core PRIVATE -fno-plt)
@@ -18,7 +18,7 @@ target_compile_options(_core PRIVATE -fno-plt)
 include(CheckIPOSupported)
 check_ipo_supported(RESULT can_optimize_across_files)
 if(can_optimize_across_files AND CMAKE_BUILD_TYPE MATCHES "^Rel")
-  set_target_properties(_core everheap_objects PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON)
+  set_target_properties(_core PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON)
 endif()
 
 install(TARGETS _core DESTINATION everheap)

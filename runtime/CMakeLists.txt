@@ -17,7 +17,8 @@ add_library(everheap_objects OBJECT ${store_sources} ${runtime_sources})
 target_include_directories(everheap_objects PRIVATE ${PROJECT_SOURCE_DIR} PUBLIC ${public_include})
 target_link_libraries(everheap_objects PUBLIC ${dependencies}
                       PRIVATE system::lmdb system::pmem system::xxhash)
-target_compile_options(everheap_objects PRIVATE -fno-strict-aliasing -fno-semantic-interposition)
+target_compile_options(everheap_objects PRIVATE -fno-strict-aliasing -fno-semantic-interposition
+                                                -fno-plt)
 
 # The libraries are made from one object file, optimized as a whole, in which every name but eh_*
 # is local. So not even the static library can clash with a program's own names.
