@@ -1,26 +1,33 @@
 cmake_minimum_required(VERSION 3.18)
+project(everheap LANGUAGES C)
 
+# Given to project(), the version would also become that of a parent project that has none.
 file(STRINGS runtime/everheap.h version_line REGEX "^#define EH_VERSION ")
-string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
-project(everheap VERSION ${version} LANGUAGES C
-        DESCRIPTION "A shared-memory persistent object store")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" PROJECT_VERSION "${version_line}")
+
+# A parent project gets the two libraries, and no name that does not begin with this project's.
+string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
 
 option(EVERHEAP_PMEM "Flush persistent memory with libpmem; without it, all flushing is by msync" ON)
-option(EVERHEAP_TESTS "Build the tests and the examples (needs cmocka)" OFF)
-option(EVERHEAP_BENCH "Build the benchmarks" OFF)
-option(EVERHEAP_WERROR "Treat warnings as errors" OFF)
-set(EVERHEAP_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+if(top_level)
+  option(EVERHEAP_TESTS "Build the tests and the examples (needs cmocka)" OFF)
+  option(EVERHEAP_BENCH "Build the benchmarks" OFF)
+  option(EVERHEAP_WERROR "Treat warnings as errors" OFF)
+  set(EVERHEAP_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
-if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
-  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+  if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+  endif()
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+  set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+  include(GNUInstallDirs)
 endif()
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_C_EXTENSIONS ON)
 set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
-set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
-set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 add_compile_definitions(_GNU_SOURCE $<$<NOT:$<BOOL:${EVERHEAP_PMEM}>>:EVERHEAP_NO_PMEM>)
 add_compile_options(-Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes)
 if(EVERHEAP_WERROR)
@@ -32,31 +39,31 @@ if(EVERHEAP_SANITIZE)
   add_link_options(-fsanitize=${EVERHEAP_SANITIZE})
 endif()
 
-include(GNUInstallDirs)
-
-# Makes the target system::NAME, or stops with the name of the package to install.
-# Without a library argument, only the header is needed. `way_out` ends the message.
+# Finds EVERHEAP_NAME_INCLUDE_DIR and, given a library's name, EVERHEAP_NAME_LIBRARY; or stops with
+# the package to install, and then `way_out`. The project's programs link them as system::NAME.
 function(everheap_require name header package)
-  if(TARGET system::${name})
-    return()
-  endif()
-  find_path(${name}_INCLUDE_DIR ${header})
+  string(TOUPPER EVERHEAP_${name} found)
+  find_path(${found}_INCLUDE_DIR ${header})
   if(ARGN)
-    find_library(${name}_LIBRARY ${ARGN})
+    find_library(${found}_LIBRARY ${ARGN})
   endif()
-  if(NOT ${name}_INCLUDE_DIR OR (ARGN AND NOT ${name}_LIBRARY))
+  if(NOT ${found}_INCLUDE_DIR OR (ARGN AND NOT ${found}_LIBRARY))
     message(FATAL_ERROR "Everheap needs ${name}. On Debian or Ubuntu: apt-get install ${package}"
                         "${way_out}")
   endif()
-  add_library(system::${name} INTERFACE IMPORTED GLOBAL)
-  target_include_directories(system::${name} INTERFACE ${${name}_INCLUDE_DIR})
-  if(ARGN)
-    target_link_libraries(system::${name} INTERFACE ${${name}_LIBRARY})
+  if(top_level AND NOT TARGET system::${name})
+    add_library(system::${name} INTERFACE IMPORTED GLOBAL)
+    target_include_directories(system::${name} INTERFACE ${${found}_INCLUDE_DIR})
+    target_link_libraries(system::${name} INTERFACE ${${found}_LIBRARY})
   endif()
 endfunction()
 
 add_subdirectory(store)
 add_subdirectory(runtime)
+if(NOT top_level)
+  return()
+endif()
+
 add_subdirectory(tools)
 if(SKBUILD)
   add_subdirectory(python)

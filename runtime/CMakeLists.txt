@@ -1,11 +1,10 @@
-find_package(Threads REQUIRED)
 include(CheckIPOSupported)
 include(CMakePackageConfigHelpers)
 
 file(GLOB_RECURSE runtime_sources CONFIGURE_DEPENDS *.c)
-set(dependencies ${lmdb_LIBRARY} Threads::Threads)
-if(EVERHEAP_PMEM)
-  list(PREPEND dependencies ${pmem_LIBRARY})
+if(top_level)
+  set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+  set(CMAKE_ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 endif()
 
 # Users of the library see this directory, which holds the public header alone.
@@ -14,22 +13,24 @@ file(MAKE_DIRECTORY ${public_include})
 file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/everheap.h ${public_include}/everheap.h SYMBOLIC)
 
 add_library(everheap_objects OBJECT ${store_sources} ${runtime_sources})
-target_include_directories(everheap_objects PRIVATE ${PROJECT_SOURCE_DIR} PUBLIC ${public_include})
-target_link_libraries(everheap_objects PUBLIC ${dependencies}
-                      PRIVATE system::lmdb system::pmem system::xxhash)
+target_include_directories(everheap_objects BEFORE PRIVATE ${PROJECT_SOURCE_DIR} ${public_include})
+target_include_directories(everheap_objects SYSTEM PRIVATE ${store_includes})
 target_compile_options(everheap_objects PRIVATE -fno-strict-aliasing -fno-semantic-interposition
                                                 -fno-plt)
 
 # The libraries are made from one object file, optimized as a whole, in which every name but eh_*
 # is local. So not even the static library can clash with a program's own names.
-set(whole_flags "")
+set(has_lto FALSE)
 if(CMAKE_C_COMPILER_ID STREQUAL "GNU" AND NOT EVERHEAP_SANITIZE AND CMAKE_BUILD_TYPE MATCHES "Rel")
   check_ipo_supported(RESULT has_lto)
-  if(has_lto)
-    target_compile_options(everheap_objects PRIVATE -flto)
-    target_link_options(everheap_objects INTERFACE -flto=auto)
-    set(whole_flags -flto=auto -flinker-output=nolto-rel -fPIC)
-  endif()
+endif()
+if(has_lto)
+  target_compile_options(everheap_objects PRIVATE -flto)
+  set(whole_flags -flto=auto -flinker-output=nolto-rel -fPIC)
+else()
+  # Whatever a parent project asks for, since objcopy needs machine code.
+  target_compile_options(everheap_objects PRIVATE -fno-lto)
+  set(whole_flags "")
 endif()
 set(whole ${CMAKE_CURRENT_BINARY_DIR}/everheap.o)
 set(open ${CMAKE_CURRENT_BINARY_DIR}/everheap-open.o)
@@ -49,19 +50,17 @@ add_library(everheap_static STATIC ${whole})
 foreach(library everheap everheap_static)
   add_library(everheap::${library} ALIAS ${library})
   add_dependencies(${library} everheap_whole)
-  set_target_properties(${library} PROPERTIES OUTPUT_NAME everheap LINKER_LANGUAGE C
-                        LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib
-                        ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+  set_target_properties(${library} PROPERTIES OUTPUT_NAME everheap LINKER_LANGUAGE C)
   target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${public_include}>
                              $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-  target_link_libraries(${library} PRIVATE ${dependencies})
+  target_link_libraries(${library} PRIVATE ${store_libraries})
 endforeach()
 set_target_properties(everheap PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
 # Never unloaded, since its fork handlers and its handles' memory last as long as the process.
 target_link_options(everheap PRIVATE LINKER:-z,nodelete
                     LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/everheap.map)
 
-if(SKBUILD)
+if(SKBUILD OR NOT top_level)
   return()
 endif()
 

@@ -1,4 +1,2 @@
 # Gives the targets everheap::everheap (shared) and everheap::everheap_static.
-include(CMakeFindDependencyMacro)
-find_dependency(Threads)
 include(${CMAKE_CURRENT_LIST_DIR}/everheap-targets.cmake)

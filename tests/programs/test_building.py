@@ -1,0 +1,117 @@
+"""Builds the sources anew: inside a stranger's project, and without libpmem."""
+
+import json
+import re
+import shlex
+import shutil
+import tarfile
+
+import pytest
+
+HEAD = "cmake_minimum_required(VERSION 3.18)\nproject(parent C)\n"
+
+# What a parent may well have, and Everheap must neither trip over nor use.
+HABITS = """
+set(SKBUILD 2)
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION ON)
+set(lmdb_LIBRARY /nowhere/liblmdb.so)
+add_library(system::lmdb INTERFACE IMPORTED)
+target_compile_options(system::lmdb INTERFACE --not-an-option)
+add_custom_target(wordnet)
+"""
+
+TAIL = """
+add_executable(shared app.c)
+target_link_libraries(shared PRIVATE everheap::everheap)
+foreach(name system::pmem system::xxhash Threads::Threads)
+  if(TARGET ${name})
+    message(FATAL_ERROR "${name} has leaked")
+  endif()
+endforeach()
+"""
+
+PLAIN = """
+#if defined NDEBUG || defined _GNU_SOURCE || defined __OPTIMIZE__
+#error "the parent's flags have changed"
+#endif
+"""
+
+
+def cache_of(build):
+    entries = re.findall(r"^([\w-]+):\w+=(.*)", (build / "CMakeCache.txt").read_text(), re.M)
+    return {name: value.replace(str(build.parent), "") for name, value in entries}
+
+
+@pytest.fixture(scope="module")
+def parent(run, repository, tmp_path_factory):
+    """The build directory of a project that follows the manual. It is configured, but not built."""
+    source = tmp_path_factory.mktemp("parent")
+    manual = (repository / "docs/installing.md").read_text()
+    [lines] = re.findall(r"^```cmake\n(.*?)^```", manual, re.S | re.M)
+    with tarfile.open(source / re.search(r"everheap-\S+\.tar\.gz", lines)[0], "w:gz") as archive:
+        for part in "CMakeLists.txt", "store", "runtime", "tools", "python":
+            archive.add(repository / part, f"everheap/{part}")
+    (source / "CMakeLists.txt").write_text(HEAD + HABITS + lines + TAIL)
+    (source / "app.c").write_text(PLAIN + (repository / "examples/record.c").read_text())
+
+    queries = source / "build/.cmake/api/v1/query"
+    queries.mkdir(parents=True)
+    (queries / "codemodel-v2").touch()
+    run("cmake", "-S", source, "-B", source / "build")
+    return source / "build"
+
+
+def test_a_subproject_adds_to_the_cache_only_under_its_own_name(run, parent, tmp_path):
+    (tmp_path / "CMakeLists.txt").write_text(HEAD)
+    run("cmake", "-S", tmp_path, "-B", tmp_path / "build")
+    changed = dict(cache_of(parent).items() - cache_of(tmp_path / "build").items())
+    allowed = r"everheap_|FETCHCONTENT_|CMAKE_NUMBER_OF_MAKEFILES"
+    assert [name for name in changed if not re.match(allowed, name, re.I)] == []
+    assert "EVERHEAP_PMEM" in changed and "EVERHEAP_TESTS" not in changed
+    assert not (parent / "compile_commands.json").exists()
+
+
+def test_a_subproject_adds_only_the_libraries_and_installs_nothing(run, parent, tmp_path):
+    [model] = parent.glob(".cmake/api/v1/reply/codemodel-v2-*.json")
+    [configuration] = json.loads(model.read_text())["configurations"]
+    added = {target["name"] for target in configuration["targets"]} - {"app", "shared", "wordnet"}
+    assert added == {"everheap", "everheap_static", "everheap_objects", "everheap_whole"}
+    run("cmake", "--install", parent, "--prefix", tmp_path)
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.slow
+def test_a_parent_keeps_its_flags_and_links_either_library(run, parent, tmp_path):
+    run("cmake", "--build", parent, "--parallel", 2)
+    for name in "app", "shared":
+        assert run(parent / name, cwd=tmp_path) == "Ada knows engines\n"
+    [archive] = parent.rglob("libeverheap.a")
+    names = run("nm", "--extern-only", "--defined-only", "--format=just-symbols", archive).split()
+    assert "eh_open" in names and [name for name in names if not name.startswith("eh_")] == []
+
+
+@pytest.mark.slow
+def test_without_libpmem_a_wholly_static_program_links(run, repository, tmp_path):
+    build, prefix = tmp_path / "build", tmp_path / "prefix"
+    options = ["-DEVERHEAP_PMEM=OFF", "-DEVERHEAP_WERROR=ON", "-DCMAKE_BUILD_TYPE=None"]
+    run(repository / "tools/build", build, *options, "--", "everheap", "everheap_static")
+    run("cmake", "--install", build / "runtime", "--prefix", prefix)
+
+    [description] = prefix.rglob("everheap.pc")
+    for file in description, *prefix.rglob("*.cmake"):
+        assert not re.search(r"(-l|lib)pmem", file.read_text())
+    assert "libpmem.so" not in run("readelf", "-d", *prefix.rglob("libeverheap.so"))
+
+    query = ["pkg-config", "--static", "--cflags", "--libs", "everheap"]
+    flags = shlex.split(run(*query, PKG_CONFIG_PATH=description.parent))
+    run("cc", "-static", repository / "examples/record.c", *flags, "-o", tmp_path / "program")
+    shutil.rmtree(prefix)
+    assert run(tmp_path / "program", cwd=tmp_path) == "Ada knows engines\n"
+    assert "NEEDED" not in run("readelf", "-d", tmp_path / "program")
+
+
+def test_the_header_of_another_lmdb_stops_the_build_with_the_cure(run, repository, tmp_path):
+    (tmp_path / "lmdb.h").write_text("#define MDB_VERSION_MAJOR\t1\n#define MDB_VERSION_MINOR\t0\n")
+    option = f"-DEVERHEAP_LMDB_INCLUDE_DIR={tmp_path}"
+    words = " ".join(run("cmake", "-S", repository, "-B", tmp_path, option, status=1).split())
+    assert "is of LMDB 1.0. Install 0.9" in words
