@@ -555,7 +555,7 @@ typedef struct eh_stats {
     uint64_t waiting;         /* dead instances that wait for a finalizer */
     uint64_t kept;            /* objects kept alive for a process by eh_keep_if */
     eh_generation generations[EH_GENERATIONS];
-    bool persistent_memory; /* flushes are cache-line flushes */
+    bool persistent_memory; /* flushes are cache-line flushes; never in a build without libpmem */
     int checkpoint_error;   /* while checkpoints fail, why: an errno value, EUCLEAN for damage */
     uint64_t reserved[8];
 } eh_stats;
