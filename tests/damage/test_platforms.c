@@ -86,6 +86,7 @@ static void grow_until_refused(int unused)
 
 TEST(under_a_limit_on_address_space_a_small_store_works_and_growth_ends_in_an_error)
 {
+    skip_if_emulated("ignores RLIMIT_AS");
     join(spawn(grow_until_refused, 0));
     open_store(0);
     require_bytes('a');
@@ -100,6 +101,7 @@ static void open_in_too_little(int flags)
 
 TEST(a_store_larger_than_the_address_space_is_refused)
 {
+    skip_if_emulated("ignores RLIMIT_AS");
     make_store(32 * MIB);
     join(spawn(open_in_too_little, 0));
     join(spawn(open_in_too_little, EH_OPEN_READ_ONLY));

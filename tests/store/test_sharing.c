@@ -125,6 +125,7 @@ static void grow_under_a_limit(int unused)
 /* Under any limit on address space the mapping starts small, and must be made again and again. */
 TEST(the_same_holds_when_growth_needs_new_mappings)
 {
+    skip_if_emulated("ignores RLIMIT_AS");
     join(spawn(grow_under_a_limit, 0));
 }
 
@@ -298,6 +299,7 @@ static void die_leaving_a_child(int unused)
 
 TEST(a_child_does_not_keep_its_dead_parents_lock)
 {
+    skip_if_emulated("ignores MADV_DONTFORK");
     start();
     commit();
     assert_true(was_killed(spawn(die_leaving_a_child, 0)));

@@ -182,6 +182,7 @@ static void work_without_system_calls(int unused)
 
 TEST(uncontended_transactions_make_no_system_call_within_a_tick)
 {
+    skip_if_emulated("refuses seccomp");
     start();
     OK(eh_name_put(txn, "list", EH_LIST(txn, num(1000))));
     reopen();
