@@ -36,10 +36,10 @@ def helps():
 def test_version_is_the_headers_and_is_followed_by_what_it_was_built_with():
     header = (REPOSITORY / "runtime" / "everheap.h").read_text()
     version = re.search(r'define EH_VERSION "(.*)"', header)[1]
-    first, flushing, lmdb = run("--version").splitlines()
-    assert first == f"everheap {version}"
-    assert re.fullmatch(r"flushing: (libpmem|msync) .*", flushing)
-    assert re.fullmatch(r"LMDB: 0\.9\.\d+", lmdb)
+    linked = subprocess.check_output(["readelf", "--dynamic", EVERHEAP], text=True)
+    flushing = "libpmem" if "libpmem" in linked else "msync"
+    expected = rf"everheap {re.escape(version)} \(flushing by {flushing}, LMDB 0\.9\.\d+\)\n"
+    assert re.fullmatch(expected, run("--version"))
 
 
 def test_every_example_in_the_help_runs(helps, tmp_path):

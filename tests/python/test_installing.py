@@ -111,7 +111,7 @@ def binaries(home):
 
 def test_the_wheel_runs_the_readme_example_and_the_command(home, tmp_path):
     run_the_readme_example_and_the_command(home, tmp_path / "work")
-    assert "built without libpmem" in run(home / "bin" / "everheap", "--version")
+    assert "flushing by msync" in run(home / "bin" / "everheap", "--version")
 
 
 def test_the_wheel_is_small_and_tagged_for_old_systems(wheel):

@@ -32,13 +32,13 @@ static void overview(FILE *out)
 static void show_version(void)
 {
 #ifdef EVERHEAP_NO_PMEM
-    const char *flushing = "msync (built without libpmem)";
+    const char *flushing = "msync";
 #else
-    const char *flushing = "libpmem on persistent memory, msync elsewhere";
+    const char *flushing = "libpmem";
 #endif
     int major, minor, patch;
     mdb_version(&major, &minor, &patch);
-    printf("everheap %s\nflushing: %s\nLMDB: %d.%d.%d\n", eh_version(), flushing, major, minor,
+    printf("everheap %s (flushing by %s, LMDB %d.%d.%d)\n", eh_version(), flushing, major, minor,
            patch);
 }
 
