@@ -43,6 +43,11 @@ endif()
 # the package to install, and then `way_out`. The project's programs link them as system::NAME.
 function(everheap_require name header package)
   string(TOUPPER EVERHEAP_${name} found)
+  foreach(part INCLUDE_DIR LIBRARY) # the names in release 0.1.0
+    if(top_level AND ${name}_${part})
+      set(${found}_${part} ${${name}_${part}} CACHE FILEPATH "")
+    endif()
+  endforeach()
   find_path(${found}_INCLUDE_DIR ${header})
   if(ARGN)
     find_library(${found}_LIBRARY ${ARGN})

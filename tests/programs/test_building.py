@@ -110,8 +110,9 @@ def test_without_libpmem_a_wholly_static_program_links(run, repository, tmp_path
     assert "NEEDED" not in run("readelf", "-d", tmp_path / "program")
 
 
-def test_the_header_of_another_lmdb_stops_the_build_with_the_cure(run, repository, tmp_path):
+@pytest.mark.parametrize("name", ["EVERHEAP_LMDB_INCLUDE_DIR", "lmdb_INCLUDE_DIR"])
+def test_the_header_of_another_lmdb_stops_the_build_with_the_cure(run, repository, tmp_path, name):
     (tmp_path / "lmdb.h").write_text("#define MDB_VERSION_MAJOR\t1\n#define MDB_VERSION_MINOR\t0\n")
-    option = f"-DEVERHEAP_LMDB_INCLUDE_DIR={tmp_path}"
+    option = f"-D{name}={tmp_path}"
     words = " ".join(run("cmake", "-S", repository, "-B", tmp_path, option, status=1).split())
     assert "is of LMDB 1.0. Install 0.9" in words
