@@ -67,6 +67,15 @@ static eh_status read_meta_page(const struct file *file, uint64_t number, uint64
     return EH_OK;
 }
 
+/* The length is taken after the meta page, since the file grows before a meta page says so. Each
+ * page past the end takes a word of the free list, which bounds what LMDB will map. */
+static eh_status check_length(const struct file *file, const struct index_meta *meta,
+                              uint64_t *length)
+{
+    TRY(file_length(file, length));
+    return meta->last_page < *length / WORD ? EH_OK : truncated();
+}
+
 eh_status index_read_meta(const struct file *file, struct index_meta *meta)
 {
     struct index_meta second;
@@ -74,7 +83,8 @@ eh_status index_read_meta(const struct file *file, struct index_meta *meta)
     TRY(read_meta_page(file, 1, meta->free.page_size, &second));
     if (second.id > meta->id)
         *meta = second;
-    return index_check_meta(file, &(struct index_image){.meta = *meta});
+    uint64_t length;
+    return check_length(file, meta, &length);
 }
 
 /* Its loads are sequentially consistent, since they follow the store of a pin: see index_reader.h.
@@ -110,8 +120,6 @@ bool index_tree_is_sound(const struct index_tree *tree, unsigned flags)
            (tree->depth == 0) == (tree->root == NO_PAGE);
 }
 
-/* The length is taken after the meta page, since the file grows before a meta page says so. Each
- * page past the end takes a word of the free list, which bounds what LMDB will map. */
 eh_status index_check_meta(const struct file *file, struct index_image *image)
 {
     const struct index_meta *meta = &image->meta;
@@ -119,10 +127,9 @@ eh_status index_check_meta(const struct file *file, struct index_image *image)
         !index_tree_is_sound(&meta->main, 0) || meta->main.depth != 1)
         return index_page_damaged(meta->id % 2, "describes trees that cannot be");
     uint64_t length;
-    TRY(file_length(file, &length));
+    TRY(check_length(file, meta, &length));
     image->present = smaller(length / meta->free.page_size, meta->last_page + 1);
-    return image->present > FIRST_TREE_PAGE && meta->last_page < length / WORD ? EH_OK
-                                                                               : truncated();
+    return image->present > FIRST_TREE_PAGE ? EH_OK : truncated();
 }
 
 eh_status index_check_number(const struct index_image *image, uint64_t number, bool in_file)

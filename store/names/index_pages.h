@@ -58,7 +58,8 @@ struct index_image {
 
 struct index_value index_value_for(uint64_t identity, MDB_val name, uint64_t value);
 
-/* The newer meta page, once the file is fit for mdb_env_open. Reads no mapping. */
+/* The newer meta page, once the file is fit for mdb_env_open. Reads no mapping. The page may be
+ * half written, so each word is checked alone. */
 eh_status index_read_meta(const struct file *file, struct index_meta *meta);
 /* The same from a mapping, unchecked, or a given one of the two. It may be torn, if it is being
  * written. */

@@ -40,18 +40,21 @@ static struct index_meta finished_meta(const struct index_reader *reader,
     return newest_meta(reader);
 }
 
-/* Pins the newest transaction that is finished, and gives its meta page. */
+/* Pins the newest transaction that is finished, and gives its meta page. A guest's `lock` may come
+ * into use meanwhile, or be given up with a mark that nobody will clear. */
 static eh_status pin_newest(struct index_reader *reader, struct index_meta *meta)
 {
-    const struct control *control = peer_control(reader->peer);
+    const struct control *control;
     struct index_meta again;
     do {
+        control = peer_control(reader->peer);
         reader->epoch = epoch_in(control);
         *meta = finished_meta(reader, control);
         reader->id = meta->id;
         TRY(peer_pin_lookup(reader->peer, reader->id));
         again = finished_meta(reader, control);
-    } while (memcmp(meta, &again, sizeof again) != 0 || epoch_in(control) != reader->epoch);
+    } while (memcmp(meta, &again, sizeof again) != 0 || epoch_in(control) != reader->epoch ||
+             peer_control(reader->peer) != control);
 
     if (meta->id >= RANGE_SPAN || meta->free.page_size != reader->page_size)
         return index_page_damaged(reader->id % 2, "is no meta page");

@@ -12,8 +12,8 @@
  *
  * A meta page is copied in by the kernel, whose stores another processor may see in any order: the
  * new id, say, beside the old root. So the writer marks the page as unfinished, and lookups keep to
- * the other meanwhile. Release 0.1.0 makes no mark, and a guest that began alone sees none; then a
- * lookup can only require that the page reads the same twice.
+ * the other meanwhile. Release 0.1.0 makes no mark, and a guest that has not opened `lock` sees
+ * none; then a lookup can only require that the page reads the same twice.
  */
 #pragma once
 

@@ -30,7 +30,7 @@ struct lmdb_environment {
     _Atomic bool in_use;
 };
 
-/* The file has passed index_check_meta, or is empty. On failure, keeps the one that it had. */
+/* The file has passed index_read_meta, or is empty. On failure, keeps the one that it had. */
 eh_status lmdb_environment_open(struct lmdb_environment *environment,
                                 const struct directory *directory, const struct file *file);
 void lmdb_environment_close(struct lmdb_environment *environment);

@@ -375,13 +375,21 @@ TEST(no_flipped_bit_in_a_meta_page_does_harm)
 }
 
 static struct {
-    eh_store *reader;
+    eh_store *reader, *newcomer;
     int fd, lookups;
     off_t at;
     struct index_meta old;
 } torn;
 
-/* Shows a reader the new id beside the rest of the old page, as arm64 may for an instant. */
+static void look_up(eh_store *opened)
+{
+    eh_txn *reading;
+    OK(eh_read(opened, &reading));
+    torn.lookups += eh_name_get(reading, "older") == EH_TRUE;
+    eh_abort(reading);
+}
+
+/* Shows readers the new id beside the rest of the old page, as a processor may for an instant. */
 static int tear_meta_page(const struct disk_event *event)
 {
     if (event->site != FLUSH_INDEX_META)
@@ -390,25 +398,26 @@ static int tear_meta_page(const struct disk_event *event)
     struct index_meta whole;
     REQUIRE(pread(torn.fd, &whole, sizeof whole, torn.at) == sizeof whole);
     REQUIRE(whole.id == torn.old.id + 2 && pwrite(torn.fd, &torn.old, size, torn.at) == size);
-    eh_txn *reading;
-    OK(eh_read(torn.reader, &reading));
-    torn.lookups += eh_name_get(reading, "older") == EH_TRUE;
-    eh_abort(reading);
+    look_up(torn.reader);
+    OK(eh_open(STORE, 0, &torn.newcomer));
+    look_up(torn.newcomer);
     REQUIRE(pwrite(torn.fd, &whole, size, torn.at) == size);
     return 0;
 }
 
-TEST(a_lookup_does_not_see_a_meta_page_that_is_being_written)
+TEST(neither_a_lookup_nor_an_opening_sees_a_meta_page_that_is_being_written)
 {
+    /* The first two write over pages that lack a tree. */
+    enum { ROUNDS = 4 };
     start();
     OK(eh_name_put(txn, "older", EH_TRUE));
-    reopen();
+    commit();
     OK(eh_open(STORE, EH_OPEN_READ_ONLY, &torn.reader));
     torn.fd = open(part_paths[INDEX], O_RDWR);
-    for (int round = 0; round < 2; round++) { /* one for each page */
+    for (int round = 0; round < ROUNDS; round++) {
         begin_write();
+        GIVES_NONE(eh_name_get(txn, "absent"), EH_NOT_FOUND, NULL);
         OK(eh_name_put(txn, "newer", num(round)));
-        named("older");
         struct index_meta newest = guard()->image.meta;
         commit();
         torn.at = (off_t)((newest.id + 1) % 2 * newest.free.page_size + sizeof(struct index_page));
@@ -416,10 +425,11 @@ TEST(a_lookup_does_not_see_a_meta_page_that_is_being_written)
         disk_observer = tear_meta_page;
         OK(eh_checkpoint(store));
         disk_observer = NULL;
+        OK(eh_close(torn.newcomer));
     }
     close(torn.fd);
     OK(eh_close(torn.reader));
-    assert_int_equal(torn.lookups, 2);
+    assert_int_equal(torn.lookups, 2 * ROUNDS);
 }
 
 RUN_TESTS(CASE(whatever_lmdb_writes_passes_the_guard),
@@ -433,4 +443,4 @@ RUN_TESTS(CASE(whatever_lmdb_writes_passes_the_guard),
           CASE(a_checkpoint_does_not_write_over_a_page_that_is_wrongly_listed_as_free),
           CASE(a_checkpoint_that_removes_a_name_merges_with_no_damaged_leaf),
           CASE(check_accounts_for_every_page), CASE(no_flipped_bit_in_a_meta_page_does_harm),
-          CASE(a_lookup_does_not_see_a_meta_page_that_is_being_written))
+          CASE(neither_a_lookup_nor_an_opening_sees_a_meta_page_that_is_being_written))
