@@ -1,5 +1,7 @@
 """Classes, functions and singletons, which are stored by name; and methods bound to an object."""
 
+import contextlib
+import importlib
 import sys
 from collections.abc import Iterator
 from types import EllipsisType, FunctionType, ModuleType, NoneType, NotImplementedType
@@ -72,6 +74,10 @@ def note_stored(stored: list[tuple[tuple[Any, ...], Any]]) -> None:
 
 
 def _is_at(subject: object, module: str, path: str) -> bool:
+    """As for pickle, the module may be a public front that nothing has imported yet."""
+    if module not in sys.modules:
+        with contextlib.suppress(Exception):
+            importlib.import_module(module)
     found: Any = sys.modules.get(module)
     for part in path.split("."):
         found = getattr(found, part, MISSING)
