@@ -5,7 +5,6 @@ import ast
 import contextlib
 import functools
 import pickle
-import re
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -25,8 +24,8 @@ _FORMATS = frozenset("cbB?hHiIlLqQnNfd")
 
 # NumPy calls any machine's long double f16, or c32 if it is complex. In a store those are x86's 80
 # bits, and the 128 of arm64 are q16 and z32.
-_LONG_DOUBLE = re.compile(r"(?<!\()('[<>])(f16|c32|q16|z32)'")
-_OTHER_KIND = {"f16": "q16", "c32": "z32", "q16": "f16", "z32": "c32"}
+_ON_ARM64 = {"f16": "q16", "c32": "z32"}
+_IN_NUMPY = {stored: name for name, stored in _ON_ARM64.items()}
 
 
 def _encode_buffer(buffer: Any) -> Tagged:
@@ -66,22 +65,39 @@ def _has_x86_long_doubles() -> bool:
     return bool(numpy.finfo(numpy.longdouble).nmant == 63)
 
 
-def _as_stored(description: str) -> str:
-    """On arm64 this swaps the two pairs of names, and so also leads back."""
-    if _has_x86_long_doubles():
-        return description
-    return _LONG_DOUBLE.sub(lambda match: f"{match[1]}{_OTHER_KIND[match[2]]}'", description)
+def _as_stored(name: str) -> str:
+    return _ON_ARM64[name] if name in _ON_ARM64 and not _has_x86_long_doubles() else name
 
 
-def _as_native(description: str) -> str:
-    native = _as_stored(description)
-    if any(name in ("q16", "z32") for _, name in _LONG_DOUBLE.findall(native)):
-        home = "arm64" if _has_x86_long_doubles() else "x86"
+def _as_native(name: str) -> str:
+    native = _IN_NUMPY.get(name, name)
+    if _as_stored(native) != name:
         raise Error(
-            f"this array or number holds the long doubles of {home}, which NumPy cannot read "
-            "here; store it as float64 or complex128 there, or read it with `everheap get --lossy`"
+            f"this holds the long doubles of {'x86' if native == name else 'arm64'}, which NumPy "
+            "cannot read here; store them as float64 or complex128 there"
         )
     return native
+
+
+def _respelled(literal: Any, spell: Callable[[str], str]) -> Any:
+    """A dtype's literal is a byte order and a name, or a subarray, or a list of fields."""
+    if isinstance(literal, str):
+        return literal[:1] + spell(literal[1:])
+    if isinstance(literal, tuple):
+        return _respelled(literal[0], spell), *literal[1:]
+    return [(field, _respelled(kind, spell), *shape) for field, kind, *shape in literal]
+
+
+def reduce_long_double(value: Any) -> Any:
+    """For the dtype of a long double, its recipe with a number in place of its name. Else None.
+
+    No other architecture can read that number, and so none misreads a copy that has the dtype.
+    """
+    numpy = sys.modules.get("numpy")
+    if not (numpy and issubclass(type(value), numpy.dtype) and value.str[1:] in _ON_ARM64):
+        return None
+    function, (_, *options), state = value.__reduce__()
+    return function, (numpy.zeros(1, value.type)[0], *options), state
 
 
 def _describe(dtype: Any) -> str | None:
@@ -90,11 +106,13 @@ def _describe(dtype: Any) -> str | None:
         return None
     numpy = sys.modules["numpy"]
     if dtype.isbuiltin == 1:
-        return _as_stored(repr(dtype.str))
-    with contextlib.suppress(Error, SyntaxError, TypeError, ValueError):
+        return repr(_respelled(dtype.str, _as_stored))
+    with contextlib.suppress(SyntaxError, TypeError, ValueError):
         if dtype.names is None:
-            return _as_stored(repr(dtype.str)) if numpy.dtype(dtype.str) == dtype else None
-        description = _as_stored(repr(_literal(numpy.lib.format.dtype_to_descr(dtype))))
+            is_whole = numpy.dtype(dtype.str) == dtype
+            return repr(_respelled(dtype.str, _as_stored)) if is_whole else None
+        literal = _literal(numpy.lib.format.dtype_to_descr(dtype))
+        description = repr(_respelled(literal, _as_stored))
         if _dtype(description) == dtype:
             return description
     return None
@@ -178,10 +196,10 @@ class _PlainNames(ast.NodeTransformer):
 def _dtype(description: str) -> Any:
     from numpy.lib.format import descr_to_dtype
 
-    literal = ast.parse(_as_native(description), mode="eval")
+    literal = ast.parse(description, mode="eval")
     if "np.str_(" in description:
         literal = _PlainNames().visit(literal)
-    return descr_to_dtype(ast.literal_eval(literal))
+    return descr_to_dtype(_respelled(ast.literal_eval(literal), _as_native))
 
 
 def _decode_array(data: Any, description: str, shape: tuple[int, ...], order: Any) -> Any:

@@ -3,6 +3,7 @@
 import array
 import ctypes
 import os
+import pickle
 import resource
 from pathlib import Path
 
@@ -139,18 +140,41 @@ def test_numpy_is_optional(store):
     assert "numpy.ndarray" in output and store["more"] == [1.5, b"a"]
 
 
+def test_a_record_array_is_stored_before_the_module_that_it_names_is_imported(store):
+    fresh_python(
+        store.path,
+        """
+        import numpy
+        store["rows"] = numpy.ones(2, [("n", "i4")]).view(numpy.recarray)
+        """,
+    )
+    output = fresh_python(store.path, "everheap.trust('numpy'); print(store['rows'].n)")
+    assert output == "[1 1]\n"
+
+
+LONG_DOUBLES = [
+    *("g", "G", ">g", [("f16", "i4"), ("wide", "g", (2,))], [("nested", ("g", (2,)), (3,))]),
+    numpy.dtype("g", metadata={"unit": "m"}),
+    {"names": ["second", "first"], "formats": ["g", "i4"], "offsets": [16, 0]},
+]
+
+
 @pytest.mark.parametrize("written_on_x86", [True, False])
-@pytest.mark.parametrize("dtype", ["g", "G", ">g", [("f16", "i4"), ("wide", "g", (2,))]])
+@pytest.mark.parametrize("dtype", LONG_DOUBLES, ids=str)
 def test_long_doubles_are_refused_on_the_other_architecture(
     store, monkeypatch, dtype, written_on_x86
 ):
     values = numpy.ones(3, dtype)
     monkeypatch.setattr(_buffers, "_has_x86_long_doubles", lambda: written_on_x86)
-    store.update(array=values, number=values[0], doubles=numpy.ones(3))
-    assert store["array"].dtype == values.dtype and (store["array"] == values).all()
+    records = values.view(numpy.recarray)
+    store.update(array=values, number=values[0], copy=records)
+    store["doubles"] = numpy.ones(3, [("<f16", "f8"), ("<q16", "f8")])
+    for name, expected in ("array", values), ("copy", pickle.loads(pickle.dumps(records))):
+        assert store[name].dtype == expected.dtype and (store[name] == values).all()
+        assert store[name].dtype.metadata == values.dtype.metadata
 
     monkeypatch.setattr(_buffers, "_has_x86_long_doubles", lambda: not written_on_x86)
-    for name in ("array", "number"):
+    for name in ("array", "number", "copy"):
         with pytest.raises(everheap.Error, match="of x86" if written_on_x86 else "of arm64"):
             store[name]
-    assert store["doubles"].sum() == 3
+    assert store["doubles"]["<f16"].sum() == store["doubles"]["<q16"].sum() == 3

@@ -10,7 +10,7 @@ from types import FunctionType, ModuleType
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
-from everheap import _bases, _internals, _registry, _value_subclasses
+from everheap import _bases, _buffers, _internals, _registry, _value_subclasses
 from everheap._classes import class_attribute, is_installed, state_of
 from everheap._errors import CorruptError
 from everheap._pickling import tensors
@@ -101,11 +101,16 @@ def _without_constructor(value: Any) -> tuple[Any, ...] | None:
     return None
 
 
+def _own_recipe(value: Any) -> Any:
+    """Where pickle's would not do."""
+    return (
+        tensors.reduce(value) or _buffers.reduce_long_double(value) or _without_constructor(value)
+    )
+
+
 def _ask(value: Any) -> str | Recipe:
     reducer = copyreg.dispatch_table.get(type(value))
-    answer: Any = (
-        reducer(value) if reducer else tensors.reduce(value) or _without_constructor(value)
-    )
+    answer: Any = reducer(value) if reducer else _own_recipe(value)
     if answer is None:
         answer = value.__reduce_ex__(PROTOCOL)
     if isinstance(answer, str):
