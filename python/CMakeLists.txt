@@ -1,3 +1,9 @@
+# The sources refuse it too, but only after all else has been compiled.
+if(SKBUILD_SOABI MATCHES "^cpython-[0-9]+t")
+  message(FATAL_ERROR "Everheap needs the GIL, which a free-threaded Python lacks. "
+                      "Use an ordinary build of Python.")
+endif()
+
 find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
 if(NOT Python_FOUND)
   message(FATAL_ERROR "Everheap needs the headers of Python 3.11 or later. "

@@ -116,3 +116,9 @@ def test_the_header_of_another_lmdb_stops_the_build_with_the_cure(run, repositor
     option = f"-D{name}={tmp_path}"
     words = " ".join(run("cmake", "-S", repository, "-B", tmp_path, option, status=1).split())
     assert "is of LMDB 1.0. Install 0.9" in words
+
+
+def test_a_free_threaded_python_is_refused_before_anything_is_compiled(run, repository, tmp_path):
+    options = ["-DSKBUILD=2", "-DSKBUILD_SCRIPTS_DIR=bin", "-DSKBUILD_SOABI=cpython-314t-any"]
+    words = " ".join(run("cmake", "-S", repository, "-B", tmp_path, *options, status=1).split())
+    assert "which a free-threaded Python lacks. Use an ordinary build" in words

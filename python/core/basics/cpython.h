@@ -10,8 +10,7 @@
 #include <Python.h>
 
 #ifdef Py_GIL_DISABLED
-#error                                                                                             \
-    "Everheap needs the GIL, which a free-threaded Python lacks. Use an ordinary build of Python."
+#error "Everheap needs the GIL, which a free-threaded Python lacks."
 #endif
 
 #include <everheap.h>
