@@ -153,15 +153,24 @@ void index_trim(struct names *names)
 
 /* ---- Creating, and checkpoints ---- */
 
+/* The room comes first, since LMDB calls a write that a full disk cut short EIO. */
+static eh_status write_first(struct index_writer *writer, uint64_t identity)
+{
+    TRY(start_writing(writer, MIB, MDB_CREATE));
+    MDB_stat tree;
+    TRY_LMDB(mdb_stat(writer->txn, writer->names, &tree));
+    uint64_t page = tree.ms_psize;
+    TRY(disk_reserve(writer->file, 0, length_for(FIRST_TREE_PAGE * page, page, 0, 0)));
+    return finish_writing(writer, (struct index_origin){identity, 0});
+}
+
 eh_status index_create(const struct directory *directory, const struct file *file,
                        uint64_t identity)
 {
     struct lmdb_environment environment = {0};
     struct index_writer writer = {
         .environment = &environment, .directory = directory, .file = file};
-    eh_status status = start_writing(&writer, MIB, MDB_CREATE);
-    if (status == EH_OK)
-        status = finish_writing(&writer, (struct index_origin){identity, 0});
+    eh_status status = write_first(&writer, identity);
     index_end(&writer);
     lmdb_environment_close(&environment);
     TRY(status);

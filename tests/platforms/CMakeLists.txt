@@ -15,4 +15,6 @@ if(NOT CMAKE_CROSSCOMPILING)
   set(bin ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
   everheap_test(exchange_with_large_pages ${CMAKE_CURRENT_SOURCE_DIR}/exchange
                 0 ${bin} 32768 "env LD_PRELOAD=$<TARGET_FILE:pages_64k> ${bin}")
+  everheap_test(creating_on_a_full_disk_with_large_pages
+                env LD_PRELOAD=$<TARGET_FILE:pages_64k> $<TARGET_FILE:test_full_disk> creating* tmpfs)
 endif()
