@@ -53,6 +53,7 @@ TEST(whatever_lmdb_writes_passes_the_guard)
         overflows += guard()->image.meta.free.overflows;
         depth = larger(depth, guard()->names.depth);
     }
+    require_small_pages("all that passed, but the trees stayed shallow");
     assert_true(overflows > 0 && depth >= 3);
 }
 
@@ -71,7 +72,7 @@ TEST(opening_checks_no_page_of_the_names_and_a_lookup_only_its_path)
         OK(eh_name_put(txn, name_of(i), EH_NONE));
     reopen();
     begin_read();
-    assert_true(guard()->names.leaves > 100);
+    assert_true(guard()->names.leaves * guard()->image.meta.free.page_size > 100 * PAGE);
     assert_int_equal(pages_checked(), 0);
     named(name_of(NAMES / 2));
     assert_in_range(pages_checked(), guard()->names.depth, 2 * guard()->names.depth);
@@ -165,6 +166,12 @@ static void make_specimen(void)
     close_store();
     files_free(&sound);
     sound = files_read();
+}
+
+static void make_deep_specimen(void)
+{
+    require_small_pages("the specimen's names do not make a tree of three levels");
+    make_specimen();
     assert_int_equal(names.depth, 3);
 }
 
@@ -216,7 +223,7 @@ static void check_finds(const char *words)
 
 TEST(an_altered_name_or_value_is_damage_and_not_a_miss_or_another_object)
 {
-    make_specimen();
+    make_deep_specimen();
     const uint64_t places[] = {offset_of(page_key(first_leaf(), 1).mv_data) + 100,
                                data_of(first_leaf(), 1)};
     for (size_t i = 0; i < 2; i++) {
@@ -249,7 +256,7 @@ TEST(no_flipped_bit_in_a_branch_hides_a_name)
 {
     static eh_name all[2 * LONG_NAMES];
     size_t count = 0;
-    make_specimen();
+    make_deep_specimen();
     begin_reading();
     while (eh_next_name(txn, "", &all[count]) == EH_OK) {
         all[count + 1] = all[count];
@@ -280,7 +287,7 @@ static void set_child(const struct index_page *branch, unsigned index, uint64_t 
 
 TEST(a_branch_that_leads_to_itself_to_the_wrong_leaf_or_nowhere_is_damage)
 {
-    make_specimen();
+    make_deep_specimen();
     const struct index_page *branch = page(page_child(page(names.root), 0));
     const struct {
         uint64_t child;
@@ -316,7 +323,7 @@ static void checkpoint_refuses(const char *name, bool remove, const char *words)
 
 TEST(a_checkpoint_does_not_write_over_a_page_that_is_wrongly_listed_as_free)
 {
-    make_specimen();
+    make_deep_specimen();
     uint64_t list = data_of(page(meta.free.root), 0);
     poke(INDEX, list + WORD, first_leaf()->number);
     checkpoint_refuses("str", false, "is in two places at once");
@@ -328,7 +335,7 @@ TEST(a_checkpoint_does_not_write_over_a_page_that_is_wrongly_listed_as_free)
 
 TEST(a_checkpoint_that_removes_a_name_merges_with_no_damaged_leaf)
 {
-    make_specimen();
+    make_deep_specimen();
     const uint64_t dirty = 0x10;
     flip(offset_of(&first_leaf()->flags), dirty);
     checkpoint_refuses(long_name(9), true, "has a wrong header");
@@ -336,7 +343,7 @@ TEST(a_checkpoint_that_removes_a_name_merges_with_no_damaged_leaf)
 
 TEST(check_accounts_for_every_page)
 {
-    make_specimen();
+    make_deep_specimen();
     uint64_t newest = offset_of(page(meta.id % 2)->nodes), list = data_of(page(meta.free.root), 0);
     poke(INDEX, list, peek(INDEX, list) - 1);
     check_finds("a page is neither used nor free");

@@ -90,10 +90,12 @@ static void crowd(int spare)
     close(fd);
 }
 
+/* What the index keeps in reserve is counted in the machine's pages. */
 static void for_each_load(void (*work)(void))
 {
+    size_t size = DISK_BYTES * ((size_t)getpagesize() / PAGE_BYTES);
     for (load = loads; load < loads + sizeof loads / sizeof *loads; load++)
-        on_small_disk(disk, DISK_BYTES, work);
+        on_small_disk(disk, size, work);
 }
 
 static void fill_empty_and_fill_again(void)
@@ -114,8 +116,15 @@ static void fill_empty_and_fill_again(void)
     expect_items(again);
 }
 
+static void require_small_holes(void)
+{
+    if (strcmp(disk, "tmpfs") != 0)
+        require_small_pages("space goes back in units too large for this disk");
+}
+
 TEST(a_full_store_is_read_emptied_and_filled_again)
 {
+    require_small_holes();
     for_each_load(fill_empty_and_fill_again);
 }
 
@@ -351,6 +360,7 @@ static void delete_beside_holes(void)
 
 TEST(deleting_works_beside_space_that_was_given_back_and_after_a_backup)
 {
+    require_small_holes();
     on_small_disk(disk, ROOMY_BYTES, delete_beside_holes);
 }
 
@@ -384,6 +394,7 @@ static void write_beside_small_holes(void)
 /* Release 0.1.0 gave back any free chunk. */
 TEST(smaller_holes_are_filled_before_anything_is_written)
 {
+    require_small_holes();
     on_small_disk(disk, ROOMY_BYTES, write_beside_small_holes);
 }
 

@@ -302,6 +302,14 @@ void require_libpmem(void)
 #endif
 }
 
+void require_small_pages(const char *otherwise)
+{
+    if (getpagesize() == 4096)
+        return;
+    print_message("skipped: with pages above 4 KiB, %s\n", otherwise);
+    skip();
+}
+
 long setting(const char *variable, long otherwise)
 {
     const char *text = getenv(variable);

@@ -26,6 +26,8 @@ int fixture_tear_down(void **state);
 
 /* Skips the test in a build that cannot take a file for persistent memory. */
 void require_libpmem(void);
+/* And on a machine whose pages are above 4 KiB. `otherwise` says what is different there. */
+void require_small_pages(const char *otherwise);
 
 /* A size or a seed from the environment, where tools/torture turns them up. */
 long setting(const char *variable, long otherwise);
