@@ -32,14 +32,23 @@ else()
   target_compile_options(everheap_objects PRIVATE -fno-lto)
   set(whole_flags "")
 endif()
-set(whole ${CMAKE_CURRENT_BINARY_DIR}/everheap.o)
-set(open ${CMAKE_CURRENT_BINARY_DIR}/everheap-open.o)
+# Where one build makes several types, each has its own, and a command must ask for the output's.
+get_property(has_several_types GLOBAL PROPERTY GENERATOR_IS_MULTI_CONFIG)
+set(stem ${CMAKE_CURRENT_BINARY_DIR}/everheap)
+set(its_own 1)
+if(has_several_types AND CMAKE_VERSION VERSION_GREATER_EQUAL 3.20)
+  string(APPEND stem -$<CONFIG>)
+  set(its_own OUTPUT_CONFIG)
+endif()
+set(whole ${stem}.o)
+set(open ${stem}-open.o)
+set(open_object ${open} PARENT_SCOPE)
 add_custom_command(
   OUTPUT ${whole} ${open}
-  COMMAND ${CMAKE_C_COMPILER} -r -nostdlib ${whole_flags} -o ${open}
-          $<TARGET_OBJECTS:everheap_objects>
+  COMMAND ${CMAKE_C_COMPILER} -r -nostdlib ${whole_flags} -o $<${its_own}:${open}>
+          $<${its_own}:$<TARGET_OBJECTS:everheap_objects>>
   COMMAND ${CMAKE_OBJCOPY} --wildcard --keep-global-symbol=eh_* --localize-symbol=eh_*.*
-          ${open} ${whole}
+          $<${its_own}:${open}> $<${its_own}:${whole}>
   DEPENDS everheap_objects $<TARGET_OBJECTS:everheap_objects>
   COMMENT "Joining the library's objects"
   COMMAND_EXPAND_LISTS VERBATIM)

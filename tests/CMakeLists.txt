@@ -33,7 +33,7 @@ add_dependencies(everheap_inside everheap_whole)
 target_include_directories(everheap_inside INTERFACE ${PROJECT_SOURCE_DIR}
                                                      ${PROJECT_BINARY_DIR}/include)
 target_compile_options(everheap_inside INTERFACE -fno-strict-aliasing)
-target_link_libraries(everheap_inside INTERFACE ${PROJECT_BINARY_DIR}/runtime/everheap-open.o
+target_link_libraries(everheap_inside INTERFACE ${open_object}
                                                 system::lmdb system::pmem pthread)
 
 add_library(test_killer OBJECT support/killer.c)
