@@ -365,7 +365,8 @@ static eh_status copy_or_undo(eh_txn *source, eh_ref *object, eh_txn *destinatio
     if (!to || !accept_object(from, *object))
         return failed();
     TRY(eh_savepoint(destination));
-    struct copier copier = {from, to, source, destination, .counterparts = {from, to}};
+    struct copier copier = {from, to, source, destination,
+                            .counterparts = {.from = from, .to = to}};
     eh_status status = copy_graph(&copier, object);
     counterparts_free(&copier.counterparts);
     wordmap_free(&copier.copies);
