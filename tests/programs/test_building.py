@@ -8,7 +8,7 @@ import tarfile
 
 import pytest
 
-HEAD = "cmake_minimum_required(VERSION 3.18)\nproject(parent C)\n"
+HEAD = "cmake_minimum_required(VERSION 3.24)\nproject(app C)\n"
 
 # What a parent may well have, and Everheap must neither trip over nor use.
 HABITS = """
@@ -48,10 +48,11 @@ def parent(run, repository, tmp_path_factory):
     source = tmp_path_factory.mktemp("parent")
     manual = (repository / "docs/installing.md").read_text()
     [lines] = re.findall(r"^```cmake\n(.*?)^```", manual, re.S | re.M)
+    assert lines.startswith(HEAD)
     with tarfile.open(source / re.search(r"everheap-\S+\.tar\.gz", lines)[0], "w:gz") as archive:
         for part in "CMakeLists.txt", "store", "runtime", "tools", "python":
             archive.add(repository / part, f"everheap/{part}")
-    (source / "CMakeLists.txt").write_text(HEAD + HABITS + lines + TAIL)
+    (source / "CMakeLists.txt").write_text(lines.replace(HEAD, HEAD + HABITS) + TAIL)
     (source / "app.c").write_text(PLAIN + (repository / "examples/record.c").read_text())
 
     queries = source / "build/.cmake/api/v1/query"
@@ -88,6 +89,16 @@ def test_a_parent_keeps_its_flags_and_links_either_library(run, parent, tmp_path
     [archive] = parent.rglob("libeverheap.a")
     names = run("nm", "--extern-only", "--defined-only", "--format=just-symbols", archive).split()
     assert "eh_open" in names and [name for name in names if not name.startswith("eh_")] == []
+
+
+def test_each_build_type_of_a_parent_gets_a_library_of_its_own(run, repository, tmp_path):
+    (tmp_path / "CMakeLists.txt").write_text(HEAD + f'add_subdirectory("{repository}" everheap)')
+    build = tmp_path / "build"
+    run("cmake", "-S", tmp_path, "-B", build, "-GNinja Multi-Config", "-DCMAKE_CROSS_CONFIGS=all")
+    for kind, other in ("Debug", "Release"), ("Release", "Debug"):
+        steps = run("ninja", "-C", build, "-t", "commands", f"everheap_static:{kind}")
+        [joining] = (step for step in steps.splitlines() if "-nostdlib" in step)
+        assert f"everheap_objects.dir/{kind}/" in joining and other not in joining
 
 
 @pytest.mark.slow
