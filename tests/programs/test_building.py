@@ -133,3 +133,21 @@ def test_a_free_threaded_python_is_refused_before_anything_is_compiled(run, repo
     options = ["-DSKBUILD=2", "-DSKBUILD_SCRIPTS_DIR=bin", "-DSKBUILD_SOABI=cpython-314t-any"]
     words = " ".join(run("cmake", "-S", repository, "-B", tmp_path, *options, status=1).split())
     assert "which a free-threaded Python lacks. Use an ordinary build" in words
+
+
+SAYS_WHY = """
+#include "store/base/error.c"
+int main(void)
+{
+    error_from_errno(ENOSPC, "cannot grow");
+    puts(error_last()->message);
+}
+"""
+
+
+@pytest.mark.parametrize("variant", ["-D_GNU_SOURCE", "-D_POSIX_C_SOURCE=200809L"])
+def test_an_error_has_its_cause_with_either_strerror_r(run, repository, tmp_path, variant):
+    (tmp_path / "main.c").write_text(SAYS_WHY)
+    includes = f"-I{repository}", f"-I{repository}/runtime"
+    run("cc", "-std=c11", "-Wall", "-Werror", variant, *includes, "main.c", cwd=tmp_path)
+    assert run(tmp_path / "a.out") == "cannot grow: No space left on device\n"
