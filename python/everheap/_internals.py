@@ -40,6 +40,7 @@ held_by: Callable[..., list[Any]] = gc.get_referents
 # frame_at(0) is the running function's, and frame_at(1) its caller's.
 frame_at: Callable[[int], FrameType] = sys._getframe
 
+_CACHE = dis.opmap["CACHE"]
 _READING_AN_ATTRIBUTE = {dis.opmap.get(name) for name in ("LOAD_ATTR", "LOAD_METHOD")}
 _AUGMENTED = {
     bytes([instruction.opcode, instruction.arg or 0])
@@ -49,14 +50,22 @@ _AUGMENTED = {
 _SOURCES = {"LOAD_GLOBAL": "global", "LOAD_DEREF": "outer", "IMPORT_NAME": "import"}
 
 
+def _instruction_of(frame: FrameType) -> bytes:
+    """Its operation and argument. A frame may point into the cache that follows them."""
+    code, offset = frame.f_code.co_code, frame.f_lasti
+    while code[offset] == _CACHE:
+        offset -= 2
+    return code[offset : offset + 2]
+
+
 def is_assigning_in_place(frame: FrameType) -> bool:
     """Whether it is in the middle of +=, -=, |=, &= or ^=."""
-    return frame.f_code.co_code[frame.f_lasti : frame.f_lasti + 2] in _AUGMENTED
+    return _instruction_of(frame) in _AUGMENTED
 
 
 def is_reading_an_attribute(frame: FrameType) -> bool:
     """As opposed to calling something, such as super(), that reads one."""
-    return frame.f_code.co_code[frame.f_lasti] in _READING_AN_ATTRIBUTE
+    return _instruction_of(frame)[0] in _READING_AN_ATTRIBUTE
 
 
 def names_read(code: CodeType) -> Iterator[tuple[str | None, Any]]:
