@@ -54,7 +54,10 @@ struct errno_text errno_text(int code)
 {
     char room[sizeof(struct errno_text)] = "";
     __auto_type result = strerror_r(code, room, sizeof room);
+    /* Versions of the formatter disagree on _Generic. */
+    /* clang-format off */
     const char *text = _Generic(result, char *: result, int: room);
+    /* clang-format on */
     struct errno_text copy;
     snprintf(copy.text, sizeof copy.text, "%s", *text ? text : "Unknown error");
     return copy;

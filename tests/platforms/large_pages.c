@@ -12,6 +12,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#ifndef PAGE_BYTES
+#define PAGE_BYTES (64 * 1024)
+#endif
+
 #pragma GCC visibility push(default)
 
 static size_t whole_pages(size_t size)
