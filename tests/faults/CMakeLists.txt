@@ -26,6 +26,11 @@ foreach(name test_power_cuts test_flushes test_failing_calls)
   everheap_fault_test(${name} WITH test_script test_trial
                       WRAP getrandom mmap munmap pwrite writev fdatasync msync pmem_flush)
 endforeach()
+if(CMAKE_CROSSCOMPILING_EMULATOR)
+  # qemu remembers every page that was ever mapped, and walks them all when a child exits. Thousands
+  # of openings would make that gigabytes, unless it has to use the same addresses again.
+  set_tests_properties(test_failing_calls PROPERTIES ENVIRONMENT QEMU_RESERVED_VA=32G)
+endif()
 everheap_fault_test(test_failing_memory WITH test_script
                     WRAP malloc calloc realloc aligned_alloc strdup mmap open openat
                          fstat fstatat statx)
