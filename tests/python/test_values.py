@@ -4,7 +4,7 @@ import collections
 import enum
 import ipaddress
 import pickle
-import re
+import struct
 import typing
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from decimal import Decimal
@@ -113,13 +113,14 @@ def test_a_named_tuple_holds_live_views(stored):
 def test_a_hook_stores_other_value_types(stored):
     everheap.register(ipaddress.IPv4Network, encode=str, decode=ipaddress.IPv4Network)
     everheap.register(
-        re.Pattern,
-        encode=lambda pattern: {"text": pattern.pattern, "flags": [pattern.flags]},
-        decode=lambda state: re.compile(state["text"], *list.copy(state["flags"])),
+        struct.Struct,
+        encode=lambda layout: {"order": layout.format[0], "codes": list(layout.format[1:])},
+        decode=lambda state: struct.Struct(state["order"] + "".join(list.copy(state["codes"]))),
     )
     network = ipaddress.IPv4Network("192.0.2.0/24")
-    view = stored({network: re.compile("a+", re.I)})
-    assert view[network].match("AA") and everheap.detach(view) == {network: re.compile("a+", re.I)}
+    view = stored({network: struct.Struct(">HB")})
+    assert view[network].pack(1, 2) == b"\0\1\2"
+    assert [(key, item.format) for key, item in everheap.detach(view).items()] == [(network, ">HB")]
 
 
 def test_a_hook_that_fails_or_never_ends_says_where(store):
