@@ -16,7 +16,7 @@ from everheap import _bases, _internals, _registry, _value_subclasses
 from everheap._bases import BODY, STATE, Form
 from everheap._classes import cached_names, class_attribute, has_plain_state, slots_of, state_of
 from everheap._core import ALIAS
-from everheap._pickling import copies, names, recipes, state
+from everheap._pickling import copies, hashing, names, recipes, state
 from everheap._pickling.recipes import Hooks, Recipe
 from everheap._plain_data import SCALARS, is_plain_data, is_plain_itself
 
@@ -125,7 +125,8 @@ def _by_own_recipe(instance: Any, hooks: Hooks, recipe: Recipe) -> Plan | None:
     if is_converted and state.has_new_containers(recipe, attributes):
         # It has the same data in another form, and there is no telling which attributes that is.
         data = (value for value in left_out if not inspect.ismethod(value))
-        return _live(instance) if is_plain_data(data) else None
+        is_sound = is_plain_data(data) and not hashing.keeps_its_hash(instance)
+        return _live(instance) if is_sound else None
     if not is_own or (recipe.function is cls and has_own_new):
         return None
     return _live(instance, state.split(instance, state.Saved.by(recipe, cls)))
@@ -147,6 +148,8 @@ def _suits_a_view(instance: Any, known: dict[int, Any]) -> bool:
 
 def _choose(hooks: Hooks, known: dict[int, Any], instance: Any, within_reduced: bool) -> Plan:
     cls = type(instance)
+    if hashing.is_hash_table(cls):
+        return by_recipe(instance)
     is_librarys = hooks.of_library and not _registry.is_registered(cls)
     if is_librarys and (within_reduced or not _suits_a_view(instance, known)):
         return by_recipe(instance)
