@@ -1,7 +1,7 @@
 #include "store/store.h"
 
 #include "store/log/checkpoint.h"
-#include "store/log/recovery.h"
+#include "store/log/flush.h"
 #include "store/open/handover.h"
 #include "store/open/rebuild.h"
 #include "store/open/registry.h"
@@ -93,8 +93,8 @@ static eh_status with_writer_lock(eh_store *store, double seconds,
     TRY(store_write(store, seconds, false, &txn));
     snapshot_drop_changes(snapshot_of(txn), true);
     eh_status status = work(snapshot_of(txn));
-    txn_end(txn);
-    return status;
+    eh_status ended = txn_end(txn);
+    return status == EH_OK ? ended : status;
 }
 
 eh_status store_checkpoint(eh_store *store, double seconds)
@@ -102,16 +102,13 @@ eh_status store_checkpoint(eh_store *store, double seconds)
     return with_writer_lock(store, seconds, checkpoint_fully);
 }
 
-/* Through the locks' opening of the file, since Linux reports a failed write only once to each, and
- * the holder of the writer lock must hear of it too. Later openings hear nothing from Linux. */
 eh_status store_flush(eh_store *store)
 {
     struct context *context;
     TRY(registry_claim(store, &context));
-    const struct peer *peer = &context->snapshot.peer;
-    eh_status status = disk_flush_data(file_fd(peer->attachment->locks.file), "log", FLUSH_CLOSING);
-    if (status != EH_OK && peer->slot && peer_has_slot(peer))
-        recovery_doubt_log(peer->attachment->control);
+    struct peer *peer = &context->snapshot.peer;
+    eh_status status = peer_has_slot(peer) ? flush_log(peer->attachment, FLUSH_CLOSING)
+                                           : refuse_overwritten(peer->attachment);
     registry_release(context);
     return status;
 }
@@ -139,7 +136,7 @@ eh_status store_stat(struct txn *txn, eh_stats *stats)
     stats->free_bytes = space.in_pages + space.in_slabs;
     stats->fragmented_bytes = space.in_slabs;
     stats->heap_bytes = txn->tally.heap_size;
-    stats->unapplied_bytes = snapshot->position.logged - snapshot->checkpoint.at.logged;
+    stats->unapplied_bytes = checkpoint_backlog(snapshot);
     stats->persistent_memory = attachment->heap.pmem;
     const struct control *control = peer_control(&snapshot->peer);
     stats->checkpoint_error = control ? atomic_load(&control->checkpoint_error) : 0;

@@ -3,6 +3,7 @@
 #include "store/heap/changes.h"
 #include "store/log/checkpoint.h"
 #include "store/log/commit.h"
+#include "store/log/flush.h"
 #include "store/log/guest.h"
 #include "store/log/recovery.h"
 #include "store/open/handover.h"
@@ -37,33 +38,68 @@ eh_status store_read(eh_store *store, struct txn **txn)
     return status;
 }
 
-static eh_status start_writing(struct context *context, double seconds, bool interruptible)
+static bool never_closed(void *context)
+{
+    (void)context;
+    return false;
+}
+
+/* Takes the writer lock, and leaves the store settled. */
+static eh_status lock(struct context *context, double seconds, bool interruptible,
+                      closed_test *closed)
 {
     struct snapshot *snapshot = &context->snapshot;
     struct attachment *attachment = snapshot->peer.attachment;
-    if (!attachment->writable)
-        return fail(EH_READ_ONLY, "the store was opened read-only");
-    struct patience patience = {
-        seconds,      interruptible,     attachment->process + thread_number(),
-        slot_is_live, context_is_doomed, context};
+    struct patience patience = {seconds,      interruptible, attachment->process + thread_number(),
+                                slot_is_live, closed,        context};
     TRY(peer_recheck(&snapshot->peer, true));
     TRY(handover_watch_thread());
     TRY(writer_lock(attachment, snapshot->peer.slot, &patience));
     handover_begin(context);
 
-    TRY(snapshot_refresh(snapshot));
-    txn_find_heap(&snapshot->txn);
-    TRY(recheck_before_write(attachment, snapshot->checkpoint.serial));
-    TRY(recovery_before_write(snapshot));
-    TRY(checkpoint_if_failed(snapshot));
-    changes_start(&snapshot->txn);
-    return EH_OK;
+    TRY(file_map(&attachment->heap, CHUNK));
+    TRY(recheck_before_write(attachment, atomic_load(&attachment->control->checkpoint_serial)));
+    return recovery_before_write(snapshot);
 }
 
 static void unlock(struct txn *txn)
 {
     handover_end(context_of(txn));
     writer_unlock(txn->attachment->control);
+}
+
+static eh_status start_writing(struct context *context, double seconds, bool interruptible)
+{
+    struct snapshot *snapshot = &context->snapshot;
+    struct attachment *attachment = snapshot->peer.attachment;
+    if (!attachment->writable)
+        return fail(EH_READ_ONLY, "the store was opened read-only");
+    TRY(lock(context, seconds, interruptible, context_is_doomed));
+    TRY(checkpoint_if_failed(snapshot));
+    if (snapshot->position.commit > atomic_load(&attachment->control->head)) {
+        TRY(flush_prepare(snapshot));
+        snapshot->claim = tickets_claim(attachment->control, snapshot->peer.slot);
+    }
+    changes_start(&snapshot->txn);
+    return EH_OK;
+}
+
+/* A failure is reported only once its records are void, or an attempt at that has failed too. */
+static eh_status await_claim(struct context *context)
+{
+    int cancel = process_defer_cancel();
+    eh_status status = flush_await(&context->snapshot);
+    if (unlikely(status != EH_OK)) {
+        struct error cause = *error_last();
+        lock(context, EH_FOREVER, false, never_closed);
+        if (txn_in(context)->locked)
+            unlock(txn_in(context));
+        snapshot_void(&context->snapshot);
+        error_restore(&cause);
+    }
+    context->snapshot.claim.ticket = 0;
+    process_allow_cancel(cancel);
+    return status;
 }
 
 eh_status store_write(eh_store *store, double seconds, bool interruptible, struct txn **txn)
@@ -73,8 +109,10 @@ eh_status store_write(eh_store *store, double seconds, bool interruptible, struc
     *txn = txn_in(context);
     eh_status status = start_writing(context, seconds, interruptible);
     if (unlikely(status != EH_OK)) {
-        if ((*txn)->locked)
+        if ((*txn)->locked) {
+            snapshot_void(&context->snapshot);
             unlock(*txn);
+        }
         changes_reset(*txn);
         registry_release(context);
     }
@@ -86,7 +124,7 @@ eh_status txn_commit(struct txn *txn, uint64_t *number)
     return commit_changes(snapshot_of(txn), context_is_doomed, number);
 }
 
-void txn_end(struct txn *txn)
+eh_status txn_end(struct txn *txn)
 {
     struct context *context = context_of(txn);
     context_void_handle(context);
@@ -100,8 +138,10 @@ void txn_end(struct txn *txn)
     } else {
         unpin(&context->snapshot);
     }
+    eh_status status = unlikely(context->snapshot.claim.ticket) ? await_claim(context) : EH_OK;
     changes_reset(txn);
     registry_release(context);
+    return status;
 }
 
 /* A guest cannot ask to be woken, so it looks now and then. A member does too, but rarely, in case

@@ -14,10 +14,12 @@
 
 eh_status store_read(eh_store *store, struct txn **txn);
 eh_status store_write(eh_store *store, double seconds, bool interruptible, struct txn **txn);
-/* The transaction must then be ended. `*number` is set only if there is something to commit. */
+/* The transaction must then be ended, which has the last word. `*number` is set only if there is
+ * something to commit. */
 eh_status txn_commit(struct txn *txn, uint64_t *number);
-/* Ends a transaction of either kind. Changes not committed by now are dropped. */
-void txn_end(struct txn *txn);
+/* Ends a transaction of either kind. Changes not committed by now are dropped. A writer then waits
+ * until what it committed, or only saw, is sure to stand, and fails if that is voided. */
+eh_status txn_end(struct txn *txn);
 eh_status store_wait(eh_store *store, uint64_t seen, double seconds);
 
 struct txn *txn_take_over(eh_txn *handle) __attribute__((cold));

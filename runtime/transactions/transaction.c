@@ -89,11 +89,11 @@ eh_status eh_write_within(eh_store *store, double seconds, eh_txn **txn)
 }
 
 /* The writer's state is put away while the lock is still held. */
-void end_transaction(struct txn *txn)
+eh_status end_transaction(struct txn *txn)
 {
     if (txn->locked)
         put_away(whole_of(txn));
-    txn_end(txn);
+    return txn_end(txn);
 }
 
 bool in_finalizer(const struct txn *txn)
@@ -137,7 +137,9 @@ eh_status eh_commit_numbered(eh_txn *handle, uint64_t *number)
         status = commit(txn, &reached);
         process_allow_cancel(cancel);
     }
-    end_transaction(txn);
+    eh_status ended = end_transaction(txn);
+    if (status == EH_OK)
+        status = ended;
     if (number && status == EH_OK)
         *number = reached;
     return error_deliver(status);

@@ -18,5 +18,5 @@ struct whole_runtime {
 extern const struct client runtime_client;
 
 eh_status begin_writing(eh_store *store, double seconds, bool interruptible, eh_txn **handle);
-void end_transaction(struct txn *txn);
+eh_status end_transaction(struct txn *txn);
 bool in_finalizer(const struct txn *txn);

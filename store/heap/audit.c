@@ -105,14 +105,12 @@ static bool is_reusable(struct txn *txn, uint64_t at)
 }
 
 /* A word of the overlay would hide whatever a new block put in its place. */
-static void audit_overlay(struct audit *audit)
+static bool audit_overlaid(void *context, uint64_t key)
 {
-    struct txn *txn = audit->txn;
-    for (size_t i = 0; i < txn->committed.capacity && !txn->failure; i++) {
-        uint64_t key = txn->committed.entries[i].key;
-        if (key && !(key & HELD_KEY) && is_reusable(txn, key))
-            audit->fault(audit->context, "the log changes a word in free space", key);
-    }
+    struct audit *audit = context;
+    if (key < HEAP_MAX && !(key & HELD_KEY) && is_reusable(audit->txn, key))
+        audit->fault(audit->context, "the log changes a word in free space", key);
+    return !audit->txn->failure;
 }
 
 void audit_maps(struct audit *audit)
@@ -126,7 +124,8 @@ void audit_maps(struct audit *audit)
         else
             audit_pages(audit, at, chunk);
     }
-    audit_overlay(audit);
+    if (!txn->failure)
+        history_each_key(&txn->committed, audit_overlaid, audit);
     if (counter_get(txn, COUNTER_LIVE_BYTES) != audit->bytes)
         audit->fault(audit->context, "the count of live bytes is wrong", COUNTERS_AT);
 }

@@ -30,7 +30,7 @@ void changes_forget(struct txn *txn, bool undone)
     txn->writable = false;
     if (undone)
         txn->allocator.search = txn->allocator.search_at_begin;
-    wordmap_clear(&txn->changes);
+    words_forget_changes(txn);
     array_reset(&txn->undo);
     array_reset(&txn->new_blocks.written);
     txn->tally = (struct tally){0};
@@ -49,8 +49,7 @@ void changes_reset(struct txn *txn)
 void changes_free(struct txn *txn)
 {
     wordmap_free(&txn->changes);
-    wordmap_free(&txn->committed);
-    free(txn->filter_bits);
+    free(txn->own_filter);
     scratch_free(&txn->scratch);
     wordmap_free(&txn->new_blocks.masks);
     array_free(&txn->new_blocks.written);

@@ -152,34 +152,42 @@ eh_status pages_find(struct txn *txn, uint64_t *from, uint64_t count, bool whole
     return EH_OK;
 }
 
-static void punch(struct txn *txn, uint64_t start, uint64_t end)
+/* Gives the bytes that it punched, or tried to. */
+static uint64_t punch(struct txn *txn, uint64_t start, uint64_t end)
 {
     const struct file *heap = &txn->attachment->heap;
     uint64_t unit = hole_unit(heap);
     start = round_up(start, unit);
     end = round_down(end, unit);
     if (end < start + PUNCH_MIN)
-        return;
+        return 0;
     /* Pins are rare: where there is one, go unit by unit. */
     int fd = file_fd(heap);
     uint64_t step = locks_conflict_end(fd, start, end - start) ? unit : end - start;
     for (uint64_t at = start; at < end; at += step)
         if (!locks_conflict_end(fd, at, step))
             disk_punch(heap, at, step);
+    return end - start;
 }
 
-bool pages_give_back(struct txn *txn)
+bool pages_give_back(struct txn *txn, uint64_t *from, uint64_t most)
 {
-    uint64_t start = CHUNK, end = txn->tally.heap_size;
-    for (uint64_t at = CHUNK; at < end; at += CHUNK) {
+    uint64_t unit = hole_unit(&txn->attachment->heap), end = txn->tally.heap_size, given = 0;
+    uint64_t start = larger(*from, CHUNK);
+    for (uint64_t at = start; at < end; at += CHUNK) {
+        if (at % unit == 0 && given + (at - start) >= most && (given += punch(txn, start, at))) {
+            *from = at;
+            return false;
+        }
         bool reusable = chunk_is_reusable(txn, at, chunk_read(txn, at));
         if (txn->failure)
             return false;
         if (!reusable) {
-            punch(txn, start, at);
+            given += punch(txn, start, at);
             start = at + CHUNK;
         }
     }
     punch(txn, start, end);
+    *from = 0;
     return true;
 }

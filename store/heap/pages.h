@@ -32,5 +32,6 @@ static inline uint64_t hole_unit(const struct file *heap)
 void pages_cut_file(struct txn *txn);
 /* Reserves the units in use, where a sparse copy of the file, or release 0.1.0, leaves holes. */
 eh_status pages_fill_holes(struct txn *txn);
-/* Punches holes under the free units. False if damage stopped it. */
-bool pages_give_back(struct txn *txn);
+/* Punches holes under the free units from `*from` on, and moves that past them. It stops once it
+ * has given back `most` bytes. False if that, or damage, kept it from the end. */
+bool pages_give_back(struct txn *txn, uint64_t *from, uint64_t most);

@@ -3,13 +3,12 @@
  *
  * It sees the heap file as of the last checkpoint, overlaid with the words of the commits since,
  * overlaid with its own. It is the first part of a context (open/context.h), whose other parts
- * belong to the layers above. A context outlives its transaction and keeps the overlay, so the next
- * one replays only what is new.
+ * belong to the layers above. The commits' words are in a history, which is mostly shared.
  */
 #pragma once
 
 #include "store/base/checked_pointer.h"
-#include "store/base/geometry.h"
+#include "store/heap/history.h"
 #include "store/heap/scratch.h"
 #include "store/heap/wordmap.h"
 
@@ -81,8 +80,9 @@ struct txn {
     uint64_t filter_mask;
     uint64_t secret;
     void *client;
-    struct wordmap changes, committed;
-    uint64_t *filter_bits;
+    struct wordmap changes;
+    struct history_view committed;
+    uint64_t *own_filter; /* if it has many changes, or no history to mark them in */
     struct attachment *attachment;
     uint64_t committed_size; /* of the heap */
 

@@ -1,6 +1,6 @@
 #include "store/heap/words.h"
 
-#define FILTER_WORDS (32 * KIB)
+#define SHARED_MARKS_MAX 4096   /* of one transaction, which may never commit */
 #define UNDO_ABSENT UINT64_C(2) /* in an undo entry's key: the table had no such word */
 
 static const uint64_t empty_filter;
@@ -74,9 +74,7 @@ uint64_t word_through_overlay(const struct txn *txn, uint64_t offset)
     /* Loaded first, so that its cache miss and the tables' overlap. */
     uint64_t in_file = word_load(txn->heap, offset);
     const struct word_entry *entry = wordmap_find(&txn->changes, offset);
-    if (!entry)
-        entry = wordmap_find(&txn->committed, offset);
-    return entry ? entry->value : in_file;
+    return entry ? entry->value : history_get(&txn->committed, offset, in_file);
 }
 
 uint64_t word_read_slowly(struct txn *txn, uint64_t offset)
@@ -99,18 +97,29 @@ void words_copy_out(struct txn *txn, uint64_t *to, uint64_t offset, uint64_t cou
         to[i] = word_read(txn, offset + i * WORD);
 }
 
-static bool start_filter(struct txn *txn)
+static void use_filter(struct txn *txn, const uint64_t *filter)
 {
-    if (!txn->filter_bits && !(txn->filter_bits = calloc(FILTER_WORDS, WORD)))
-        return false;
-    txn->filter = txn->filter_bits;
-    txn->filter_mask = FILTER_WORDS - 1;
-    return true;
+    txn->filter = filter ? filter : &empty_filter;
+    txn->filter_mask = filter ? FILTER_WORDS - 1 : 0;
 }
 
-static void mark_filter(struct txn *txn, uint64_t offset)
+/* Where a change is to be marked; NULL if memory ran out. A mark in the history's filter costs
+ * every reader a little, until the next checkpoint. */
+static uint64_t *filter_to_mark(struct txn *txn)
 {
-    txn->filter_bits[offset / FILTER_SPAN % FILTER_WORDS] |= UINT64_C(1) << offset / WORD % 64;
+    struct history *history = txn->committed.history;
+    if (txn->own_filter)
+        return txn->own_filter;
+    if (likely(history && txn->changes.count < SHARED_MARKS_MAX)) {
+        use_filter(txn, history->filter);
+        return history->filter;
+    }
+    if (!(txn->own_filter = calloc(FILTER_WORDS, WORD)))
+        return NULL;
+    if (history)
+        memcpy(txn->own_filter, history->filter, sizeof history->filter);
+    use_filter(txn, txn->own_filter);
+    return txn->own_filter;
 }
 
 /* A word that changes again and again, such as a list's tail, needs only its first undo entry. */
@@ -129,13 +138,13 @@ static bool remember_for_undo(struct txn *txn, uint64_t key)
 static struct word_entry *change(struct txn *txn, uint64_t key)
 {
     struct word_entry *entry = NULL;
-    if ((likely(txn->filter_mask) || start_filter(txn)) &&
-        (likely(!txn->savepoints.count) || remember_for_undo(txn, key)))
+    uint64_t *filter = filter_to_mark(txn);
+    if (likely(filter) && (likely(!txn->savepoints.count) || remember_for_undo(txn, key)))
         entry = wordmap_enter(&txn->changes, key);
     if (unlikely(!entry))
         txn_out_of_memory(txn);
     else
-        mark_filter(txn, key);
+        filter_mark(filter, key);
     return entry;
 }
 
@@ -161,7 +170,7 @@ uint64_t words_held(const struct txn *txn, uint64_t offset)
     if (!may_be_overlaid(txn, offset))
         return 0;
     return wordmap_get(&txn->changes, offset | HELD_KEY) |
-           wordmap_get(&txn->committed, offset | HELD_KEY);
+           history_get(&txn->committed, offset | HELD_KEY, 0);
 }
 
 void words_hold(struct txn *txn, uint64_t offset, uint64_t bits)
@@ -213,29 +222,16 @@ void words_undo(struct txn *txn, size_t undo_count)
     }
 }
 
-bool words_replay(struct txn *txn, const struct word_entry *words, uint32_t count)
+void words_forget_changes(struct txn *txn)
 {
-    if (count == 0)
-        return true;
-    if (!start_filter(txn) ||
-        (count > 64 && !wordmap_reserve(&txn->committed, txn->committed.count + count)))
-        return false;
-    for (uint32_t i = 0; i < count; i++) {
-        struct word_entry word = words[i];
-        struct word_entry *entry = wordmap_enter(&txn->committed, word.key);
-        if (!entry)
-            return false;
-        entry->value = word.key & HELD_KEY ? entry->value | word.value : word.value;
-        mark_filter(txn, word.key);
-    }
-    return true;
+    wordmap_clear(&txn->changes);
+    free(txn->own_filter);
+    txn->own_filter = NULL;
+    words_overlay(txn, txn->committed);
 }
 
-void words_forget_committed(struct txn *txn)
+void words_overlay(struct txn *txn, struct history_view committed)
 {
-    wordmap_clear(&txn->committed);
-    if (txn->filter_mask)
-        memset(txn->filter_bits, 0, FILTER_WORDS * WORD);
-    txn->filter = &empty_filter;
-    txn->filter_mask = 0;
+    txn->committed = committed;
+    use_filter(txn, committed.upto > committed.after ? committed.history->filter : NULL);
 }

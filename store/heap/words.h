@@ -12,13 +12,14 @@
 
 #include "store/heap/txn.h"
 
-#define FILTER_SPAN (64 * WORD) /* the bytes that one word of the filter covers */
-
-/* The filter has a bit for every word, modulo its size, that is set if the overlay may have a
- * word there. While the overlay is empty the mask is 0, and all reads test one clear word. */
+/* The filter is the history's, so a writer may be marking it. While the overlay is empty the mask
+ * is 0, and all reads test one clear word. */
 INLINE bool may_be_overlaid(const struct txn *txn, uint64_t offset)
 {
-    return txn->filter[offset >> 9 & txn->filter_mask] >> (offset >> 3 & 63) & 1;
+    const uint64_t *word = &txn->filter[offset >> 9 & txn->filter_mask];
+    return atomic_load_explicit((const _Atomic uint64_t *)word, memory_order_relaxed) >>
+               (offset >> 3 & 63) &
+           1;
 }
 
 /* The rotation makes a misaligned offset huge. */
@@ -116,7 +117,7 @@ void words_hold(struct txn *txn, uint64_t offset, uint64_t bits);
 /* Drops this transaction's changes to a block that it has freed, and must not read again. */
 void words_discard(struct txn *txn, uint64_t offset, uint64_t size);
 void words_undo(struct txn *txn, size_t undo_count);
+void words_forget_changes(struct txn *txn);
 
-/* Lays a commit's words over the heap. */
-bool words_replay(struct txn *txn, const struct word_entry *words, uint32_t count);
-void words_forget_committed(struct txn *txn);
+/* Lays those commits over the heap. */
+void words_overlay(struct txn *txn, struct history_view committed);

@@ -1,16 +1,30 @@
 #include "store/log/checkpoint.h"
 
 #include "store/heap/pages.h"
+#include "store/log/flush.h"
 #include "store/log/log.h"
 #include "store/log/recovery.h"
+#include "store/log/shared_history.h"
 #include "store/names/index_writer.h"
+#include "store/os/process.h"
 #include "store/sharing/slots.h"
+
+#define UNLIMITED UINT64_MAX
+#define SHRINK_SLICE (8 * MIB)
+/* Between two attempts comes this much log and freed space, or this much time. */
+#define ATTEMPT_BYTES (64 * KIB)
+#define ATTEMPT_TIME (50 * MILLISECOND)
 
 /* A checkpoint costs a page for each scattered word, so a larger heap gathers more of them first.
  */
 static uint64_t log_threshold(uint64_t heap_size)
 {
     return clamp(heap_size / 4, MIB, 16 * MIB);
+}
+
+static uint64_t log_slice(uint64_t heap_size)
+{
+    return larger(log_threshold(heap_size) / 4, MIB);
 }
 
 static uint64_t freed_threshold(uint64_t heap_size)
@@ -46,7 +60,9 @@ static void apply_to_heap(struct snapshot *self, struct record record, struct fl
     }
 }
 
-static eh_status apply(struct snapshot *self, uint64_t target, struct index_writer *index)
+/* It stops short of `target` once it has applied `most` bytes. */
+static eh_status apply(struct snapshot *self, uint64_t target, uint64_t most,
+                       struct index_writer *index)
 {
     struct attachment *attachment = self->peer.attachment;
     struct checkpoint next = self->checkpoint;
@@ -54,10 +70,11 @@ static eh_status apply(struct snapshot *self, uint64_t target, struct index_writ
     TRY(log_view_of(attachment, atomic_load(&attachment->control->log_length), &log));
 
     recovery_enter_risk(attachment->control);
-    TRY(log_flush(self, FLUSH_LOG_TO_APPLY));
+    if (tickets_last_flushed(attachment->control) < target)
+        TRY(flush_log_and_show(self, FLUSH_LOG_TO_APPLY));
     struct flush flush = {.file = &attachment->heap, .site = FLUSH_APPLIED};
     disk_flush_add(&flush, CHECKPOINT_SECOND, sizeof next);
-    while (next.at.commit < target) {
+    while (next.at.commit < target && next.at.logged - self->checkpoint.at.logged < most) {
         struct record record;
         TRY(record_next_published(log, &next.at, &record));
         apply_to_heap(self, record, &flush);
@@ -66,35 +83,43 @@ static eh_status apply(struct snapshot *self, uint64_t target, struct index_writ
     }
     TRY(disk_flush_finish(&flush));
     if (index->txn) {
-        TRY(index_commit(attachment, index, target));
-        next.index_commit = target;
+        TRY(index_commit(attachment, index, next.at.commit));
+        next.index_commit = next.at.commit;
     }
     return record_and_publish(self, next);
 }
 
-/* Readers that are in the way are no error. */
-static eh_status apply_what_readers_allow(struct snapshot *self)
+/* Readers that are in the way are no error. One that the scan misses has the head, so commits that
+ * still wait for their flush get it first. */
+static eh_status apply_what_readers_allow(struct snapshot *self, uint64_t most)
 {
+    struct control *control = self->peer.attachment->control;
     TRY(snapshot_refresh(self));
-    uint64_t target = slots_oldest_snapshot(self->peer.attachment, self->position.commit);
+    if (atomic_load(&control->head) < self->position.commit)
+        TRY(flush_log_and_show(self, FLUSH_COMMIT));
+    uint64_t target = slots_oldest_snapshot(self->peer.attachment, atomic_load(&control->head));
     if (target <= self->checkpoint.at.commit)
         return EH_OK;
     TRY(recheck_now(self->peer.attachment));
 
     struct index_writer index = {0};
-    eh_status status = self->names.overlay.count > self->names.overlay.unknown
-                           ? index_begin(&self->names, &index)
-                           : EH_OK;
+    eh_status status =
+        name_history_has_any(&self->txn.committed) ? index_begin(&self->names, &index) : EH_OK;
     if (status == EH_OK)
-        status = apply(self, target, &index);
+        status = apply(self, target, most, &index);
     index_end(&index);
-    return status == EH_BUSY ? EH_OK : status;
+    if (status != EH_OK)
+        return status == EH_BUSY ? EH_OK : status;
+    /* Between slices the history stays: most of what is in it would have to be read again. */
+    if (self->checkpoint.at.commit == target)
+        shared_history_renew(self);
+    return snapshot_refresh(self);
 }
 
 /* A failure is posted for every process to see: the files grow for as long as it lasts. */
-static eh_status advance(struct snapshot *self)
+static eh_status advance(struct snapshot *self, uint64_t most)
 {
-    eh_status status = apply_what_readers_allow(self);
+    eh_status status = apply_what_readers_allow(self, most);
     int code = status == EH_OK          ? 0
                : status == EH_NO_MEMORY ? ENOMEM
                : status == EH_CORRUPT   ? EUCLEAN
@@ -108,7 +133,7 @@ eh_status checkpoint_if_failed(struct snapshot *self)
     if (likely(!atomic_load_explicit(&self->peer.attachment->control->checkpoint_error,
                                      memory_order_relaxed)))
         return EH_OK;
-    eh_status status = advance(self);
+    eh_status status = advance(self, UNLIMITED);
     recovery_after_failure(self);
     return status == EH_OK ? EH_OK
                            : fail(status, "checkpoints keep failing: %s", eh_last_message());
@@ -128,18 +153,27 @@ static eh_status rewind_log(struct snapshot *self)
     return record_and_publish(self, next);
 }
 
-static eh_status shrink_log(struct snapshot *self, uint64_t length)
+/* Each file by `most` bytes at most. Clears `*finished` if there is more to take. */
+static eh_status shrink_files(struct snapshot *self, uint64_t slack, uint64_t most, bool *finished)
 {
+    uint64_t length = log_reserve_for(self->position.heap_size) + slack;
     if (self->position.segment_end > length)
         TRY(rewind_log(self));
-    log_shrink(self, length);
+    *finished &= log_shrink(self, length, most);
+    *finished &= shared_history_shrink(self, 2 * slack, most);
     return EH_OK;
 }
 
-static void trim_heap(struct snapshot *self)
+/* False if there is more to give back. */
+static bool trim_heap(struct snapshot *self, uint64_t most)
 {
-    if (pages_give_back(&self->txn))
-        self->peer.attachment->control->trimmed_at = self->checkpoint.at.freed;
+    struct control *control = self->peer.attachment->control;
+    uint64_t from = most == UNLIMITED ? 0 : control->trimming_from;
+    bool finished = pages_give_back(&self->txn, &from, most);
+    control->trimming_from = from;
+    if (finished)
+        control->trimmed_at = self->checkpoint.at.freed;
+    return finished || self->txn.failure;
 }
 
 static uint64_t untrimmed(const struct snapshot *self)
@@ -149,16 +183,13 @@ static uint64_t untrimmed(const struct snapshot *self)
 
 static eh_status run_fully(struct snapshot *self)
 {
-    struct control *control = self->peer.attachment->control;
+    bool finished = true;
     TRY(recheck_now(self->peer.attachment));
-    TRY(advance(self));
-    recovery_enter_risk(control);
-    TRY(log_flush(self, FLUSH_LOG_HELD_BACK));
-    recovery_leave_risk(control);
-
-    TRY(shrink_log(self, log_reserve_for(self->txn.tally.heap_size)));
+    TRY(advance(self, UNLIMITED));
+    TRY(flush_log_and_show(self, FLUSH_LOG_HELD_BACK));
+    TRY(shrink_files(self, 0, UNLIMITED, &finished));
     if (untrimmed(self) >= PUNCH_MIN)
-        trim_heap(self);
+        trim_heap(self, UNLIMITED);
     pages_cut_file(&self->txn);
     index_trim(&self->names);
     return EH_OK;
@@ -171,52 +202,96 @@ eh_status checkpoint_fully(struct snapshot *self)
     return status;
 }
 
+/* A guest has read the log for itself. A member asks, and so gets the latest figure. */
+uint64_t checkpoint_backlog(const struct snapshot *self)
+{
+    const struct control *control = self->peer.attachment->control;
+    if (!control)
+        return self->own.at.logged - self->checkpoint.at.logged;
+    struct checkpoint latest;
+    control_read_checkpoint(control, &latest);
+    return atomic_load(&control->logged) - latest.at.logged;
+}
+
 bool checkpoint_has_work(const struct snapshot *self)
 {
     const struct attachment *attachment = self->peer.attachment;
     uint64_t heap_length = 0, log_length = 0, size = self->position.heap_size;
     file_length(&attachment->heap, &heap_length);
     file_length(&attachment->log, &log_length);
-    return self->position.commit > self->checkpoint.at.commit || heap_length > size ||
-           log_length > log_reserve_for(size) || untrimmed(self) >= PUNCH_MIN;
+    return checkpoint_backlog(self) || heap_length > size || log_length > log_reserve_for(size) ||
+           untrimmed(self) >= PUNCH_MIN;
 }
 
 eh_status checkpoint_empty_log(struct snapshot *self)
 {
-    TRY(advance(self));
+    TRY(advance(self, UNLIMITED));
     return rewind_log(self);
 }
 
 /* Space that will soon be used again is better kept: give it back only when much of the heap is
  * free, or the disk is full. */
-static void run_due(struct snapshot *self)
+static bool is_worth_trimming(struct snapshot *self)
 {
-    bool tight = self->peer.attachment->control->tight;
-    uint64_t size = self->position.heap_size, slack = tight ? 0 : 2 * log_threshold(size);
-    if (advance(self) != EH_OK || shrink_log(self, log_reserve_for(size) + slack) != EH_OK)
-        return;
+    if (self->peer.attachment->control->tight)
+        return untrimmed(self) >= PUNCH_MIN;
+    uint64_t size = self->position.heap_size, ample = larger(64 * MIB, size / 4);
     uint64_t unused = size - smaller(size, counter_get(&self->txn, COUNTER_LIVE_BYTES));
-    uint64_t ample = larger(64 * MIB, size / 4);
-    if (tight ? untrimmed(self) >= PUNCH_MIN : untrimmed(self) >= ample && unused >= ample)
-        trim_heap(self);
+    return untrimmed(self) >= ample && unused >= ample;
+}
+
+/* Else the first slice would have to flush all that was written while readers were in the way. */
+static void write_back_meanwhile(struct snapshot *self)
+{
+    struct attachment *attachment = self->peer.attachment;
+    uint64_t slice = log_slice(self->position.heap_size);
+    if (self->position.logged - attachment->control->written_back < slice)
+        return;
+    attachment->control->written_back = self->position.logged;
+    disk_start_writing(&attachment->log, 0, atomic_load(&attachment->control->log_length));
+    disk_start_writing(&attachment->heap, 0, self->position.heap_size);
+}
+
+/* `work` is the size of the commit that pays, which may do the more for being large. Returns
+ * whether some is left for the next. */
+static bool run_due(struct snapshot *self, uint64_t work)
+{
+    const struct control *control = self->peer.attachment->control;
+    uint64_t size = self->position.heap_size, serial = self->checkpoint.serial;
+    bool sliced = control->behind && !control->tight;
+    if (advance(self, sliced ? log_slice(size) + 2 * work : UNLIMITED) != EH_OK)
+        return control->behind;
+    uint64_t left = self->position.logged - self->checkpoint.at.logged;
+    if (self->checkpoint.serial == serial)
+        write_back_meanwhile(self);
+    bool finished = left < (control->behind ? log_slice(size) / 2 : log_threshold(size));
+    if (!finished && !control->tight)
+        return true;
+
+    uint64_t slack = control->tight ? 0 : 2 * log_threshold(size);
+    uint64_t most = control->tight ? UNLIMITED : SHRINK_SLICE + 8 * work;
+    if (shrink_files(self, slack, most, &finished) == EH_OK && is_worth_trimming(self))
+        finished &= trim_heap(self, most);
+    return !finished;
 }
 
 void checkpoint_if_due(struct snapshot *self, uint64_t logged, uint64_t freed)
 {
     struct control *control = self->peer.attachment->control;
     const struct position *last = &self->checkpoint.at;
-    uint64_t size = self->position.heap_size;
+    uint64_t size = self->position.heap_size, work = logged + freed / 8;
     logged += self->position.logged;
     freed += self->position.freed;
-    bool due = logged - last->logged >= log_threshold(size) ||
+    bool due = control->behind || logged - last->logged >= log_threshold(size) ||
                freed - last->freed >= freed_threshold(size);
-    if (likely(!control->tight && (!due || logged + freed < control->next_attempt)))
+    if (likely(!control->tight && (!due || (logged + freed < control->next_attempt &&
+                                            process_tick() < control->next_attempt_tick))))
         return;
 
-    /* If readers hold it back, do not ask after them at every commit. */
-    control->next_attempt = logged + freed + 64 * KIB;
     struct error before = *error_last();
-    run_due(self);
+    control->next_attempt = logged + freed + ATTEMPT_BYTES;
+    control->behind = run_due(self, work);
+    control->next_attempt_tick = process_tick() + ATTEMPT_TIME;
     recovery_after_failure(self);
     error_restore(&before);
 }

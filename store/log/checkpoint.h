@@ -5,6 +5,9 @@
  * then is it published, and only then is any block or log space reused. Applying a record twice is
  * harmless, so a checkpoint may stop anywhere.
  *
+ * One that falls due is paid for by a commit, so it does no more than is usual. What readers held
+ * back is then worked off in slices, and so is the shrinking of the files afterwards.
+ *
  * All of these need the writer lock, a settled store, and no changes under way.
  */
 #pragma once
@@ -12,7 +15,8 @@
 #include "store/log/snapshot.h"
 
 /* After a commit that the snapshot does not have yet, and that logged and freed so many bytes. The
- * commit stands whatever happens here; a failure is posted as the control's `checkpoint_error`. */
+ * commit's claim tells whether it stands; a failure here is posted as the control's
+ * `checkpoint_error`. */
 void checkpoint_if_due(struct snapshot *self, uint64_t logged, uint64_t freed);
 /* Before a write. While a failure is posted, nothing more is logged until a checkpoint works. */
 eh_status checkpoint_if_failed(struct snapshot *self);
@@ -21,8 +25,9 @@ void checkpoint_if_tight(struct snapshot *self);
 
 /* Makes every commit durable, goes as far as it can, and gives back all the space that it can. */
 eh_status checkpoint_fully(struct snapshot *self);
-/* Whether that has anything to do. Needs no lock. */
+/* Whether that has anything to do; and the bytes of log that it would apply. These need no lock. */
 bool checkpoint_has_work(const struct snapshot *self);
+uint64_t checkpoint_backlog(const struct snapshot *self);
 
 /* For a commit that lacks room in the log. Spares the free space, where its new blocks stand. */
 eh_status checkpoint_empty_log(struct snapshot *self);

@@ -3,8 +3,10 @@
 #include "store/heap/allocator.h"
 #include "store/heap/pages.h"
 #include "store/log/checkpoint.h"
+#include "store/log/flush.h"
 #include "store/log/log.h"
 #include "store/log/recovery.h"
+#include "store/log/shared_history.h"
 #include "store/names/index_writer.h"
 
 static void write_counters(struct snapshot *self)
@@ -13,7 +15,7 @@ static void write_counters(struct snapshot *self)
         if (self->txn.tally.counters[counter])
             word_write(&self->txn, COUNTERS_AT + counter * WORD, counter_get(&self->txn, counter));
     if (self->txn.stamp != self->txn.first_stamp &&
-        (self->txn.changes.count || self->names.overlay.changes.count))
+        (self->txn.changes.count || self->names.own.changes.count))
         word_write(&self->txn, STAMP_AT, self->txn.stamp);
 }
 
@@ -49,8 +51,8 @@ static uint8_t *append_blocks(const struct snapshot *self, uint8_t *out)
 
 static uint8_t *append_names(const struct snapshot *self, uint8_t *out)
 {
-    for (size_t i = 0; i < self->names.overlay.changes.count; i++) {
-        const struct name_change *change = &self->names.overlay.changes.items[i];
+    for (size_t i = 0; i < self->names.own.changes.count; i++) {
+        const struct name_change *change = &self->names.own.changes.items[i];
         if (!name_change_is_first(change))
             continue;
         const struct name_node *node = change->node;
@@ -73,8 +75,8 @@ static eh_status build_record(struct snapshot *self)
                       self->txn.new_blocks.written.count * sizeof(struct extent);
     uint64_t most = sizeof(struct record_header) +
                     self->txn.changes.count * sizeof(struct word_entry) + block_bytes;
-    for (size_t i = 0; i < self->names.overlay.changes.count; i++)
-        most += sizeof(struct name_header) + self->names.overlay.changes.items[i].node->size + WORD;
+    for (size_t i = 0; i < self->names.own.changes.count; i++)
+        most += sizeof(struct name_header) + self->names.own.changes.items[i].node->size + WORD;
     if (!array_reserve(&self->record, most))
         return fail_memory();
 
@@ -91,8 +93,8 @@ static eh_status build_record(struct snapshot *self)
 
 static bool adds_names(const struct snapshot *self)
 {
-    for (size_t i = 0; i < self->names.overlay.changes.count; i++)
-        if (self->names.overlay.changes.items[i].node->value)
+    for (size_t i = 0; i < self->names.own.changes.count; i++)
+        if (self->names.own.changes.items[i].node->value)
             return true;
     return false;
 }
@@ -102,7 +104,7 @@ static eh_status keep_reserves(struct snapshot *self)
 {
     if (self->txn.tally.heap_size > self->position.heap_size)
         TRY(log_grow(self, log_reserve_for(self->txn.tally.heap_size)));
-    if (!self->names.overlay.changes.count)
+    if (!self->names.own.changes.count)
         return EH_OK;
     eh_status status = index_reserve(&self->names);
     return status == EH_FULL && !adds_names(self) ? EH_OK : status;
@@ -135,7 +137,7 @@ static eh_status prepare(struct snapshot *self, closed_test *closed)
     write_counters(self);
     if (self->txn.failure)
         return txn_repeat_failure(&self->txn);
-    if (!self->txn.changes.count && !self->names.overlay.changes.count)
+    if (!self->txn.changes.count && !self->names.own.changes.count)
         return EH_OK;
     TRY(recheck_before_commit(self->peer.attachment, self->checkpoint.serial,
                               is_durable(self, closed)));
@@ -156,25 +158,40 @@ static eh_status make_room(struct snapshot *self, uint64_t size, struct extent *
     return log_make_room(self, size, segment);
 }
 
-static eh_status publish(struct snapshot *self, closed_test *closed)
+static eh_status append_record(struct snapshot *self, bool durable)
 {
-    struct attachment *attachment = self->peer.attachment;
-    struct control *control = attachment->control;
+    struct control *control = self->peer.attachment->control;
     struct record_header *record = (void *)self->record.items;
     struct extent segment;
     TRY(make_room(self, record->size, &segment));
+    if (durable)
+        TRY(flush_prepare(self));
 
     recovery_enter_risk(control);
     log_write(self, record, segment);
-    if (is_durable(self, closed) || attachment->log.pmem)
-        TRY(log_flush(self, FLUSH_COMMIT));
-    else
-        atomic_store_explicit(&attachment->has_unsynced, true, memory_order_relaxed);
-    /* Pairs with the load in snapshot_pin, and with a sleeper's ticket. */
-    atomic_store(&control->head, self->position.commit + 1);
-    control_wake_sleepers(control);
+    control->tail = self->position;
+    TRY(shared_history_add(self, &control->tail));
+    atomic_store_explicit(&control->logged, control->tail.logged, memory_order_relaxed);
+    tickets_issue(control, durable);
+    self->claim = tickets_claim(control, self->peer.slot);
     recovery_leave_risk(control);
+    return EH_OK;
+}
 
+/* Persistent memory is flushed in less time than it takes to ask another to do it. Whatever happens
+ * once the record has its ticket, the claim tells the outcome. */
+static eh_status publish(struct snapshot *self, closed_test *closed)
+{
+    struct attachment *attachment = self->peer.attachment;
+    bool durable = is_durable(self, closed) || attachment->log.pmem;
+    TRY(append_record(self, durable));
+    if (!durable)
+        atomic_store_explicit(&attachment->has_unsynced, true, memory_order_relaxed);
+    if (attachment->log.pmem)
+        flush_log_and_show(self, FLUSH_COMMIT);
+    if (tickets_redeem(attachment->control, self->peer.slot, &self->claim) == CLAIM_GRANTED)
+        self->claim.ticket = 0;
+    const struct record_header *record = (const void *)self->record.items;
     checkpoint_if_due(self, record->size, record->freed);
     return EH_OK;
 }

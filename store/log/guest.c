@@ -8,7 +8,7 @@ static void drop_private_heap(struct snapshot *self)
     if (!self->private_heap.base)
         return;
     private_map_close(&self->private_heap);
-    self->checkpoint.serial = 0;
+    snapshot_void(self);
 }
 
 static bool has_members(const struct peer *guest)
@@ -21,7 +21,7 @@ static eh_status advance(struct snapshot *self, const struct checkpoint *checkpo
 {
     if (checkpoint->serial != self->checkpoint.serial)
         snapshot_restart(self, checkpoint);
-    return snapshot_replay(self, head, log_length);
+    return snapshot_replay(self, larger(head, self->position.commit), log_length);
 }
 
 /* Here and below, EH_BUSY means that members came or went meanwhile. */
@@ -37,17 +37,18 @@ static eh_status follow_members(struct snapshot *self)
         if (!lock_file_is_live(&guest->locks, &guest->lock_file))
             return EH_BUSY;
     }
-    TRY(file_map(&guest->lock_file, sizeof(struct control)));
+    TRY(file_map(&guest->lock_file, CONTROL_LEAST));
     const struct control *control = (const void *)file_base(&guest->lock_file);
 
     struct checkpoint checkpoint;
     uint64_t session = atomic_load(&control->session);
-    if (atomic_load(&control->magic) != CONTROL_MAGIC)
+    uint64_t magic = atomic_load(&control->magic);
+    if (magic != CONTROL_MAGIC && magic != CONTROL_MAGIC_0_1_0)
         return EH_BUSY;
     uint64_t head = atomic_load(&control->head);
     control_read_checkpoint(control, &checkpoint);
     uint64_t log_length = atomic_load(&control->log_length);
-    if (atomic_load(&control->magic) != CONTROL_MAGIC || atomic_load(&control->session) != session)
+    if (atomic_load(&control->magic) != magic || atomic_load(&control->session) != session)
         return EH_BUSY;
 
     drop_private_heap(self);
@@ -81,7 +82,7 @@ static eh_status follow_log(struct snapshot *self)
     struct checkpoint checkpoint;
     TRY(header_read_checkpoint(&attachment->heap, attachment->header.identity, &checkpoint));
     bool known = checkpoint.serial == self->checkpoint.serial;
-    struct position from = known ? self->position : checkpoint.at;
+    struct position from = known ? self->own.at : checkpoint.at;
 
     /* Only the second survey's lengths are sure to have been taken after the records were written.
      */
@@ -121,7 +122,8 @@ eh_status guest_pin(struct snapshot *self)
         status = has_members(guest) ? follow_members(self) : follow_log(self);
     }
     if (status == EH_BUSY)
-        status = fail(EH_BUSY, "others have the store open, but not through its file 'lock'");
+        status = fail(EH_BUSY, "others have the store open, but not through its file 'lock', or "
+                               "with another version of Everheap");
 
     if (status != EH_OK)
         guest_unpin(self);

@@ -46,19 +46,39 @@ static int by_offset(const void *left, const void *right)
     return (a > b) - (a < b);
 }
 
+/* The segments that hold the commits of a view, from the last back to the checkpoint's. */
+struct segments {
+    struct history_view view;
+    bool ended;
+};
+
+static bool next_segment(const struct snapshot *self, struct segments *rest, struct extent *segment)
+{
+    if (rest->ended)
+        return false;
+    const struct position *first = &self->checkpoint.at;
+    rest->ended = !replayed_segment(&rest->view, segment);
+    if (rest->ended)
+        *segment = (struct extent){first->segment_start, first->segment_end - first->segment_start};
+    return true;
+}
+
 static eh_status find_gap(struct snapshot *self, struct extent *gap)
 {
-    size_t count = self->segments.count;
-    struct extent *live = malloc(count * sizeof *live);
-    if (!live)
-        return fail_memory();
-    memcpy(live, self->segments.items, count * sizeof *live);
-    qsort(live, count, sizeof *live, by_offset);
+    ARRAY(struct extent) live = {0};
+    struct segments rest = {self->txn.committed, false};
+    for (struct extent segment; next_segment(self, &rest, &segment);) {
+        if (!array_push(&live, segment)) {
+            array_free(&live);
+            return fail_memory();
+        }
+    }
+    qsort(live.items, live.count, sizeof *live.items, by_offset);
 
     gap->offset = log_past_is_free(self) ? 0 : round_up(length_of(self), PAGE);
-    for (size_t i = 0; i < count && gap->offset + gap->size > live[i].offset; i++)
-        gap->offset = larger(gap->offset, live[i].offset + live[i].size);
-    free(live);
+    for (size_t i = 0; i < live.count && gap->offset + gap->size > live.items[i].offset; i++)
+        gap->offset = larger(gap->offset, live.items[i].offset + live.items[i].size);
+    array_free(&live);
     return EH_OK;
 }
 
@@ -76,12 +96,17 @@ eh_status log_make_room(struct snapshot *self, uint64_t size, struct extent *seg
     return log_grow(self, segment->offset + segment->size);
 }
 
-static void put(struct snapshot *self, uint64_t offset, const void *data, uint64_t size)
+static void note_unflushed(struct snapshot *self, uint64_t offset, uint64_t size)
 {
     struct control *control = self->peer.attachment->control;
     control->unflushed_low =
         control->unflushed_high ? smaller(control->unflushed_low, offset) : offset;
     control->unflushed_high = larger(control->unflushed_high, offset + size);
+}
+
+static void put(struct snapshot *self, uint64_t offset, const void *data, uint64_t size)
+{
+    note_unflushed(self, offset, size);
     disk_write(&self->peer.attachment->log, offset, data, size);
 }
 
@@ -118,14 +143,31 @@ void log_write(struct snapshot *self, struct record_header *record, struct exten
     put(self, offset, record, record->size);
 }
 
-eh_status log_flush(struct snapshot *self, enum flush_site site)
+struct extent log_unflushed(const struct snapshot *self)
 {
-    struct attachment *attachment = self->peer.attachment;
-    struct control *control = attachment->control;
-    TRY(file_map(&attachment->log, control->unflushed_high));
-    TRY(disk_flush(&attachment->log, control->unflushed_low,
-                   control->unflushed_high - control->unflushed_low, site));
-    control->unflushed_high = control->unflushed_low = 0;
+    const struct control *control = self->peer.attachment->control;
+    uint64_t high = control->unflushed_high, low = smaller(control->unflushed_low, high);
+    return (struct extent){low, high - low};
+}
+
+void log_note_flushed(struct snapshot *self)
+{
+    self->peer.attachment->control->unflushed_high = 0;
+}
+
+eh_status log_touch(struct snapshot *self, uint64_t since)
+{
+    struct file *log = &self->peer.attachment->log;
+    TRY(file_map(log, length_of(self)));
+    struct segments rest = {self->txn.committed, false};
+    uint64_t end = self->position.offset + sizeof(struct record_header);
+    for (struct extent segment; rest.view.upto >= since && next_segment(self, &rest, &segment);) {
+        uint64_t start = rest.ended ? self->checkpoint.at.offset : segment.offset;
+        end = smaller(end, smaller(segment.offset + segment.size, length_of(self)));
+        note_unflushed(self, start, end - start);
+        disk_touch(log, start, end - start);
+        end = UINT64_MAX;
+    }
     return EH_OK;
 }
 
@@ -137,32 +179,23 @@ eh_status log_void(struct snapshot *self)
     TRY(disk_fill(&attachment->log, 0, length));
     TRY(file_map(&attachment->log, length));
     atomic_store(&attachment->control->log_length, length);
-    disk_write(&attachment->log, head->offset, NULL, sizeof(struct record_header));
-
-    struct flush flush = {.file = &attachment->log, .site = FLUSH_VOIDED};
-    for (size_t i = 0; i < self->segments.count; i++) {
-        struct extent segment = self->segments.items[i];
-        uint64_t start = i == 0 ? self->checkpoint.at.offset : segment.offset;
-        uint64_t end = i + 1 == self->segments.count
-                           ? head->offset + sizeof(struct record_header)
-                           : smaller(segment.offset + segment.size, length);
-        disk_touch(&attachment->log, start, end - start);
-        disk_flush_add(&flush, start, end - start);
-    }
-    TRY(disk_flush_finish(&flush));
-    attachment->control->unflushed_high = attachment->control->unflushed_low = 0;
-    return EH_OK;
+    put(self, head->offset, NULL, sizeof(struct record_header));
+    return log_touch(self, 0);
 }
 
-void log_shrink(struct snapshot *self, uint64_t length)
+bool log_shrink(struct snapshot *self, uint64_t length, uint64_t most)
 {
     struct control *control = self->peer.attachment->control;
-    for (size_t i = 0; i < self->segments.count; i++)
-        length = larger(length, self->segments.items[i].offset + self->segments.items[i].size);
+    struct segments rest = {self->txn.committed, false};
+    for (struct extent segment; next_segment(self, &rest, &segment);)
+        length = larger(length, segment.offset + segment.size);
     if (length >= length_of(self) || !log_past_is_free(self))
-        return;
+        return true;
+    bool all = length_of(self) - length <= most;
+    length = all ? length : length_of(self) - most;
     atomic_store(&control->log_length, length);
     control->log_written = smaller(control->log_written, length);
     control->unflushed_high = smaller(control->unflushed_high, length);
     disk_truncate(&self->peer.attachment->log, length);
+    return all;
 }

@@ -20,14 +20,19 @@ eh_status log_grow(struct snapshot *self, uint64_t length);
 
 /* Finds and reserves room for a record. `segment` is empty if it fits at the head. */
 eh_status log_make_room(struct snapshot *self, uint64_t size, struct extent *segment);
-/* Seals `record` and writes it there. The caller flushes, and then publishes. */
+/* Seals `record` and writes it there. The caller gives it a ticket. */
 void log_write(struct snapshot *self, struct record_header *record, struct extent segment);
-/* Makes all that was written durable. */
-eh_status log_flush(struct snapshot *self, enum flush_site site);
-/* Makes the log durably end at the head. */
+
+/* A range that has all that was written since log_note_flushed, and may be empty. */
+struct extent log_unflushed(const struct snapshot *self);
+void log_note_flushed(struct snapshot *self);
+/* Dirties anew the records of the commits after `since`, and maybe more. */
+eh_status log_touch(struct snapshot *self, uint64_t since);
+/* Makes the log end at the snapshot, and dirties all of it. The caller flushes. */
 eh_status log_void(struct snapshot *self);
 
 /* Whether no reader can still be replaying what the checkpoint covers. */
 bool log_past_is_free(struct snapshot *self);
-/* Cuts the file to `length`, or as near as the live segments allow. */
-void log_shrink(struct snapshot *self, uint64_t length);
+/* Cuts the file to `length`, or as near as the live segments allow, but by `most` bytes at most.
+ * False if it had to stop for that. */
+bool log_shrink(struct snapshot *self, uint64_t length, uint64_t most);

@@ -61,7 +61,7 @@ static bool blocks_are_sound(struct record record)
     return true;
 }
 
-static const struct name_header *record_take_name(struct record *record)
+const struct name_header *record_take_name(struct record *record)
 {
     if (record->names >= record->end)
         return NULL;

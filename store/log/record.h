@@ -59,7 +59,8 @@ bool record_next(struct log_view log, struct position *position, bool verify,
 eh_status record_next_published(struct log_view log, struct position *position,
                                 struct record *record);
 
-/* Takes one block off the front of `record`, and gives NULL at the end. */
+/* These take one block or name off the front of `record`, and give NULL at the end. */
 const struct extent *record_take_block(struct record *record);
+const struct name_header *record_take_name(struct record *record);
 /* False if memory ran out. */
 bool record_replay_names(struct record record, struct name_list *list);

@@ -1,7 +1,9 @@
 #include "store/log/recovery.h"
 
 #include "store/heap/pages.h"
+#include "store/log/flush.h"
 #include "store/log/log.h"
+#include "store/log/shared_history.h"
 
 #include <inttypes.h>
 
@@ -111,7 +113,8 @@ static eh_status restore_heap(struct attachment *attachment, const struct checkp
     return restore_blocks(attachment, survey->log, checkpoint->at, survey->head.commit, false);
 }
 
-eh_status recovery_run(struct attachment *attachment, struct control *control, bool *recovered)
+eh_status recovery_run(struct attachment *attachment, struct control *control,
+                       uint64_t length_at_rest, bool *recovered)
 {
     struct checkpoint checkpoint;
     struct survey survey;
@@ -133,19 +136,50 @@ eh_status recovery_run(struct attachment *attachment, struct control *control, b
     atomic_store(&control->session, attachment->token);
     atomic_store(&control->log_length, survey.log.length);
     atomic_store(&control->head, survey.head.commit);
+    atomic_store(&control->written, survey.head.commit);
+    atomic_store(&control->granted, survey.head.commit << 1);
+    atomic_store(&control->logged, survey.head.logged);
+    TRY(file_length(&attachment->lock_file, &control->lock_written));
+    control->lock_length = sizeof *control;
+    control->length_at_rest = length_at_rest;
+    control->history_limit = file_room(&attachment->lock_file);
     control_publish_checkpoint(control, &checkpoint);
     atomic_store(&control->magic, CONTROL_MAGIC);
     return EH_OK;
 }
 
-/* An unpublished record is voided, lest it come back after a power cut, when the space of its
+/* The writer that died may have been changing the tail, so it is found anew. */
+static eh_status find_tail(struct snapshot *self)
+{
+    struct control *control = self->peer.attachment->control;
+    struct checkpoint checkpoint;
+    control_read_checkpoint(control, &checkpoint);
+    snapshot_restart(self, &checkpoint);
+    self->history_seen = UINT64_MAX;
+
+    struct log_view log;
+    TRY(log_view_of(self->peer.attachment, atomic_load(&control->log_length), &log));
+    control->tail = checkpoint.at;
+    for (struct record record; control->tail.commit < tickets_last_written(control);)
+        TRY(record_next_published(log, &control->tail, &record));
+    atomic_store(&control->logged, control->tail.logged);
+    TRY(shared_history_end_at(self, &control->tail));
+    return snapshot_refresh(self);
+}
+
+/* A record with no ticket is voided, lest it come back after a power cut, when the space of its
  * blocks has gone to others. A failed flush marks pages clean without writing them, so each step
  * dirties its pages anew. */
 static eh_status settle(struct snapshot *self)
 {
     struct attachment *attachment = self->peer.attachment;
     struct control *control = attachment->control;
+    atomic_store(&control->unsettled, true);
+    tickets_void(control);
+    TRY(find_tail(self));
     TRY(log_void(self));
+    attachment->hears_failures = true;
+    TRY(flush_log_and_show(self, FLUSH_VOIDED));
     TRY(pages_fill_holes(&self->txn));
     TRY(disk_fill(&attachment->index, 0, control->index_length));
     TRY(affirm_checkpoint(attachment, &self->checkpoint));
@@ -159,22 +193,23 @@ static eh_status settle(struct snapshot *self)
     return EH_OK;
 }
 
+static bool needs_settling(const struct control *control)
+{
+    return atomic_load(&control->unsettled) || tickets_are_frozen(control);
+}
+
 eh_status recovery_before_write(struct snapshot *self)
 {
-    struct control *control = self->peer.attachment->control;
-    if (unlikely(atomic_load(&control->log_in_doubt))) {
-        atomic_store(&control->unsettled, true);
-        atomic_store(&control->log_in_doubt, false);
-    }
-    return unlikely(atomic_load(&control->unsettled)) ? settle(self) : EH_OK;
+    if (unlikely(needs_settling(self->peer.attachment->control)))
+        return settle(self);
+    return snapshot_refresh(self);
 }
 
 void recovery_after_failure(struct snapshot *self)
 {
-    if (!atomic_load(&self->peer.attachment->control->unsettled))
+    if (!needs_settling(self->peer.attachment->control))
         return;
     struct error cause = *error_last();
-    if (snapshot_refresh(self) == EH_OK)
-        settle(self);
+    settle(self);
     error_restore(&cause);
 }

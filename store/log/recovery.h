@@ -3,8 +3,8 @@
  *
  * The first opener finds the end of the log and restores the logged blocks; that is enough for
  * readers, and flushes nothing. Before anything is allocated, the next writer settles the store:
- * it makes the disk agree with what was published. It does the same after a writer died in a commit
- * or a checkpoint, and after a flush failed.
+ * it makes the disk, and the shared history, agree with the commits that have tickets. It does the
+ * same after a writer died in a commit or a checkpoint, and after a flush failed.
  */
 #pragma once
 
@@ -25,7 +25,8 @@ eh_status recovery_judge(const struct checkpoint *checkpoint, const struct surve
 
 /* Rebuilds `control`, with nobody else attached. A reader that would have to write to the heap
  * leaves it invalid, and sets `*recovered` to false. */
-eh_status recovery_run(struct attachment *attachment, struct control *control, bool *recovered);
+eh_status recovery_run(struct attachment *attachment, struct control *control,
+                       uint64_t length_at_rest, bool *recovered);
 
 /* The holder of the writer lock goes between these while a death or a failure would leave work half
  * done. After a failure it does not leave. Only the next holder looks, so the first store need only
@@ -41,13 +42,7 @@ static inline void recovery_leave_risk(struct control *control)
     atomic_store_explicit(&control->unsettled, false, memory_order_release);
 }
 
-/* For one whose flush of the log has failed, and who does not hold the lock. */
-static inline void recovery_doubt_log(struct control *control)
-{
-    atomic_store(&control->log_in_doubt, true);
-}
-
-/* Settles the store if need be, with the writer lock held and the snapshot up to date. */
+/* Settles the store if need be, with the writer lock held, and brings the snapshot up to date. */
 eh_status recovery_before_write(struct snapshot *self);
 /* Tries to settle at once, and leaves the last error as it is. Were that left to the next writer,
  * the kernel might drop the unwritten pages first, or the next opener recover a commit that was

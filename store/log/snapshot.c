@@ -4,9 +4,6 @@
 #include "store/heap/changes.h"
 #include "store/os/process.h"
 
-/* Names that only aborted transactions mentioned are dropped when there are this many. */
-enum { UNKNOWN_NAMES_MAX = 4096 };
-
 eh_status snapshot_open(struct snapshot *self, struct attachment *attachment)
 {
     changes_init(&self->txn, attachment);
@@ -24,11 +21,10 @@ void snapshot_close(struct snapshot *self)
     peer_leave(&self->peer);
     changes_free(&self->txn);
     names_free(&self->names);
-    array_free(&self->segments);
+    private_history_restart(&self->own, &self->position);
     array_free(&self->record);
 }
 
-/* Every change comes to a reader through the log. */
 eh_status log_view_of(struct attachment *attachment, uint64_t length, struct log_view *log)
 {
     if (unlikely(attachment->layered))
@@ -40,47 +36,11 @@ eh_status log_view_of(struct attachment *attachment, uint64_t length, struct log
 
 void snapshot_restart(struct snapshot *self, const struct checkpoint *checkpoint)
 {
-    words_forget_committed(&self->txn);
-    name_list_clear(&self->names.overlay);
-    self->segments.count = 0;
+    private_history_restart(&self->own, &checkpoint->at);
+    words_overlay(&self->txn, (struct history_view){0});
     allocator_search_anew(&self->txn);
     self->checkpoint = *checkpoint;
     self->position = checkpoint->at;
-}
-
-static eh_status note_segment(struct snapshot *self)
-{
-    const struct position *at = &self->position;
-    if (self->segments.count && array_last(&self->segments)->offset == at->segment_start)
-        return EH_OK;
-    struct extent segment = {at->segment_start, at->segment_end - at->segment_start};
-    return array_push(&self->segments, segment) ? EH_OK : fail_memory();
-}
-
-static eh_status replay(struct snapshot *self, uint64_t head, uint64_t log_length)
-{
-    struct attachment *attachment = self->peer.attachment;
-    struct log_view log;
-    TRY(log_view_of(attachment, log_length, &log));
-    TRY(note_segment(self));
-    while (self->position.commit < head) {
-        struct record record;
-        TRY(record_next_published(log, &self->position, &record));
-        TRY(note_segment(self));
-        if (!words_replay(&self->txn, record.words, record.header->word_count) ||
-            !record_replay_names(record, &self->names.overlay))
-            return fail_memory();
-    }
-    self->txn.committed_size = self->position.heap_size;
-    return txn_map_heap(&self->txn, self->position.heap_size);
-}
-
-eh_status snapshot_replay(struct snapshot *self, uint64_t head, uint64_t log_length)
-{
-    eh_status status = replay(self, head, log_length);
-    if (status != EH_OK)
-        self->checkpoint.serial = 0;
-    return status;
 }
 
 static void restart(struct snapshot *self)
@@ -90,35 +50,117 @@ static void restart(struct snapshot *self)
     snapshot_restart(self, &checkpoint);
 }
 
-eh_status snapshot_pin_and_replay(struct snapshot *self)
+static eh_status void_unless_ok(struct snapshot *self, eh_status status)
+{
+    if (unlikely(status != EH_OK))
+        snapshot_void(self);
+    return status;
+}
+
+static eh_status look_through(struct snapshot *self, struct history_view view, uint64_t commit)
+{
+    view.after = self->checkpoint.at.commit;
+    view.upto = self->position.commit = commit;
+    words_overlay(&self->txn, view);
+    self->txn.committed_size = self->position.heap_size =
+        replayed_heap_size(&view, self->checkpoint.at.heap_size);
+    return txn_map_heap(&self->txn, self->position.heap_size);
+}
+
+static eh_status replay(struct snapshot *self, uint64_t head, uint64_t log_length)
+{
+    struct log_view log;
+    TRY(log_view_of(self->peer.attachment, log_length, &log));
+    TRY(private_history_extend(&self->own, log, head));
+    return look_through(self, self->own.replay.view, head);
+}
+
+eh_status snapshot_replay(struct snapshot *self, uint64_t head, uint64_t log_length)
+{
+    return void_unless_ok(self, replay(self, head, log_length));
+}
+
+/* A writer's own history may have commits that were then voided. */
+static eh_status look_privately(struct snapshot *self, uint64_t commit)
+{
+    const struct control *control = self->peer.attachment->control;
+    uint64_t voided = atomic_load(&control->voided);
+    if (voided != self->voided_seen)
+        private_history_restart(&self->own, &self->checkpoint.at);
+    self->voided_seen = voided;
+    return replay(self, commit, atomic_load(&control->log_length));
+}
+
+static eh_status look_at_shared(struct snapshot *self, uint32_t link, uint64_t commit)
+{
+    const struct attachment *attachment = self->peer.attachment;
+    if (unlikely(attachment->layered))
+        TRY(recheck_layer(attachment));
+    if (unlikely(self->own.replay.view.history))
+        private_history_restart(&self->own, &self->checkpoint.at);
+    uint8_t *memory = file_base(&attachment->lock_file);
+    struct history_view view = {memory, link ? (void *)(memory + link * WORD) : NULL, 0, 0};
+    return look_through(self, view, commit);
+}
+
+/* A reader follows links into what has been added since it began. */
+static bool reaches_all_history(const struct snapshot *self)
+{
+    const struct attachment *attachment = self->peer.attachment;
+    return file_mapped(&attachment->lock_file) >= attachment->control->history_limit;
+}
+
+eh_status snapshot_pin_and_move(struct snapshot *self)
 {
     struct control *control = self->peer.attachment->control;
     uint64_t head;
-    for (;; restart(self)) {
-        atomic_store(&self->peer.slot->snapshot_pin, self->position.commit + 1);
+    uint32_t link;
+    bool privately = false;
+    for (;;) {
+        uint64_t from = privately ? self->checkpoint.at.commit : self->position.commit;
+        atomic_store(&self->peer.slot->snapshot_pin, from + 1);
         head = atomic_load(&control->head);
-        if (atomic_load(&control->checkpoint_serial) == self->checkpoint.serial)
+        link = atomic_load(&control->history);
+        if (atomic_load(&control->checkpoint_serial) != self->checkpoint.serial) {
+            restart(self);
+            privately = false;
+        } else if (privately || head == self->checkpoint.at.commit ||
+                   (link && reaches_all_history(self))) {
             break;
+        } else {
+            privately = true;
+        }
     }
-    eh_status status = snapshot_replay(self, head, atomic_load(&control->log_length));
+    self->history_seen = link;
+    eh_status status =
+        privately ? look_privately(self, head)
+                  : look_at_shared(self, head == self->checkpoint.at.commit ? 0 : link, head);
     /* Release: the log was read before the scan that sees this lets it be reused. */
-    atomic_store_explicit(&self->peer.slot->snapshot_pin,
-                          status == EH_OK ? self->position.commit + 1 : 0, memory_order_release);
-    return status;
+    atomic_store_explicit(&self->peer.slot->snapshot_pin, status == EH_OK ? head + 1 : 0,
+                          memory_order_release);
+    return void_unless_ok(self, status);
+}
+
+static eh_status refresh(struct snapshot *self)
+{
+    struct attachment *attachment = self->peer.attachment;
+    const struct control *control = attachment->control;
+    if (atomic_load(&control->checkpoint_serial) != self->checkpoint.serial)
+        restart(self);
+    TRY(file_map(&attachment->lock_file, control->lock_length));
+    uint32_t link = atomic_load(&control->history);
+    self->history_seen = reaches_all_history(self) ? link : UINT64_MAX;
+    /* A checkpoint that leaves nothing in the log may have rewound it. */
+    bool empty = control->tail.commit == self->checkpoint.at.commit;
+    self->position = empty ? self->checkpoint.at : control->tail;
+    if (likely(link) || empty)
+        return look_at_shared(self, link, self->position.commit);
+    return look_privately(self, self->position.commit);
 }
 
 eh_status snapshot_refresh(struct snapshot *self)
 {
-    struct control *control = self->peer.attachment->control;
-    uint64_t head = atomic_load(&control->head);
-    bool moved = atomic_load(&control->checkpoint_serial) != self->checkpoint.serial;
-    if (!moved && head != self->position.commit)
-        TRY(snapshot_replay(self, head, atomic_load(&control->log_length)));
-    if (!moved &&
-        self->names.overlay.unknown <= larger(UNKNOWN_NAMES_MAX, self->names.overlay.count / 2))
-        return EH_OK;
-    restart(self);
-    return snapshot_replay(self, head, atomic_load(&control->log_length));
+    return void_unless_ok(self, refresh(self));
 }
 
 void snapshot_forget_changes(struct snapshot *self, bool undone)
@@ -126,7 +168,7 @@ void snapshot_forget_changes(struct snapshot *self, bool undone)
     if (!self->txn.writable)
         return;
     changes_forget(&self->txn, undone);
-    names_undo(&self->names, 0);
+    names_forget_changes(&self->names);
 }
 
 void snapshot_drop_changes(struct snapshot *self, bool undone)

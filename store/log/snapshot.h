@@ -1,29 +1,36 @@
 /*
- * A snapshot: the heap and the names as of `checkpoint`, overlaid with what the log holds from
- * there to `position`; and bringing it up to the latest commit.
+ * A snapshot: the heap and the names as of `checkpoint`, overlaid with the history from there to
+ * `position`; and bringing it up to the latest commit.
  *
- * A reader pins the commit from which it will replay, reads the head, and then reads the
- * checkpoint's serial; a checkpoint reads the head, scans the pins, and later publishes its serial.
- * All of these are sequentially consistent. So:
+ * A reader pins a commit no later than the head, and reads the head, the link to the shared history
+ * and the checkpoint's serial, in that order. A checkpoint reads the head, scans the pins, and
+ * later publishes its serial and then a new history. All of these are sequentially consistent. So:
  *
  *  - A checkpoint that sees the pin stops there. One that misses it stops at or before the reader's
  *    head, and so writes only words that the reader has in its overlay.
- *  - If the serial is unchanged, no commit up to that head reused a block that the overlay still
- *    has words for. If it has changed, the reader drops its overlay and starts again.
- *  - Log space is reused only after a scan that follows the serial's publication. A reader that saw
- *    the old serial is seen by that scan.
+ *  - The history has every commit from the reader's checkpoint to its head. No commit up to that
+ *    head reused a block that has words in that part of it.
+ *  - The room of a history, and of the log, is reused only after a scan that follows the
+ * publication of what replaced it. A reader that saw the old is seen by that scan.
+ *
+ * A guest, or a member that finds no shared history or cannot map all that it may grow to, reads
+ * the log into one of its own. Meanwhile it pins the checkpoint.
  */
 #pragma once
 
-#include "store/log/record.h"
+#include "store/log/replay.h"
+#include "store/sharing/tickets.h"
 
 struct snapshot {
     struct txn txn;
     struct peer peer;
     struct names names;
-    struct checkpoint checkpoint; /* its serial is 0 while the overlays are void */
-    struct position position;
-    ARRAY(struct extent) segments;   /* of the log, from the one to the other */
+    struct checkpoint checkpoint; /* its serial is 0 while the snapshot is void */
+    struct position position;     /* a reader has only the commit and the heap's size */
+    uint64_t history_seen;        /* the control's link, unless a reader must look again */
+    struct private_history own;
+    uint64_t voided_seen;            /* the control's count, when that was begun */
+    struct claim claim;              /* of a writer; its ticket is 0 if it has none */
     uint64_t salt;                   /* of the next record that it writes */
     ARRAY(uint8_t) record;           /* being committed */
     struct private_map private_heap; /* see guest.h */
@@ -36,7 +43,7 @@ void snapshot_close(struct snapshot *self);
 /* Maps the first `length` bytes of the log. */
 eh_status log_view_of(struct attachment *attachment, uint64_t length, struct log_view *log);
 
-__attribute__((noinline)) eh_status snapshot_pin_and_replay(struct snapshot *self);
+__attribute__((noinline)) eh_status snapshot_pin_and_move(struct snapshot *self);
 
 /* For a member's reader. The snapshot stays pinned until snapshot_unpin. */
 static inline eh_status snapshot_pin(struct snapshot *self)
@@ -44,9 +51,10 @@ static inline eh_status snapshot_pin(struct snapshot *self)
     struct control *control = self->peer.attachment->control;
     atomic_store(&self->peer.slot->snapshot_pin, self->position.commit + 1);
     if (likely(atomic_load(&control->head) == self->position.commit &&
+               atomic_load(&control->history) == self->history_seen &&
                atomic_load(&control->checkpoint_serial) == self->checkpoint.serial))
         return EH_OK;
-    return snapshot_pin_and_replay(self);
+    return snapshot_pin_and_move(self);
 }
 
 static inline void snapshot_unpin(struct snapshot *self)
@@ -55,12 +63,18 @@ static inline void snapshot_unpin(struct snapshot *self)
     atomic_store_explicit(&self->peer.slot->snapshot_pin, 0, memory_order_release);
 }
 
-/* For the holder of the writer lock, who needs no pin. */
+/* For the holder of the writer lock, who needs no pin, and sees all that is in the log. */
 eh_status snapshot_refresh(struct snapshot *self);
+
+/* For one that may be of commits that do not stand: it will begin again from the checkpoint. */
+static inline void snapshot_void(struct snapshot *self)
+{
+    self->checkpoint.serial = 0;
+}
 
 /* Empties the overlay, so that the snapshot is `checkpoint` itself. */
 void snapshot_restart(struct snapshot *self, const struct checkpoint *checkpoint);
-/* Replays published records up to `head`. */
+/* Moves it to `head`, by way of its own history. */
 eh_status snapshot_replay(struct snapshot *self, uint64_t head, uint64_t log_length);
 
 /* Forgets a writer's own words, names and blocks. `undone` says that they will not last. The second

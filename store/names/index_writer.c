@@ -124,7 +124,10 @@ static eh_status wanted_length(struct names *names, uint64_t *length)
 {
     struct index_meta meta;
     TRY(index_newest_meta(&names->index, &meta));
-    *length = length_after(meta, names->overlay.count, names->overlay.bytes);
+    const struct history_view *past = &names->index.txn->committed;
+    bool any = name_history_has_any(past);
+    *length = length_after(meta, names->own.count + (any ? past->history->name_count : 0),
+                           names->own.bytes + (any ? past->history->name_bytes : 0));
     return EH_OK;
 }
 

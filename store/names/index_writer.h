@@ -26,7 +26,7 @@ eh_status index_create(const struct directory *directory, const struct file *fil
 
 /* The rest need the writer lock. */
 
-/* Reserves the space that a checkpoint of the names in the overlay could need. */
+/* Reserves the space that a checkpoint of the changed names could need. */
 eh_status index_reserve(struct names *names);
 /* Gives back what is reserved beyond that. */
 void index_trim(struct names *names);

@@ -20,12 +20,6 @@ static struct name_node *descend(struct name_list *list, const char *text, size_
     return next[0];
 }
 
-static uint8_t choose_levels(struct name_list *list)
-{
-    list->random = list->random * UINT64_C(6364136223846793005) + 1442695040888963407;
-    return (uint8_t)(1 + lowest_bit(list->random >> 32 | UINT64_C(1) << (2 * NAME_LEVELS - 2)) / 2);
-}
-
 static struct name_node *enter(struct name_list *list, const char *text, size_t size)
 {
     struct name_node **links[NAME_LEVELS];
@@ -33,7 +27,7 @@ static struct name_node *enter(struct name_list *list, const char *text, size_t 
     if (node && compare_node(node, text, size) == 0)
         return node;
 
-    uint8_t levels = choose_levels(list);
+    uint8_t levels = choose_levels(&list->random);
     node = malloc(sizeof *node + levels * sizeof(void *) + size);
     if (!node)
         return NULL;
@@ -45,14 +39,12 @@ static struct name_node *enter(struct name_list *list, const char *text, size_t 
         *links[level] = node;
     } while (++level < levels);
     list->count++;
-    list->unknown++;
     list->bytes += size;
     return node;
 }
 
-static void assign(struct name_list *list, struct name_node *node, bool known, uint64_t value)
+static void assign(struct name_node *node, bool known, uint64_t value)
 {
-    list->unknown += (size_t)node->known - (size_t)known;
     node->known = known;
     node->value = value;
 }
@@ -64,29 +56,37 @@ void name_list_clear(struct name_list *list)
         free(node);
     }
     memset(list->first, 0, sizeof list->first);
-    list->count = list->bytes = list->unknown = 0;
+    list->count = list->bytes = 0;
 }
+
 bool name_list_set(struct name_list *list, const char *text, size_t size, uint64_t value)
 {
     struct name_node *node = enter(list, text, size);
     if (node)
-        assign(list, node, true, value);
+        assign(node, true, value);
     return node;
 }
 
 eh_status names_get(struct names *names, const char *text, size_t size, uint64_t *value)
 {
-    const struct name_node *node =
-        names->overlay.count ? descend(&names->overlay, text, size, NULL) : NULL;
-    if (!node || !node->known || compare_node(node, text, size) != 0)
+    const struct name_node *node = names->own.count ? descend(&names->own, text, size, NULL) : NULL;
+    if (node && node->known && compare_node(node, text, size) == 0) {
+        *value = node->value;
+        return EH_OK;
+    }
+    const struct history_view *view = &names->index.txn->committed;
+    const struct past_name *past = name_history_seek(view, text, size);
+    bool same = past && bytes_compare(past_name_text(past), past->size, text, size) == 0;
+    const struct version *version = same ? versions_find(view, &past->newest) : NULL;
+    if (!version)
         return index_get(&names->index, text, size, value);
-    *value = node->value;
+    *value = version->value;
     return EH_OK;
 }
 
 eh_status names_set(struct names *names, const char *text, size_t size, uint64_t value)
 {
-    struct name_list *list = &names->overlay;
+    struct name_list *list = &names->own;
     struct name_node *node = enter(list, text, size);
     if (!node)
         return txn_out_of_memory(names->index.txn);
@@ -96,29 +96,69 @@ eh_status names_set(struct names *names, const char *text, size_t size, uint64_t
             return txn_out_of_memory(names->index.txn);
         node->interval = list->interval + 1;
     }
-    assign(list, node, true, value);
+    assign(node, true, value);
     return EH_OK;
+}
+
+/* Going through the two lists in front of LMDB together, in order. */
+struct merge {
+    const struct history_view *view;
+    const struct name_node *own;
+    const struct past_name *past;
+};
+
+struct changed_name {
+    const char *text;
+    size_t size;
+    bool known;
+    uint64_t value;
+};
+
+static bool merge_next(struct merge *merge, struct changed_name *name)
+{
+    const struct name_node *own = merge->own;
+    const struct past_name *past = merge->past;
+    if (!own && !past)
+        return false;
+    int order = !own ? 1 : !past ? -1 : compare_node(own, past_name_text(past), past->size);
+    if (order >= 0) {
+        const struct version *version = versions_find(merge->view, &past->newest);
+        *name = (struct changed_name){past_name_text(past), past->size, version,
+                                      version ? version->value : 0};
+        merge->past = history_follow(merge->view, &past->next[0]);
+    }
+    if (order <= 0) {
+        if (order < 0 || own->known)
+            *name = (struct changed_name){name_text(own), own->size, own->known, own->value};
+        merge->own = own->next[0];
+    }
+    return true;
 }
 
 eh_status names_seek(struct names *names, eh_name *name, bool inclusive)
 {
-    const struct name_node *node = descend(&names->overlay, name->text, name->size, NULL);
-    if (node && !inclusive && compare_node(node, name->text, name->size) == 0)
-        node = node->next[0];
+    const struct history_view *view = &names->index.txn->committed;
+    struct merge merge = {view, descend(&names->own, name->text, name->size, NULL),
+                          name_history_seek(view, name->text, name->size)};
+    struct changed_name next;
+    bool more = merge_next(&merge, &next);
+    if (more && !inclusive && bytes_compare(next.text, next.size, name->text, name->size) == 0)
+        more = merge_next(&merge, &next);
 
     eh_status stored = index_seek(&names->index, name, inclusive);
-    for (; node && (stored == EH_OK || stored == EH_END); node = node->next[0]) {
-        int order = stored == EH_END ? -1 : compare_node(node, name->text, name->size);
+    for (; more && (stored == EH_OK || stored == EH_END); more = merge_next(&merge, &next)) {
+        int order =
+            stored == EH_END ? -1 : bytes_compare(next.text, next.size, name->text, name->size);
         if (order > 0)
             break;
-        if (node->known && node->value) {
-            memcpy(name->text, name_text(node), node->size);
-            name->text[node->size] = '\0';
-            name->size = node->size;
-            name->value = node->value;
+        if (next.known && next.value) {
+            memcpy(name->text, next.text, next.size);
+            name->text[next.size] = '\0';
+            name->size = next.size;
+            name->value = next.value;
             return EH_OK;
         }
-        if (node->known && order == 0)
+        if (next.known && order == 0)
             stored = index_seek(&names->index, name, false);
     }
     return stored;
@@ -126,25 +166,30 @@ eh_status names_seek(struct names *names, eh_name *name, bool inclusive)
 
 size_t names_savepoint(struct names *names)
 {
-    names->overlay.interval++;
-    return names->overlay.changes.count;
+    names->own.interval++;
+    return names->own.changes.count;
 }
 
 void names_undo(struct names *names, size_t change_count)
 {
-    struct name_list *list = &names->overlay;
+    struct name_list *list = &names->own;
     while (list->changes.count > change_count) {
         const struct name_change *change = &list->changes.items[--list->changes.count];
-        assign(list, change->node, change->known, change->value);
+        assign(change->node, change->known, change->value);
         change->node->interval = change->interval;
     }
-    if (change_count == 0)
-        array_reset(&list->changes);
+}
+
+void names_forget_changes(struct names *names)
+{
+    if (names->own.count)
+        name_list_clear(&names->own);
+    array_reset(&names->own.changes);
 }
 
 void names_free(struct names *names)
 {
-    name_list_clear(&names->overlay);
-    array_free(&names->overlay.changes);
+    name_list_clear(&names->own);
+    array_free(&names->own.changes);
     index_guard_end(&names->index.guard);
 }

@@ -1,19 +1,18 @@
 /*
- * Names: a sorted overlay of those changed since the checkpoint, in front of LMDB. A name's value
- * is a word other than 0. The overlay is a skip list, whose nodes stay until the next checkpoint.
+ * Names: a transaction's own changes, in front of the history's, in front of LMDB. A name's value
+ * is a word other than 0. The changes are a skip list, whose nodes stay until the transaction ends.
  */
 #pragma once
 
 #include "store/names/index_reader.h"
-
-enum { NAME_LEVELS = 16 };
+#include "store/names/name_history.h"
 
 struct name_node {
     uint64_t value;    /* 0 if the name is removed */
     uint64_t interval; /* of the last change that has an undo entry, or 0 */
     uint16_t size;
     uint8_t levels;
-    bool known; /* else only an undone change made the node, and LMDB has the answer */
+    bool known; /* else only an undone change made the node, and the answer lies behind */
     struct name_node *next[]; /* and then the name */
 };
 
@@ -25,7 +24,7 @@ struct name_change {
 
 struct name_list {
     struct name_node *first[NAME_LEVELS];
-    size_t count, bytes, unknown;
+    size_t count, bytes;
     uint64_t interval; /* between savepoints */
     uint64_t random;
     ARRAY(struct name_change) changes; /* by this transaction */
@@ -48,7 +47,7 @@ void name_list_clear(struct name_list *list);
 
 /* A transaction's. A failure spoils it. */
 struct names {
-    struct name_list overlay;
+    struct name_list own;
     struct index_reader index;
 };
 
@@ -62,4 +61,5 @@ eh_status names_seek(struct names *names, eh_name *name, bool inclusive);
 /* The first gives the count of changes so far, and the second goes back to such a count. */
 size_t names_savepoint(struct names *names);
 void names_undo(struct names *names, size_t change_count);
+void names_forget_changes(struct names *names);
 void names_free(struct names *names);

@@ -163,6 +163,8 @@ static eh_status open_lock(struct attachment *self, bool make)
 
 static eh_status map_lock(struct attachment *self, struct control **control)
 {
+    self->lock_file.room = HISTORY_MAX / 2;
+    self->lock_file.scattered = true;
     TRY(file_map(&self->lock_file, sizeof(struct control)));
     *control = (struct control *)file_base(&self->lock_file);
     return EH_OK;
@@ -178,6 +180,27 @@ static eh_status become_member(struct attachment *self, struct control *control)
     return locks_take(&self->locks, LOCK_SHARED, RANGE_MEMBER, 1);
 }
 
+/* Release 0.1.0 knows another `lock`. A guest of ours can follow its members, but no more. */
+static eh_status visit_or_refuse_older(const struct attachment *self)
+{
+    return self->writable
+               ? fail(EH_BUSY, "a process of Everheap 0.1.0 has the store open, and "
+                               "cannot share it with a newer writer; close it there first")
+               : EH_OK;
+}
+
+/* One that is attached, but is no member. A newer one may leave between the two questions. */
+static bool has_older_guest(const struct attachment *self)
+{
+    for (unsigned round = 0; round < 20; round++) {
+        if (!locks_held(&self->locks, RANGE_ATTACHED, 1) ||
+            locks_held(&self->locks, RANGE_NEWER, 1))
+            return false;
+        process_sleep(MILLISECOND);
+    }
+    return true;
+}
+
 /* With RANGE_MEMBER held exclusively. Leaves `control` NULL if this reader must be a guest. */
 static eh_status attach_first(struct attachment *self, const struct seed *seed)
 {
@@ -188,11 +211,13 @@ static eh_status attach_first(struct attachment *self, const struct seed *seed)
     TRY(open_contents(self));
     if (!self->writable && strcmp(self->index.name, PENDING_INDEX) == 0)
         return EH_OK;
+    if (has_older_guest(self))
+        return visit_or_refuse_older(self);
 
     TRY(open_lock(self, self->writable));
     uint64_t length;
     TRY(file_length(&self->lock_file, &length));
-    if (!self->writable && length < sizeof(struct control))
+    if (!self->writable && length < CONTROL_LEAST)
         return EH_OK;
     eh_status reserved = disk_fill(&self->lock_file, 0, sizeof(struct control));
     if (reserved != EH_OK)
@@ -201,19 +226,21 @@ static eh_status attach_first(struct attachment *self, const struct seed *seed)
     struct control *control;
     TRY(map_lock(self, &control));
     bool recovered;
-    TRY(recovery_run(self, control, &recovered));
+    uint64_t at_rest = self->writable ? sizeof *control : smaller(length, sizeof *control);
+    TRY(recovery_run(self, control, at_rest, &recovered));
     return recovered ? become_member(self, control) : EH_OK;
 }
 
-/* EH_BUSY, with no message, if the members have just left or `lock` is not ready. */
-static eh_status find_members(struct attachment *self, struct control **joined)
+/* EH_BUSY, with no message, if the members have just left or `lock` is not ready; also if they are
+ * of release 0.1.0, and then `*older` is set. */
+static eh_status find_members(struct attachment *self, struct control **joined, bool *older)
 {
     eh_status status = open_lock(self, false);
     if (status != EH_OK)
         return status == EH_NOT_FOUND ? EH_BUSY : status;
     uint64_t length;
     TRY(file_length(&self->lock_file, &length));
-    if (length < sizeof(struct control) || !lock_file_is_live(&self->locks, &self->lock_file))
+    if (length < CONTROL_LEAST || !lock_file_is_live(&self->locks, &self->lock_file))
         return EH_BUSY;
     struct control *control;
     TRY(map_lock(self, &control));
@@ -223,8 +250,10 @@ static eh_status find_members(struct attachment *self, struct control **joined)
      * have taken as final a record that their head does not reach, and that we would void. */
     TRY(locks_take(&self->locks, LOCK_SHARED, RANGE_MEMBER, 1));
     TRY(locks_take(&self->locks, LOCK_SHARED, RANGE_JOINING, 1));
-    if (!lock_file_is_live(&self->locks, &self->lock_file) ||
-        atomic_load(&control->magic) != CONTROL_MAGIC) {
+    uint64_t magic =
+        lock_file_is_live(&self->locks, &self->lock_file) ? atomic_load(&control->magic) : 0;
+    if (magic != CONTROL_MAGIC) {
+        *older = magic == CONTROL_MAGIC_0_1_0;
         locks_drop(&self->locks, RANGE_JOINING, 1);
         locks_drop(&self->locks, RANGE_MEMBER, 1);
         return EH_BUSY;
@@ -247,11 +276,12 @@ static eh_status join(struct attachment *self, const struct seed *seed)
             return status;
         }
         struct control *control = NULL;
+        bool older = false;
         if (status == EH_BUSY)
-            status = find_members(self, &control);
-        if (control) {
+            status = find_members(self, &control, &older);
+        if (control || older) {
             TRY(open_contents(self));
-            return become_member(self, control);
+            return older ? visit_or_refuse_older(self) : become_member(self, control);
         }
         if (status != EH_BUSY)
             return status;
@@ -274,7 +304,9 @@ static eh_status announce(struct attachment *self)
     self->token = self->token >> 2 | UINT64_C(1) << 32;
     self->process = process_identity(self->token);
 
-    eh_status status = locks_take(&self->locks, LOCK_SHARED, RANGE_ATTACHED, 1);
+    eh_status status = locks_take(&self->locks, LOCK_SHARED, RANGE_NEWER, 1);
+    if (status == EH_OK)
+        status = locks_take(&self->locks, LOCK_SHARED, RANGE_ATTACHED, 1);
     return status == EH_BUSY ? fail(EH_BUSY, "the store is being compacted or copied into")
                              : status;
 }
@@ -307,6 +339,7 @@ eh_status attachment_open(const char *path, unsigned flags, const struct seed *s
     struct attachment *self = calloc(1, sizeof *self);
     if (!self)
         return fail_memory();
+    pthread_mutex_init(&self->flushing, NULL);
     self->writable = !(flags & EH_OPEN_READ_ONLY);
     self->sync = !(flags & EH_NO_SYNC);
 
@@ -325,7 +358,11 @@ void attachment_close(struct attachment *self)
     if (self->control && self->locks.file &&
         locks_take(&self->locks, LOCK_EXCLUSIVE, RANGE_MEMBER, 1) == EH_OK) {
         locks_drop(&self->locks, RANGE_LOCK_FILE, RANGE_SPAN);
+        uint64_t at_rest = self->control->length_at_rest, length = 0;
         control_wipe(self->control);
+        if (at_rest >= CONTROL_LEAST && file_length(&self->lock_file, &length) == EH_OK &&
+            length > at_rest)
+            disk_truncate(&self->lock_file, at_rest);
     }
     locks_close(&self->locks);
     lmdb_environment_close(&self->environment);
@@ -352,7 +389,8 @@ void attachment_inherit(struct attachment *self)
 {
     self->inherited = true;
     self->control = NULL;
-    self->has_unsynced = false;
+    self->has_unsynced = self->hears_failures = false;
+    pthread_mutex_init(&self->flushing, NULL);
     open_locks(self, self->session);
     if (self->environment.in_use)
         attachment_open_environment(self);

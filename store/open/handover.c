@@ -75,6 +75,8 @@ void handover_end(struct context *context)
 void handover_forfeit(struct context *context)
 {
     snapshot_forget_changes(&context->snapshot, true);
+    snapshot_void(&context->snapshot);
+    context->snapshot.claim.ticket = 0;
     handover_end(context);
     changes_reset(txn_in(context));
     txn_spoil(txn_in(context), eh_last_status());

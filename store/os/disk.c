@@ -182,6 +182,23 @@ eh_status disk_flush(const struct file *file, uint64_t offset, uint64_t size, en
     return disk_flush_finish(&flush);
 }
 
+eh_status disk_flush_mapping(const struct file *file, enum flush_site site)
+{
+    uint64_t size = file_mapped(file);
+    int code = announce_event(
+        (struct disk_event){DISK_FLUSH, file->name, file->descriptor.number, 0, size, site});
+    if (code == 0)
+        code = flush_pages(file, 0, size);
+    return code > 0 ? fail_system(code, "cannot flush the file '%s'", file->name) : EH_OK;
+}
+
+/* Without a flag to wait, it leaves any failure for that flush to report. */
+void disk_start_writing(const struct file *file, uint64_t offset, uint64_t size)
+{
+    if (!file->pmem && !file->system.in_memory)
+        sync_file_range(file_fd(file), (off_t)offset, (off_t)size, SYNC_FILE_RANGE_WRITE);
+}
+
 static eh_status flush_with(int (*flush)(int), int fd, const char *name, enum flush_site site)
 {
     int code = announce_event((struct disk_event){DISK_SYNC, name, fd, 0, 0, site});

@@ -24,7 +24,7 @@ enum disk_action {
 enum flush_site {
     FLUSH_NONE,
     FLUSH_NEW_BLOCKS,     /* too many to log: before the record that refers to them */
-    FLUSH_COMMIT,         /* the record, before it is published */
+    FLUSH_COMMIT,         /* the records, before they are published */
     FLUSH_LOG_TO_APPLY,   /* before a checkpoint changes the heap or the index */
     FLUSH_APPLIED,        /* the heap, before the checkpoint is recorded */
     FLUSH_CHECKPOINT,     /* its first copy, before any space is reused */
@@ -89,6 +89,11 @@ struct flush {
 void disk_flush_add(struct flush *flush, uint64_t offset, uint64_t size);
 eh_status disk_flush_finish(struct flush *flush);
 eh_status disk_flush(const struct file *file, uint64_t offset, uint64_t size, enum flush_site site);
+
+/* All that is mapped of a file, with no need of its descriptor. */
+eh_status disk_flush_mapping(const struct file *file, enum flush_site site);
+/* Has Linux begin to write a range, so that a later flush has less to do. It promises nothing. */
+void disk_start_writing(const struct file *file, uint64_t offset, uint64_t size);
 
 /* A file with its length, or a directory. */
 eh_status disk_flush_whole(int fd, const char *name, enum flush_site site);

@@ -270,7 +270,7 @@ static bool address_space_is_limited(void)
 }
 
 /* With 39 bits, as some arm64 kernels have, fifteen openings would otherwise take all there is. */
-static uint64_t room_for(const struct file *file)
+uint64_t file_room(const struct file *file)
 {
     const uint64_t usual = UINT64_C(1) << 47;
     return file->room / larger(usual / process_address_space(), 1);
@@ -291,7 +291,7 @@ static eh_status add_region(struct file *file, uint64_t size)
     uint64_t least = round_up(size, 64 * KIB);
     uint64_t wanted = file->room ? least * 2 : least;
     if (file->room && !address_space_is_limited())
-        wanted = larger(wanted * 2, room_for(file));
+        wanted = larger(wanted * 2, file_room(file));
 
     struct region mapped = {.size = wanted, .older = file->region};
     while (!map_region(file, &mapped)) {

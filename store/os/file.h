@@ -113,6 +113,14 @@ static inline eh_status file_map(struct file *file, uint64_t size)
     return likely(region && region->size >= size) ? EH_OK : file_map_more(file, size);
 }
 
+/* How much of it is mapped; and how much would be, with no limit on the address space. */
+static inline uint64_t file_mapped(const struct file *file)
+{
+    return atomic_load_explicit(&file->region, memory_order_acquire)->size;
+}
+
+uint64_t file_room(const struct file *file);
+
 static inline uint8_t *file_base(const struct file *file)
 {
     return atomic_load_explicit(&file->region, memory_order_acquire)->base;

@@ -19,6 +19,7 @@
 #define RANGE_ATTACHED UINT64_C(0) /* shared by all; exclusive while the files are replaced */
 #define RANGE_MEMBER UINT64_C(1)   /* shared by users of `lock`; exclusive while it is rebuilt */
 #define RANGE_WRITABLE UINT64_C(2) /* shared by those who may still write */
+#define RANGE_NEWER UINT64_C(4)    /* shared by all who are of a release after 0.1.0 */
 #define RANGE_SLOTS UINT64_C(4096) /* + slot: exclusive to the slot's owner */
 #define RANGE_SPAN (UINT64_C(1) << 60)
 /* The first byte is shared by those who are joining. Each of the others stands for an inode of

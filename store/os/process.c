@@ -112,10 +112,16 @@ eh_status process_random(void *buffer, size_t size)
     return EH_OK;
 }
 
-bool futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t nanoseconds)
+bool futex_wait(_Atomic uint32_t *word, uint32_t expected, uint32_t calls, uint64_t nanoseconds)
 {
-    struct timespec limit = duration(nanoseconds);
-    return syscall(SYS_futex, word, FUTEX_WAIT, expected, &limit, NULL, 0) == 0 || errno != EINTR;
+    struct timespec limit = duration(process_clock() + nanoseconds);
+    return syscall(SYS_futex, word, FUTEX_WAIT_BITSET, expected, &limit, NULL, calls) == 0 ||
+           errno != EINTR;
+}
+
+bool futex_wake_one(_Atomic uint32_t *word, uint32_t call)
+{
+    return syscall(SYS_futex, word, FUTEX_WAKE_BITSET, 1, NULL, NULL, call) > 0;
 }
 
 void futex_wake_all(_Atomic uint32_t *word)

@@ -49,9 +49,14 @@ uint64_t process_address_space(void);
 uint64_t process_file_size_limit(void);
 eh_status process_random(void *buffer, size_t size);
 
-/* Sleeps while `*word` is `expected`, for `nanoseconds` at most. False if a signal handler ran. */
-bool futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t nanoseconds);
+#define FUTEX_ANYONE UINT32_MAX
+
+/* Sleeps while `*word` is `expected`, for `nanoseconds` at most. False if a signal handler ran.
+ * `calls` has a bit for each kind of call that wakes it. */
+bool futex_wait(_Atomic uint32_t *word, uint32_t expected, uint32_t calls, uint64_t nanoseconds);
 void futex_wake_all(_Atomic uint32_t *word);
+/* Wakes the first sleeper that answers to `call`. False if there is none. */
+bool futex_wake_one(_Atomic uint32_t *word, uint32_t call);
 
 /* Asks for pages that cost fewer faults and misses, in private memory that will all be used. */
 void prefer_huge_pages(void *memory, size_t size);

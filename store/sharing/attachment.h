@@ -13,6 +13,8 @@
 #include "store/os/lmdb_environment.h"
 #include "store/sharing/control.h"
 
+#include <pthread.h>
+
 struct attachment {
     struct control *control; /* NULL for a guest */
     uint64_t token;          /* random, positive and below 2^62 */
@@ -28,7 +30,10 @@ struct attachment {
     bool temporary; /* in `next/`, from where its heap will move to stand beside another log */
     bool inherited; /* through fork */
 
+    pthread_mutex_t flushing; /* see log/flush.h */
+
     /* These change under the writer lock. */
+    bool hears_failures;       /* likewise */
     _Atomic bool has_unsynced; /* it has made a commit without flushing it */
     struct {
         uint64_t tick, directory_time;

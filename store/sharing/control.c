@@ -12,6 +12,7 @@ void control_wipe(struct control *control)
     atomic_thread_fence(memory_order_release);
     uint64_t used = smaller(control->slot_count, SLOTS);
     memset(control, 0, offsetof(struct control, slots) + used * sizeof(struct slot));
+    memset((char *)control + CONTROL_LEAST, 0, sizeof *control - CONTROL_LEAST);
 }
 
 void control_publish_checkpoint(struct control *control, const struct checkpoint *checkpoint)
@@ -46,7 +47,7 @@ uint32_t control_ticket(struct control *control)
 
 bool control_sleep(struct control *control, uint32_t ticket, uint64_t nanoseconds)
 {
-    return futex_wait(&control->commits, ticket, nanoseconds);
+    return futex_wait(&control->commits, ticket, FUTEX_ANYONE, nanoseconds);
 }
 
 void control_wake_sleepers(struct control *control)

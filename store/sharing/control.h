@@ -1,7 +1,7 @@
 /*
  * The file `lock`: memory that the attached processes share. Nothing in it outlasts them; the first
  * opener rebuilds it from the heap and the log. Any process may die between two stores, so each
- * change that readers see is published by one.
+ * change that readers see is published by one. The rest of the file is log/shared_history.h's.
  */
 #pragma once
 
@@ -19,6 +19,7 @@ struct slot {
     _Atomic uint64_t thread; /* that last took the writer lock */
     _Atomic int64_t pid;
     char command[16];
+    _Atomic uint64_t ticket; /* of the commit that it last waited for: see tickets.h */
 };
 
 enum { CHECKPOINT_WORDS = sizeof(struct checkpoint) / sizeof(uint64_t) };
@@ -30,11 +31,12 @@ struct control {
     /* Set last and cleared first. It names this layout, which is no part of the format. */
     _Atomic uint64_t magic;             /* control */
     _Atomic uint64_t session;           /* recovery: random, anew at each rebuilding */
-    _Atomic uint64_t head;              /* commit: the latest one */
+    _Atomic uint64_t head;              /* tickets: the latest commit that readers see */
     _Atomic uint64_t checkpoint_serial; /* control */
     _Atomic uint64_t log_length;        /* log */
     _Atomic uint64_t index_epoch;       /* index_writer: rises before LMDB is written */
     _Atomic uint32_t slot_count;        /* slots: no later slot was ever used */
+    _Atomic uint32_t history;           /* shared_history: a link to it, or 0 */
     _Atomic uint64_t index_unfinished;  /* index_writer: see unfinished_mark */
 
     alignas(64) _Atomic uint64_t checkpoints[2][CHECKPOINT_WORDS]; /* control: by serial's parity */
@@ -56,15 +58,44 @@ struct control {
     uint64_t stamp;                         /* changes: the last that was given out */
     _Atomic uint64_t abandoned_at;          /* writer_lock: when its holder lost its thread */
     _Atomic int checkpoint_error; /* checkpoint: the errno value, if the last one failed */
-    _Atomic bool log_in_doubt;    /* recovery: a flush failed without the lock */
 
     struct slot slots[SLOTS];
+
+    /* Release 0.1.0 has all that a guest reads in the same places, and nothing from here on. */
+
+    alignas(64) uint64_t history_limit; /* recovery: the most that the file may grow to */
+    uint64_t length_at_rest;            /* recovery: of the file */
+    _Atomic uint64_t voided;            /* tickets: how many commits ever were */
+
+    alignas(64) _Atomic uint64_t written; /* tickets: the last that was given out */
+    _Atomic uint64_t granted;             /* tickets: the last that stands, and TICKETS_FROZEN */
+    _Atomic uint64_t flushed;             /* tickets: the last that is known to be on the disk */
+    _Atomic uint64_t logged;              /* commit: as in `tail`, for anyone to read */
+    _Atomic int flush_error;              /* tickets: the errno value that last froze them */
+    _Atomic uint32_t turn;                /* flush: a futex for those who wait for one */
+
+    /* These too belong to the holder of the writer lock. */
+    uint64_t owed;                      /* tickets: the last that needs a flush */
+    struct position tail;               /* commit: after the last record */
+    uint64_t lock_length, lock_written; /* shared_history: past the second, the file is zeros */
+    uint64_t retired_low,
+        retired_high;           /* shared_history: where old ones lie, unless it ends at 0 */
+    uint64_t retired_at;        /* shared_history: the last commit in those */
+    uint64_t next_attempt_tick; /* checkpoint: or else when, by the clock */
+    uint64_t written_back;      /* checkpoint: bytes logged, when writing last began */
+    uint64_t trimming_from;     /* checkpoint: where giving space back has got to */
+    bool behind;                /* checkpoint: it has more to do than one should */
 };
 
-_Static_assert(offsetof(struct control, slots) == 384 && sizeof(struct slot) == 64,
-               "the layout that CONTROL_MAGIC names");
+/* A reader that may write `lock` needs this much of it to be there. */
+#define CONTROL_LEAST offsetof(struct control, history_limit)
 
-#define CONTROL_MAGIC UINT64_C(0x316b636f6c204845)
+_Static_assert(offsetof(struct control, slots) == 384 && sizeof(struct slot) == 64 &&
+                   offsetof(struct control, checkpoint_error) == 344,
+               "the places that guests know");
+
+#define CONTROL_MAGIC UINT64_C(0x326b636f6c204845)
+#define CONTROL_MAGIC_0_1_0 UINT64_C(0x316b636f6c204845)
 
 /* Makes `control` invalid, and as a newly made file would be. */
 void control_wipe(struct control *control);

@@ -37,7 +37,7 @@ const struct control *peer_control(struct peer *self)
     if (self->slot)
         return self->attachment->control;
     if (!lock_file_is_live(&self->locks, &self->lock_file) ||
-        file_map(&self->lock_file, sizeof(struct control)) != EH_OK)
+        file_map(&self->lock_file, CONTROL_LEAST) != EH_OK)
         return NULL;
     return (const void *)file_base(&self->lock_file);
 }

@@ -12,6 +12,8 @@
 #define YIELD_FOR (5 * MILLISECOND) /* a hungry waiter may have been stopped or killed */
 #define DEATH_NOTICED_WITHIN (20 * MILLISECOND)
 
+enum { CALL_NEXT = 1, CALL_HUNGRY = 2 };
+
 static uint32_t number_of(const struct control *control, const struct slot *slot)
 {
     return (uint32_t)(slot - control->slots) + 1;
@@ -27,10 +29,18 @@ bool writer_is(const struct control *control, const struct slot *slot)
     return holder_in(atomic_load(&control->writer)) == number_of(control, slot);
 }
 
+/* Only one is woken. It takes the lock as one that others wait for, or else sees to it that the
+ * next is woken; and if it is killed first, they all look again before long. */
+static void wake_next(struct control *control)
+{
+    if (!atomic_load(&control->hungry) || !futex_wake_one(&control->writer, CALL_HUNGRY))
+        futex_wake_one(&control->writer, CALL_NEXT);
+}
+
 void writer_unlock(struct control *control)
 {
     if (atomic_exchange(&control->writer, 0) & WAITERS)
-        futex_wake_all(&control->writer);
+        wake_next(control);
 }
 
 void writer_disown(struct control *control, const struct slot *slot)
@@ -58,7 +68,7 @@ static bool take_abandoned(struct control *control, uint32_t word, uint32_t me)
 {
     return word & ABANDONED &&
            process_clock() - atomic_load(&control->abandoned_at) >= ABANDONED_FOR &&
-           atomic_compare_exchange_strong(&control->writer, &word, me | (word & WAITERS));
+           atomic_compare_exchange_strong(&control->writer, &word, me | WAITERS);
 }
 
 static void stop_being_hungry(struct control *control, uint32_t number)
@@ -72,13 +82,14 @@ static void yield_to_hungry(struct control *control, uint32_t me)
 {
     uint32_t hungry = atomic_load(&control->hungry);
     if (hungry != 0 && hungry != me) {
-        futex_wait(&control->hungry, hungry, YIELD_FOR);
+        futex_wait(&control->hungry, hungry, FUTEX_ANYONE, YIELD_FOR);
         stop_being_hungry(control, hungry);
     }
 }
 
+/* `*slept` is set if it may have had a call that others are waiting for. */
 static eh_status contend(struct attachment *attachment, uint32_t me,
-                         const struct patience *patience)
+                         const struct patience *patience, bool *slept)
 {
     struct control *control = attachment->control;
     uint64_t began = process_clock(), deadline = process_deadline(patience->seconds);
@@ -86,7 +97,8 @@ static eh_status contend(struct attachment *attachment, uint32_t me,
         uint32_t word = atomic_load(&control->writer);
         if (word == 0) {
             yield_to_hungry(control, me);
-            if (atomic_compare_exchange_strong(&control->writer, &word, me))
+            if (atomic_compare_exchange_strong(&control->writer, &word,
+                                               me | (*slept ? WAITERS : 0)))
                 return EH_OK;
             continue;
         }
@@ -114,7 +126,9 @@ static eh_status contend(struct attachment *attachment, uint32_t me,
             atomic_compare_exchange_strong(&control->hungry, &(uint32_t){0}, me);
         if (!atomic_compare_exchange_strong(&control->writer, &word, word | WAITERS))
             continue;
-        if (!futex_wait(&control->writer, word | WAITERS,
+        *slept = true;
+        uint32_t calls = atomic_load(&control->hungry) == me ? FUTEX_ANYONE : CALL_NEXT;
+        if (!futex_wait(&control->writer, word | WAITERS, calls,
                         smaller(deadline - now, DEATH_NOTICED_WITHIN)) &&
             patience->interruptible)
             return fail(EH_INTERRUPTED, "a signal came while waiting for the writer lock");
@@ -131,7 +145,10 @@ eh_status writer_lock(struct attachment *attachment, struct slot *slot,
                atomic_compare_exchange_strong(&control->writer, &(uint32_t){0}, me)))
         return EH_OK;
 
-    eh_status status = contend(attachment, me, patience);
+    bool slept = false;
+    eh_status status = contend(attachment, me, patience, &slept);
     stop_being_hungry(control, me);
+    if (status != EH_OK && slept)
+        wake_next(control);
     return status;
 }

@@ -1,6 +1,7 @@
 /*
  * The writer lock: a word in `lock` that names its holder's slot. Taking and leaving it make no
- * system call unless somebody waits. A waiter finds out from the slot whether the holder lives.
+ * system call unless somebody waits. Leaving it wakes one waiter: the first, unless one has waited
+ * too long. A waiter finds out from the slot whether the holder lives.
  */
 #pragma once
 

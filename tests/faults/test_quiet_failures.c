@@ -17,7 +17,7 @@
 #include <unistd.h>
 
 WRAPPED(statx);
-WRAPPED(msync);
+WRAPPED(fdatasync);
 
 enum { READY, DONE, SMALL = 10, LARGE = 100000 };
 
@@ -229,40 +229,41 @@ TEST(a_checkpoint_waits_for_a_lookup_in_the_transaction_that_it_would_write)
     assert_int_equal(stats().unapplied_bytes, 0);
 }
 
-static int msyncs;
+static int file_flushes;
 
-int __wrap_msync(void *address, size_t size, int flags)
+int __wrap_fdatasync(int fd)
 {
-    msyncs++;
-    return __real_msync(address, size, flags);
+    file_flushes++;
+    return __real_fdatasync(fd);
 }
 
-static bool commits_by_msync_when_forced(void)
+static bool flushes_the_file_when_forced(void)
 {
     setenv("PMEM_IS_PMEM_FORCE", "1", 1);
     open_store(EH_CREATE);
     OK(try_put("data", SMALL, 'a'));
-    int before = msyncs;
+    int before = file_flushes;
     OK(try_put("data", SMALL, 'b'));
     begin_read();
-    REQUIRE(stats().persistent_memory == (msyncs == before));
-    return msyncs > before;
+    REQUIRE(stats().persistent_memory == (file_flushes == before));
+    return file_flushes > before;
 }
 
-static void require_msync(void)
+static void require_a_real_flush(void)
 {
-    REQUIRE(commits_by_msync_when_forced());
+    REQUIRE(flushes_the_file_when_forced());
 }
 
 static void require_emulation(void)
 {
-    REQUIRE(!commits_by_msync_when_forced());
+    REQUIRE(!flushes_the_file_when_forced());
 }
 
 TEST(an_inherited_variable_of_libpmems_costs_no_flush_on_a_disk)
 {
-    on_small_disk("tmpfs", 8 << 20, CAN_FLUSH_CACHE_LINES ? require_emulation : require_msync);
-    on_small_disk("ext4", 8 << 20, require_msync);
+    on_small_disk("tmpfs", 8 << 20,
+                  CAN_FLUSH_CACHE_LINES ? require_emulation : require_a_real_flush);
+    on_small_disk("ext4", 8 << 20, require_a_real_flush);
 }
 
 RUN_TESTS(CASE(a_checkpoint_that_keeps_failing_stops_the_next_write_and_shows_in_stat),
