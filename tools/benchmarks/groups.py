@@ -56,6 +56,9 @@ EXTENSION = "Everheap extension type"
 PICKLE = ("pickle",)
 SHARED_STORES = ("py-lmdb", "diskcache", "UltraDict", "oocmap")
 PYTHON_STORES = ("py-lmdb", "ZODB", "diskcache", "UltraDict", "oocmap")
+NATIVE_DICT = ("native dict",)
+MANY_WRITERS = "Durable commit, 16 processes"
+PURPOSES = {"r": "read", "w": "write"}
 
 
 def keys(row: str) -> tuple[Step, ...]:
@@ -119,6 +122,18 @@ def model_rows(kind: str, subject: str, parts: str, size: int) -> tuple[Row, ...
         row(memory, f"{kind} bytes", PICKLE, "B", limit=size * 0.02),
         row(memory, f"{kind} bytes", mapped, "B"),
     )
+
+
+def opening_rows(work: str, state: str, within: float) -> list[Row]:
+    return [
+        Row(
+            f"Opening to {purpose} {work}",
+            f"{state} open {flag}",
+            baseline=(f"closed open {flag}", "a closed store"),
+            within=within,
+        )
+        for flag, purpose in PURPOSES.items()
+    ]
 
 
 GROUPS = {
@@ -190,7 +205,7 @@ GROUPS = {
         (
             *each("Opening and first read", "open and first read", PICKLE, faster=200),
             *each("Opening and first read", "open and first read", PYTHON_STORES),
-            Row("Random nested read", "nested read", ("native dict",), within=1),
+            Row("Random nested read", "nested read", NATIVE_DICT, within=1),
             Row("Random nested read", "nested read", ("py-lmdb",), faster=2),
             *each("Random nested read", "nested read", PYTHON_STORES[1:], faster=1),
             Row("Storing WordNet", "store", PICKLE, faster=1),
@@ -220,6 +235,76 @@ GROUPS = {
         (
             *model_rows("frame", "a 1 GB DataFrame", "column", 1000 * MILLION),
             *model_rows("tensors", "a 500 MB state dict", "tensor", 500 * MILLION),
+        ),
+    ),
+    "writers": Group(
+        "durable commits from 16 Python processes, against one, py-lmdb and SQLite",
+        (Step("python/writers.py", "writers", 700),),
+        (
+            Row(MANY_WRITERS, "many writers", baseline=("one writer", "one process"), faster=2),
+            *each(MANY_WRITERS, "many writers", ("py-lmdb", "SQLite"), faster=3),
+        ),
+    ),
+    "busy": Group(
+        "opening beside a busy writer",
+        (Step("python/backlog.py", "busy", 500_000),),
+        tuple(opening_rows("beside a busy writer", "busy", within=4)),
+    ),
+    "held": Group(
+        "opening while a reader holds back 500,000 commits",
+        (Step("python/backlog.py", "held", 500_000),),
+        (
+            *opening_rows("with 500,000 commits held back", "held", within=10),
+            *(
+                Row(
+                    f"Private memory after that opening to {purpose}",
+                    f"held bytes {flag}",
+                    unit="B",
+                    baseline=(f"closed bytes {flag}", "a closed store"),
+                    limit=2e6,
+                )
+                for flag, purpose in PURPOSES.items()
+            ),
+        ),
+    ),
+    "release": Group(
+        "the worst commit after a reader that held back 500,000 leaves",
+        (Step("python/backlog.py", "release", 500_000),),
+        (
+            Row(
+                "Worst commit after that reader leaves",
+                "released worst",
+                baseline=("usual worst", "before it came"),
+                within=5,
+            ),
+        ),
+    ),
+    "grow": Group(
+        "the worst insertion while a dict grows to 3M keys",
+        (Step("python/growing.py", "grow", 3 * MILLION),),
+        (
+            Row("Worst of 3M insertions, each a commit", "worst insertion", NATIVE_DICT, within=2),
+            Row(
+                "Worst of 3M insertions, 1,000 to a commit",
+                "worst insertion",
+                NATIVE_DICT,
+                contender="Everheap in blocks",
+                within=2,
+            ),
+        ),
+    ),
+    "cycles": Group(
+        "the files of a store whose 3 MB cyclic graph is replaced 100 times",
+        (Step("python/cycles.py", "cycles", 19_000),),
+        (
+            Row("Files while a 3 MB cyclic graph is replaced", "peak", unit="B", limit=100e6),
+            Row(
+                "Those files in the last 50 of 100 replacements",
+                "late peak",
+                unit="B",
+                baseline=("early peak", "the first 50"),
+                within=1.25,
+            ),
         ),
     ),
     "import": Group(
@@ -285,11 +370,12 @@ TABLES = {
     "loops": ("loops",),
     "reading": ("read", "open", "readers", "walk"),
     "writing": ("durable", "unsynced", "load", "replace"),
+    "services": ("writers", "busy", "held", "release", "grow", "cycles"),
     "upkeep": ("import", "collect", "tangle"),
     "growth": ("scale", "huge"),
 }
 
-WHOLE = {"models"}
+WHOLE = {"models", *TABLES["services"]}
 
 # The chart's labels, by figure and peer.
 HEADLINES = {

@@ -26,11 +26,11 @@ from types import SimpleNamespace
 from typing import Any
 
 from contenders import CONTENDERS, Contender, Synsets, total_of
+from measuring import OURS, agree, private_bytes, sample
 
 sys.path.append(str(Path(__file__).resolve().parents[3] / "examples" / "python"))
 import wordnet
 
-OURS = "Everheap"
 ROUNDS = 5
 # For each synset: 200,000 reads and 10,000 changes for all of WordNet.
 READS, CHANGES = 1.7, 0.085
@@ -46,14 +46,9 @@ LOOPS: dict[str, Callable[[Any], float]] = {
 }
 
 
-def sample(figure: str, contender: str, value: float) -> None:
-    print(json.dumps({"figure": figure, "contender": contender, "value": value}), flush=True)
-
-
 def answer(question: str, contender: str, value: float) -> None:
     if CONTENDERS[contender].exact:
-        entry = {"question": question, "contender": contender, "value": value}
-        print(json.dumps(entry), flush=True)
+        agree(question, {contender: value})
 
 
 def report_wrong_records(contender: Contender, synsets: Synsets) -> None:
@@ -65,14 +60,6 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     result = work()
     return time.perf_counter() - start, result
-
-
-def private_bytes() -> int:
-    """Memory that is this process's alone. Mapped files are shared, and are not in it."""
-    status = dict(
-        line.split(":") for line in Path("/proc/self/status").read_text().splitlines()[1:]
-    )
-    return int(status["RssAnon"].split()[0]) * 1024
 
 
 def work_in_fresh_process(name: str, directory: Path, keys: list[str]) -> tuple[float, int, int]:

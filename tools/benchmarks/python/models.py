@@ -6,7 +6,6 @@ nothing.
 
 import importlib
 import importlib.util
-import json
 import multiprocessing
 import pickle
 import sys
@@ -18,7 +17,7 @@ from typing import Any
 
 import joblib
 import numpy
-from compare import OURS, private_bytes, sample
+from measuring import OURS, agree, private_bytes, sample
 
 import everheap
 
@@ -100,7 +99,7 @@ def main(kind: str, folder: Path, size: int) -> None:
             sample(f"{kind} open", contender, opening)
             sample(f"{kind} parts", contender, reaching)
             sample(f"{kind} bytes", contender, gain)
-            print(json.dumps({"question": kind, "contender": contender, "value": total}))
+            agree(kind, {contender: total})
 
 
 if __name__ == "__main__":
