@@ -24,7 +24,7 @@ import everheap
 
 FLAGS: tuple[Literal["r", "w"], ...] = ("r", "w")
 OPENINGS = 11
-RELEASES = 3
+RELEASES = 2
 # How many keys are compared, wherever a state is checked.
 CHECKED = 1000
 # The busy writer says how far it has come after this many commits.

@@ -5,6 +5,7 @@ import gc
 import sys
 import time
 from collections.abc import Callable, MutableMapping
+from functools import partial
 from pathlib import Path
 
 from children import in_new_process
@@ -61,12 +62,12 @@ def grow_stored(keys: int, path: Path, in_blocks: bool) -> tuple[float, str]:
 
 
 def main(directory: Path, keys: int) -> None:
-    results = {
-        OURS: in_new_process(grow_stored, keys, directory / "singly", False),
-        "native dict": in_new_process(grow_native, keys),
-        f"{OURS} in blocks": in_new_process(grow_stored, keys, directory / "blocks", True),
-    }
-    for contender, (worst, contents) in results.items():
+    """The native dict has three turns, so that one slow spell cannot raise the bar."""
+    native = ("native dict", partial(grow_native, keys))
+    singly = (OURS, partial(grow_stored, keys, directory / "singly", in_blocks=False))
+    blocks = (f"{OURS} in blocks", partial(grow_stored, keys, directory / "blocks", in_blocks=True))
+    for contender, grow in (native, singly, native, blocks, native):
+        worst, contents = in_new_process(grow)
         sample("worst insertion", contender, worst)
         agree("the grown dict", {contender: contents})
 
