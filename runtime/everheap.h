@@ -13,7 +13,7 @@
  *
  * References. An eh_ref is borrowed: it, and any pointer into an object, is good until its
  * transaction ends. Nobody counts references by hand. What no name reaches is freed at commit, or
- * by eh_collect if it is part of a cycle. To find an object again later, keep an eh_handle. A
+ * by a collection if it is part of a cycle. To find an object again later, keep an eh_handle. A
  * reference is a plain number: one that is stale, or from another store, may name another object.
  *
  * Errors. A function returns a status, or else 0 or NULL in place of its result. eh_last_status and
@@ -105,7 +105,7 @@ enum {
     EH_CREATE = 1 << 0,          /* make the store if nothing is there, or an empty file */
     EH_OPEN_READ_ONLY = 1 << 1,  /* change no data; needs no write permission */
     EH_NO_SYNC = 1 << 2,         /* a power cut may lose the latest commits, but breaks nothing */
-    EH_NO_AUTO_COLLECT = 1 << 3, /* eh_close does not collect */
+    EH_NO_AUTO_COLLECT = 1 << 3, /* neither eh_write nor eh_close collects */
     EH_STRICT = 1 << 4           /* a failed change fails the commit: see Errors, above */
 };
 
@@ -145,11 +145,16 @@ EH_API eh_status eh_read(eh_store *store, eh_txn **txn);
 
 /* Begins a write transaction. There is one at a time, so this waits for any other. If the last
  * checkpoint failed, it tries that again first, and fails as that does.
+ *
+ * Once the live bytes have doubled since the last full collection, and grown by 32 MiB, it first
+ * runs such a collection, finalizers included, and commits that as a transaction of its own. If
+ * that fails, the write begins all the same. EH_NO_AUTO_COLLECT, or a threshold of 0, prevents it.
  * Errors: EH_READ_ONLY, EH_CLOSED, EH_FULL, EH_IO, EH_INVALID (this thread would wait for itself).
  */
 EH_API eh_status eh_write(eh_store *store, eh_txn **txn);
 
-/* The same, but gives up with EH_BUSY after `seconds`, and with EH_INTERRUPTED on a signal. */
+/* The same, but gives up with EH_BUSY after `seconds`, and with EH_INTERRUPTED on a signal. Neither
+ * cuts short a collection of its own. */
 EH_API eh_status eh_write_within(eh_store *store, double seconds, eh_txn **txn);
 
 /* Ends a transaction, whatever it returns. On EH_OK the changes are visible to all and, without
@@ -433,7 +438,7 @@ EH_API eh_ref eh_resolve(eh_txn *txn, eh_handle handle);
 /* For language bindings. Before a commit or a collection on this `store` frees a list, dict, set,
  * instance or weak reference, it calls `wanted`, which must not call the library. If that returns
  * true the object stays alive until eh_release, eh_close or the end of the process. Set it before
- * any transaction. */
+ * any transaction. From then on eh_write does not collect: see EH_COLLECT_IF_GROWN. */
 EH_API eh_status eh_keep_if(eh_store *store, bool (*wanted)(void *context, eh_handle handle),
                             void *context);
 /* Lets go of a kept object, as of this store's next commit. Needs no transaction; never waits. */
@@ -490,8 +495,13 @@ enum {
 };
 
 enum {
-    EH_COLLECT_DRY_RUN = 1 << 0,        /* report, but run no finalizer and change nothing */
-    EH_COLLECT_DISCARD_WAITING = 1 << 1 /* free instances whose finalizer this process lacks */
+    EH_COLLECT_DRY_RUN = 1 << 0,         /* report, but run no finalizer and change nothing */
+    EH_COLLECT_DISCARD_WAITING = 1 << 1, /* free instances whose finalizer this process lacks */
+    /* For users of eh_keep_if, with EH_GENERATION_ALL: do nothing, at the cost of a few loads,
+     * unless eh_write would have collected. Call it first in a transaction. Unless it gives EH_OK
+     * and the generation -1, commit and begin again. If that collection is not committed, the next
+     * waits for more growth. */
+    EH_COLLECT_IF_GROWN = 1 << 2
 };
 
 typedef struct eh_collection {
@@ -513,7 +523,8 @@ typedef struct eh_collection {
 EH_API eh_status eh_collect(eh_txn *txn, int generation, unsigned flags,
                             const eh_progress *progress, eh_collection *result);
 
-/* The thresholds start as 700, 10 and 10, and persist. 0 means that the generation is never due. */
+/* The thresholds start as 700, 10 and 10, and persist. 0 means that the generation is never due,
+ * and that eh_write never collects. */
 EH_API eh_status eh_set_threshold(eh_txn *txn, int generation, uint64_t threshold);
 
 /* Writes the snapshot of a read transaction as a new, compact store; docs/collector.md says what

@@ -26,11 +26,11 @@ Reducer = Callable[[Any], tuple[Any, ...]]
 _CONTAINERS: dict[str, type] = {cls.__name__: cls for cls in (Dict, List, Set, Weakref)}
 
 # A worker keeps the stores that it was sent open from one task to the next.
-_received: dict[tuple[str, bool, bool], Store] = {}
+_received: dict[tuple[str, bool, bool, bool], Store] = {}
 
 
 def _settings(store: Store) -> tuple[Any, ...]:
-    return store._identity, store._read_only, store._sync
+    return store._identity, store._read_only, store._sync, store._auto_collect
 
 
 def _is_worker() -> bool:
@@ -40,14 +40,22 @@ def _is_worker() -> bool:
 
 
 def _send_store(store: Store) -> tuple[Any, ...]:
-    return _receive_store, (store.path, id(store), store._heap, *_settings(store))
+    # Version 0.1.0 can receive a store, so long as it is not told of auto_collect.
+    settings = _settings(store)[:-1] if store._auto_collect else _settings(store)
+    return _receive_store, (store.path, id(store), store._heap, *settings)
 
 
 def _receive_store(
-    path: str, sender: int, heap: int, identity: Any, read_only: bool, sync: bool
+    path: str,
+    sender: int,
+    heap: int,
+    identity: Any,
+    read_only: bool,
+    sync: bool,
+    auto_collect: bool = True,
 ) -> Store:
     identity = tuple(identity)
-    wanted = identity, read_only, sync
+    wanted = identity, read_only, sync, auto_collect
     # The sender's own Store comes first, so that a view that returns is the one that was sent.
     for store in (stores.get(sender), *stores.values()):
         if store is None or store.closed:
@@ -57,16 +65,16 @@ def _receive_store(
     store = Store.__new__(Store)
     store._heap = heap
     try:
-        Store.__init__(store, path, "r" if read_only else "w", sync=sync)
+        Store.__init__(store, path, "r" if read_only else "w", sync=sync, auto_collect=auto_collect)
         if store._identity != identity:
             store.close()
             store._failure = f"the store that was sent has been replaced by another at {path}"
     except (Error, OSError, MemoryError) as error:
         store._failure = f"the store that was sent could not be opened: {error}"
     store._path = path
-    store._identity, store._read_only, store._sync = wanted
+    store._identity, store._read_only, store._sync, store._auto_collect = wanted
     if _is_worker():
-        _received[path, read_only, sync] = store
+        _received[path, read_only, sync, auto_collect] = store
     return store
 
 

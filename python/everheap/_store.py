@@ -10,9 +10,9 @@ from collections.abc import Callable, Hashable, ItemsView, Iterator, MutableMapp
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Literal, Self, SupportsIndex, cast
 
-from everheap import _core, _filing, _lost_changes, _tasks, _ties, _transit
+from everheap import _core, _filing, _lost_changes, _stats, _tasks, _ties, _transit, _waiters
 from everheap._detach import detach
-from everheap._errors import BusyError
+from everheap._errors import BusyError, Error
 from everheap._pickling import copies, restored, saving
 from everheap._view import MISSING, reduce_to, shallow
 
@@ -34,15 +34,24 @@ def _after_fork() -> None:
     for store in list(stores.values()):
         _core.forget_transactions(store)
         store._records.strays.clear()
+        store._waiters.reset()
 
 
 def _at_exit() -> None:
     for store in list(stores.values()):
         store._review()
+        store._waiters.let_thread_end(store)
 
 
 os.register_at_fork(after_in_child=_after_fork)
 atexit.register(_at_exit)
+
+
+def _as_version(seen: int) -> int:
+    seen = operator.index(seen)
+    if not 0 <= seen < 2**64:
+        raise ValueError(f"{seen} is not a version")
+    return seen
 
 
 class Transaction(_core.Transaction):
@@ -103,6 +112,7 @@ class Store(_core.Store, MutableMapping[str, Any]):
 
     __slots__ = (
         "__weakref__",
+        "_auto_collect",
         "_copies",
         "_heap",
         "_path",
@@ -112,6 +122,7 @@ class Store(_core.Store, MutableMapping[str, Any]):
         "_sync",
         "_transit",
         "_verdicts",
+        "_waiters",
     )
     __module__ = "everheap"
 
@@ -120,7 +131,9 @@ class Store(_core.Store, MutableMapping[str, Any]):
         for listener in subclass_listeners:
             listener(cls)
 
-    def __init__(self, path: StrPath, flag: str = "c", *, sync: bool = True) -> None:
+    def __init__(
+        self, path: StrPath, flag: str = "c", *, sync: bool = True, auto_collect: bool = True
+    ) -> None:
         if flag not in ("r", "w", "c", "n"):
             raise ValueError(f"flag must be 'r', 'w', 'c' or 'n', not {flag!r}")
         if not os.fspath(path):
@@ -128,8 +141,10 @@ class Store(_core.Store, MutableMapping[str, Any]):
         path = os.path.realpath(os.fsdecode(path))
         self._records = _lost_changes.Records()
         self._verdicts: dict[_filing.Handle, _filing.Verdict] = {}
+        self._waiters = _waiters.Waiters()
         self._let_go()
-        self._open(path, flag in "cn", flag == "r", bool(sync))
+        self._open(path, flag in "cn", flag == "r", bool(sync), bool(auto_collect))
+        self._auto_collect = bool(auto_collect)
         self._path, self._read_only, self._sync = path, flag == "r", bool(sync)
         directory = os.stat(self._path)
         self._identity = directory.st_dev, directory.st_ino, self._fingerprint()
@@ -164,6 +179,7 @@ class Store(_core.Store, MutableMapping[str, Any]):
         finally:
             self._let_go()
             self._close()
+            self._waiters.let_thread_end(self)
 
     def _let_go(self) -> None:
         self._transit = _transit.Records()
@@ -200,10 +216,35 @@ class Store(_core.Store, MutableMapping[str, Any]):
 
     def wait(self, seen: int, timeout: float | None = None) -> bool:
         """Sleep until `version` is past `seen`. Return False if `timeout` seconds pass first."""
-        seen = operator.index(seen)
-        if not 0 <= seen < 2**64:
-            raise ValueError(f"{seen} is not a version")
-        return self._wait(seen, timeout)
+        return self._wait(_as_version(seen), timeout)
+
+    async def changed(self, seen: int) -> int:
+        """Wait until `version` is past `seen`, without blocking the event loop, and return it.
+
+        It works in asyncio and Trio, and may be cancelled. Closing the store raises ClosedError.
+        """
+        seen = _as_version(seen)
+        if self._is_writing() and self.version <= seen:
+            raise BusyError(
+                "nobody can commit while this write() is open, so await changed() after it"
+            )
+        return await self._waiters.wait(self, seen)
+
+    def stats(self) -> dict[str, Any]:
+        """Sizes, counts and who has the store open, as `everheap stat --json` gives them."""
+        return _stats.gather(self)
+
+    def checkpoint(self) -> None:
+        """Make every commit durable, empty the log as far as readers allow, and free disk space.
+
+        All this also happens by itself. It waits for any other writer.
+        """
+        if self._is_writing():
+            raise Error(
+                "checkpoint() works on what has been committed, so call it before or after write(), not inside"
+            )
+        _ties.flush()
+        self._checkpoint()
 
     def collect(self, generation: int = 2) -> int:
         """Free the unreachable cycles of `generation` and younger ones; return how many objects."""
@@ -295,14 +336,21 @@ class Store(_core.Store, MutableMapping[str, Any]):
         return f"<everheap.Store {self._path!r}{state}>"
 
 
-def open(path: StrPath, flag: Literal["r", "w", "c", "n"] = "c", *, sync: bool = True) -> Store:
+def open(
+    path: StrPath,
+    flag: Literal["r", "w", "c", "n"] = "c",
+    *,
+    sync: bool = True,
+    auto_collect: bool = True,
+) -> Store:
     """Open the store in the directory `path`.
 
     The flag is as for shelve: "r" to read, "w" to read and write, "c" to create it if need be, and
     "n" to start empty. With `sync` off, commits do not wait for the disk: a power cut may lose the
-    latest, but never breaks the store.
+    latest, but never breaks the store. With `auto_collect` off, this opening frees unreachable
+    cycles only in collect(), and not when the store has doubled or is closed.
     """
-    return Store(path, flag, sync=sync)
+    return Store(path, flag, sync=sync, auto_collect=auto_collect)
 
 
 def store_of(view: Any) -> Store:

@@ -1,8 +1,10 @@
-"""Who is running: which task or greenlet, and whether the program has ended."""
+"""Who is running: which task, greenlet or event loop, and whether the program has ended."""
 
+import contextlib
 import sys
 import threading
 import weakref
+from collections.abc import Callable
 from typing import Any
 
 from everheap import _internals
@@ -36,9 +38,36 @@ def current_task() -> object:
     return None
 
 
+def _library() -> Any:
+    return sys.modules["trio" if _trio_task() else "asyncio"]
+
+
 async def pause(seconds: float) -> None:
-    library: Any = sys.modules["trio" if _trio_task() else "asyncio"]
-    await library.sleep(seconds)
+    await _library().sleep(seconds)
+
+
+def new_event() -> Any:
+    """What the running task can `await event.wait()` on, until its loop calls `event.set()`."""
+    return _library().Event()
+
+
+def running_loop() -> Any:
+    """The event loop of the running task, for the two functions below."""
+    if _trio_task():
+        return sys.modules["trio.lowlevel"].current_trio_token()
+    return _internals.running_loop()
+
+
+def call_in(loop: Any, function: Callable[..., object], *arguments: object) -> None:
+    """From any thread, have a loop call a function, unless it has ended."""
+    schedule = getattr(loop, "call_soon_threadsafe", None) or loop.run_sync_soon
+    with contextlib.suppress(RuntimeError):
+        schedule(function, *arguments)
+
+
+def has_ended(loop: Any) -> bool:
+    """Whether it was closed, which asyncio allows while tasks still wait."""
+    return hasattr(loop, "is_closed") and bool(loop.is_closed())
 
 
 def is_exiting() -> bool:

@@ -4,6 +4,7 @@
 #include "runtime/collector/cycles.h"
 #include "runtime/collector/finalizers.h"
 #include "runtime/collector/handles.h"
+#include "runtime/collector/schedule.h"
 #include "runtime/objects/object.h"
 #include "runtime/values/intern.h"
 
@@ -56,72 +57,6 @@ void sweep(struct txn *txn)
 }
 
 /* ---- Cycles ---- */
-
-static uint64_t threshold_of(struct txn *txn, int generation)
-{
-    return word_read(txn, GENERATION(generation) + GENERATION_THRESHOLD);
-}
-
-/* A few containers can hold many bytes. Once the heap has grown by 4 MiB since the last collection,
- * that counts as the objects that so many bytes would usually be. */
-static uint64_t growth_in_objects(struct txn *txn)
-{
-    uint64_t live = counter_get(txn, COUNTER_LIVE_BYTES);
-    uint64_t growth = live - smaller(live, word_read(txn, BYTES_AFTER_COLLECTION));
-    return growth >= 4 * MIB ? growth / 128 : 0;
-}
-
-static bool is_due(struct txn *txn, int generation)
-{
-    uint64_t threshold = threshold_of(txn, generation);
-    uint64_t count = word_read(txn, GENERATION(generation) + GENERATION_COUNT);
-    if (generation == 0 && count > 0)
-        count = larger(count, growth_in_objects(txn));
-    if (threshold == 0 || count <= threshold)
-        return false;
-    /* Waiting for a quarter more keeps the total work linear in the objects ever made. */
-    return generation < EH_GENERATION_ALL ||
-           word_read(txn, LONG_LIVED_PENDING) >= word_read(txn, LONG_LIVED_TOTAL) / 4;
-}
-
-int collector_due_generation(struct txn *txn)
-{
-    int due = runtime_of(txn)->finalizers->known.count ? waiting_needs_generation(txn) : -1;
-    for (int generation = due + 1; generation < EH_GENERATIONS; generation++)
-        if (is_due(txn, generation))
-            due = generation;
-    return due;
-}
-
-static void update(struct txn *txn, uint64_t at, uint64_t value)
-{
-    if (word_read(txn, at) != value)
-        word_write(txn, at, value);
-}
-
-/* CPython would have collected many times in a run that made many objects. One collection here
- * counts for as many, or a few large runs could leave much garbage in the older generations. */
-static void count_collection(struct txn *txn, int oldest, uint64_t examined)
-{
-    uint64_t weight = larger(examined, growth_in_objects(txn));
-    for (int generation = 0; generation <= oldest; generation++) {
-        update(txn, GENERATION(generation) + GENERATION_COUNT, 0);
-        weight /= threshold_of(txn, generation) ? threshold_of(txn, generation) : UINT64_MAX;
-    }
-    uint64_t next = GENERATION(oldest + 1) + GENERATION_COUNT;
-    if (oldest < EH_GENERATION_ALL)
-        word_write(txn, next, word_read(txn, next) + larger(weight, 1));
-}
-
-static void count_survivors(struct txn *txn, int oldest, uint64_t survivors)
-{
-    if (oldest == EH_GENERATION_ALL) {
-        update(txn, LONG_LIVED_TOTAL, survivors);
-        update(txn, LONG_LIVED_PENDING, 0);
-    } else if (oldest + 1 == EH_GENERATION_ALL) {
-        update(txn, LONG_LIVED_PENDING, word_read(txn, LONG_LIVED_PENDING) + survivors);
-    }
-}
 
 static void promote(struct txn *txn, int oldest)
 {
@@ -205,7 +140,7 @@ static void collect(struct txn *txn, int oldest, const eh_progress *progress, eh
     struct garbage garbage = {.txn = txn, .meter.progress = progress};
     cycles_find(&garbage, oldest);
     promote(txn, oldest);
-    count_collection(txn, oldest, garbage.examined);
+    schedule_note_examined(txn, oldest, garbage.examined);
     if (runtime_of(txn)->keeper->wanted)
         rescue_wanted(&garbage);
     if (garbage.instances && clear_weak_references(&garbage) && put_aside_unfinalizable(&garbage))
@@ -215,10 +150,9 @@ static void collect(struct txn *txn, int oldest, const eh_progress *progress, eh
     result->examined = garbage.examined;
     result->collected = garbage.objects.count;
     result->promoted = garbage.examined_young - garbage.young;
-    count_survivors(txn, oldest, result->examined - result->collected);
     cycles_end(&garbage);
     sweep(txn);
-    update(txn, BYTES_AFTER_COLLECTION, counter_get(txn, COUNTER_LIVE_BYTES));
+    schedule_note_survivors(txn, oldest, result->examined - result->collected);
 }
 
 void collector_run(struct txn *txn, int generation, unsigned flags, const eh_progress *progress,
@@ -232,7 +166,7 @@ void collector_run(struct txn *txn, int generation, unsigned flags, const eh_pro
     keep_prune(txn);
     sweep(txn);
     result->generation =
-        generation == EH_GENERATION_AUTO ? collector_due_generation(txn) : generation;
+        generation == EH_GENERATION_AUTO ? schedule_due_generation(txn) : generation;
     if (result->generation >= 0) {
         collect(txn, result->generation, progress, result);
         note_change(txn);
@@ -244,27 +178,13 @@ void collector_run(struct txn *txn, int generation, unsigned flags, const eh_pro
     finalizers->now.collect_flags = 0;
 }
 
-static eh_status refuse_generation(int generation)
-{
-    return fail(EH_RANGE, "the generations are 0, 1 and 2, not %d", generation);
-}
-
 eh_status collector_accept(int generation, unsigned flags)
 {
     if (generation < EH_GENERATION_AUTO || generation >= EH_GENERATIONS)
         return refuse_generation(generation);
-    if (flags & ~(unsigned)(EH_COLLECT_DRY_RUN | EH_COLLECT_DISCARD_WAITING))
+    if (flags & ~(unsigned)(EH_COLLECT_DRY_RUN | EH_COLLECT_DISCARD_WAITING | EH_COLLECT_IF_GROWN))
         return fail(EH_INVALID, "eh_collect has flags that this version does not know: %#x", flags);
+    if (flags & EH_COLLECT_IF_GROWN && generation != EH_GENERATION_ALL)
+        return fail(EH_INVALID, "EH_COLLECT_IF_GROWN goes with EH_GENERATION_ALL");
     return EH_OK;
-}
-
-eh_status eh_set_threshold(eh_txn *handle, int generation, uint64_t threshold)
-{
-    struct txn *txn = enter_to_build(handle);
-    if (!txn)
-        return failed_change(handle);
-    if (generation < 0 || generation >= EH_GENERATIONS)
-        return leave_changed(txn, refuse_generation(generation));
-    update(txn, GENERATION(generation) + GENERATION_THRESHOLD, threshold);
-    return leave_changed(txn, EH_OK);
 }

@@ -6,7 +6,7 @@
  * object whose last count goes releases its references, and those that this leaves with one count
  * join the same list. So a chain of any length is freed without recursion.
  *
- * A collection finds cycles, and runs only when asked. It frees an object only if every reference
+ * A collection finds cycles, when asked or when due. It frees an object only if every reference
  * to it comes from other objects freed at the same time. Before that: weak references are cleared;
  * an instance whose finalizer is missing is put aside, with all that it reaches; finalizers run;
  * and the counts are taken again, for resurrection. Survivors move up one generation by a splice of
@@ -19,8 +19,6 @@
 /* Not inside a savepoint, unless the list was empty when that was made. */
 void sweep(struct txn *txn);
 
-/* The oldest generation that is due, or -1. */
-int collector_due_generation(struct txn *txn);
 /* These take eh_collect's arguments. A dry run is for the caller to roll back. */
 eh_status collector_accept(int generation, unsigned flags);
 void collector_run(struct txn *txn, int generation, unsigned flags, const eh_progress *progress,

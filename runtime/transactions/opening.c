@@ -1,5 +1,5 @@
 /* Opening a store, and closing it, with the chores that fall to the last writer. */
-#include "runtime/collector/collector.h"
+#include "runtime/collector/schedule.h"
 #include "runtime/objects/api_call.h"
 #include "runtime/transactions/transaction.h"
 
@@ -38,7 +38,7 @@ static eh_status find_chores(eh_store *store, struct chores *chores, bool *colle
     TRY(store_read(store, &txn));
     eh_status status = store_resign(txn, chores);
     *collect = chores->last && !(runtime_of(txn)->flags & EH_NO_AUTO_COLLECT) &&
-               collector_due_generation(txn) >= 0;
+               schedule_due_generation(txn) >= 0;
     *prune = chores->writable && word_read(txn, ROOT(EH_ROOT_KEPT)) != 0;
     txn_end(txn);
     return status;

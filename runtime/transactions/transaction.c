@@ -1,6 +1,7 @@
 #include "runtime/transactions/transaction.h"
 
 #include "runtime/collector/collector.h"
+#include "runtime/collector/schedule.h"
 #include "runtime/objects/api_call.h"
 #include "runtime/values/singletons.h"
 
@@ -75,17 +76,58 @@ eh_status begin_writing(eh_store *store, double seconds, bool interruptible, eh_
     if (unlikely(whole_of(txn)->begun)) /* by a transaction that lost the lock */
         put_away(whole_of(txn));
     whole_of(txn)->begun = true;
+    if (unlikely(whole_of(txn)->retry_at) && !schedule_has_grown(txn))
+        whole_of(txn)->retry_at = 0;
     return EH_OK;
+}
+
+static bool should_collect(struct txn *txn)
+{
+    return !(runtime_of(txn)->flags & EH_NO_AUTO_COLLECT) && schedule_has_grown(txn) &&
+           counter_get(txn, COUNTER_LIVE_BYTES) >= whole_of(txn)->retry_at;
+}
+
+/* Each attempt is taken for a failure, until a later transaction finds that nothing is due. */
+static void back_off(struct txn *txn)
+{
+    uint64_t live = counter_get(txn, COUNTER_LIVE_BYTES);
+    whole_of(txn)->retry_at = live + larger(live / 4, GROWTH_MIN);
+}
+
+/* Ends the transaction. Whatever goes wrong is no failure of the write that was asked for. */
+static __attribute__((cold, noinline)) void collect_aside(eh_txn *handle)
+{
+    struct error before = *error_last();
+    eh_collect(handle, EH_GENERATION_ALL, EH_COLLECT_IF_GROWN, NULL, NULL);
+    eh_commit(handle);
+    error_restore(&before);
+}
+
+/* A binding's `wanted` may not be fit to call from here, so it asks for the collection itself. */
+static eh_status collect_and_begin(eh_store *store, double seconds, bool interruptible,
+                                   eh_txn **handle)
+{
+    uint64_t began = seconds > 0 ? process_clock() : 0;
+    TRY(begin_writing(store, seconds, interruptible, handle));
+    struct txn *txn = txn_of(*handle);
+    if (likely(runtime_of(txn)->keeper->wanted || !should_collect(txn)))
+        return EH_OK;
+    collect_aside(*handle);
+    if (seconds > 0) {
+        double spent = (double)(process_clock() - began) / SECOND;
+        seconds = spent < seconds ? seconds - spent : 0;
+    }
+    return begin_writing(store, seconds, interruptible, handle);
 }
 
 eh_status eh_write(eh_store *store, eh_txn **txn)
 {
-    return begin_writing(store, EH_FOREVER, false, txn);
+    return collect_and_begin(store, EH_FOREVER, false, txn);
 }
 
 eh_status eh_write_within(eh_store *store, double seconds, eh_txn **txn)
 {
-    return begin_writing(store, seconds, true, txn);
+    return collect_and_begin(store, seconds, true, txn);
 }
 
 /* The writer's state is put away while the lock is still held. */
@@ -115,6 +157,8 @@ static eh_status commit(struct txn *txn, uint64_t *number)
         txn_merge(txn);
     if (!whole_of(txn)->swept || writing->owned.count)
         release_and_sweep(txn);
+    if (writing->changed)
+        schedule_note_shrinking(txn);
     TRY(leave(txn, EH_OK));
     if (writing->changed)
         TRY(txn_commit(txn, number));
@@ -218,32 +262,45 @@ eh_status eh_merge(eh_txn *handle)
     return EH_OK;
 }
 
-/* A write transaction that is in no savepoint or finalizer, now swept. Else NULL. */
-static struct txn *enter_swept(eh_txn *handle)
+/* A write transaction that is in no savepoint or finalizer. Else NULL. */
+static struct txn *enter_to_free(eh_txn *handle)
 {
     struct txn *txn = enter_to_build(handle);
     if (txn && (txn->savepoints.count || in_finalizer(txn))) {
         error_format(EH_INVALID, "objects cannot be freed inside a savepoint or a finalizer");
         return NULL;
     }
-    if (!txn)
-        return NULL;
+    return txn;
+}
+
+static bool sweep_now(struct txn *txn)
+{
     int cancel = process_defer_cancel(); /* in a finalizer */
     release_and_sweep(txn);
     process_allow_cancel(cancel);
-    return enter(handle);
+    return leave(txn, EH_OK) == EH_OK;
 }
 
 eh_status eh_sweep(eh_txn *handle)
 {
-    return enter_swept(handle) ? EH_OK : failed_change(handle);
+    struct txn *txn = enter_to_free(handle);
+    return txn && sweep_now(txn) ? EH_OK : failed_change(handle);
 }
 
 eh_status eh_collect(eh_txn *handle, int generation, unsigned flags, const eh_progress *progress,
                      eh_collection *result)
 {
-    struct txn *txn = collector_accept(generation, flags) == EH_OK ? enter_swept(handle) : NULL;
-    if (!txn)
+    struct txn *txn = collector_accept(generation, flags) == EH_OK ? enter_to_free(handle) : NULL;
+    if (txn && flags & EH_COLLECT_IF_GROWN) {
+        if (likely(!should_collect(txn))) {
+            if (result)
+                *result = (eh_collection){.generation = -1};
+            return EH_OK;
+        }
+        if (!(flags & EH_COLLECT_DRY_RUN))
+            back_off(txn);
+    }
+    if (!txn || !sweep_now(txn))
         return failed_change(handle);
     if (flags & EH_COLLECT_DRY_RUN)
         TRY(savepoint_make(txn));

@@ -13,10 +13,13 @@ struct whole_runtime {
     struct finalizers finalizers;
     struct keeper keeper;
     bool begun, swept; /* of the write transaction */
+    /* After a collection by growth has failed, the live bytes at which to try again. Else 0. */
+    uint64_t retry_at;
 };
 
 extern const struct client runtime_client;
 
+/* Never collects. */
 eh_status begin_writing(eh_store *store, double seconds, bool interruptible, eh_txn **handle);
 eh_status end_transaction(struct txn *txn);
 bool in_finalizer(const struct txn *txn);

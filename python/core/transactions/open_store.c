@@ -37,7 +37,7 @@ int convert_timeout(PyObject *object, void *seconds)
     return 0;
 }
 
-static double now(void)
+double seconds_now(void)
 {
     struct timespec time;
     clock_gettime(CLOCK_MONOTONIC, &time);
@@ -47,7 +47,7 @@ static double now(void)
 eh_status wait_for(eh_status (*attempt)(eh_store *, double, void *), Store *store, double timeout,
                    void *context)
 {
-    double deadline = now() + timeout;
+    double deadline = seconds_now() + timeout;
     for (double left = timeout;;) {
         PyThreadState *thread = PyEval_SaveThread();
         eh_status status = attempt(store->handle, left < WAIT_SLICE ? left : WAIT_SLICE, context);
@@ -56,7 +56,7 @@ eh_status wait_for(eh_status (*attempt)(eh_store *, double, void *), Store *stor
             return status;
         if (PyErr_CheckSignals() < 0)
             return EH_INTERRUPTED;
-        left = deadline - now();
+        left = deadline - seconds_now();
         if (left <= 0)
             return EH_BUSY;
     }

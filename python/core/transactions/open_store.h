@@ -17,7 +17,8 @@ typedef struct Store {
     struct WithBlock *blocks; /* those that are open, of all threads, the newest first */
     uint64_t events;          /* counts the writes and the blocks that have ended */
     /* A count of rollbacks, of writes to tied copies from outside their methods, and of the times
-     * that others were found to have committed, as of the commit `accounted`. */
+     * that others were found to have committed, as of the commit `accounted`. While that is 0,
+     * any commit is a surprise. */
     uint64_t surprises, accounted;
     /* types/tie.c */
     size_t tied_views;
@@ -41,6 +42,9 @@ int same_files(const Store *left, const Store *right);
 
 /* A PyArg converter from None or a number of seconds to a double, which is infinite for None. */
 int convert_timeout(PyObject *object, void *seconds);
+
+/* On a clock that never goes back. */
+double seconds_now(void);
 
 /* Calls `attempt`, without the GIL, until it gives something other than EH_BUSY or EH_INTERRUPTED,
  * the time is up (EH_BUSY), or a signal handler raises (EH_INTERRUPTED). */

@@ -80,6 +80,76 @@ int with_block_find_writable(Store *store, WithBlock **current)
     return 0;
 }
 
+void with_blocks_account(Store *store, uint64_t commit_number)
+{
+    store->surprises += commit_number > store->accounted;
+    store->accounted = Py_MAX(store->accounted, commit_number);
+}
+
+/* A writer may have begun on top of commits that will fail, and whose numbers others will then use.
+ * So no number stays accounted for once it lets go of the lock, until it has itself committed. */
+static void doubt_account(Store *store)
+{
+    store->accounted = 0;
+}
+
+/* That may wait for another's flush. But if another thread began the transaction, the GIL is what
+ * keeps that one from closing the store, and so ending it too. */
+static void abort_write(WithBlock *self)
+{
+    doubt_account(self->store);
+    bool own = self->writer.thread == thread_id(PyThreadState_Get());
+    PyThreadState *thread = own ? PyEval_SaveThread() : NULL;
+    eh_abort(self->txn);
+    if (thread)
+        PyEval_RestoreThread(thread);
+}
+
+static int commit(WithBlock *self)
+{
+    Store *store = self->store;
+    with_blocks_account(store, eh_commit_number(self->txn));
+    /* The sweep asks which objects have views, so it needs the GIL. The flush must not hold it. */
+    if (check(eh_sweep(self->txn)) < 0) {
+        abort_write(self);
+        return -1;
+    }
+    doubt_account(store);
+    uint64_t surprises = store->surprises, reached;
+    PyThreadState *thread = PyEval_SaveThread();
+    eh_status status = eh_commit_numbered(self->txn, &reached);
+    PyEval_RestoreThread(thread);
+    if (status == EH_OK && store->surprises == surprises)
+        store->accounted = reached;
+    return check(status);
+}
+
+static int take_lock(WithBlock *self, double timeout)
+{
+    if (writer_begin(&self->writer, self->store, timeout) < 0)
+        return -1;
+    self->txn = self->writer.txn;
+    return 0;
+}
+
+/* Does what eh_write does for others, but with the GIL, since a collection asks which objects have
+ * views. It heeds no signals: a handler could not use the store, and has no reason to expect so. */
+static int collect_and_begin(WithBlock *self)
+{
+    double deadline = isfinite(self->timeout) ? seconds_now() + self->timeout : INFINITY;
+    if (take_lock(self, self->timeout) < 0)
+        return -1;
+    eh_collection result;
+    eh_status status = eh_collect(self->txn, EH_GENERATION_ALL, EH_COLLECT_IF_GROWN, NULL, &result);
+    if (status == EH_OK && result.generation < 0)
+        return 0;
+    writer_forget(&self->writer);
+    if (commit(self) < 0)
+        PyErr_Clear();
+    double left = deadline - seconds_now();
+    return self->store->open ? take_lock(self, Py_MAX(left, 0)) : raise_closed(self->store);
+}
+
 static int enter_alone(WithBlock *self)
 {
     Store *store = self->store;
@@ -89,11 +159,9 @@ static int enter_alone(WithBlock *self)
         return raise_closed(store);
     if (self->writable) {
         /* The review reads the store, and must see all that has been assigned. */
-        if ((!store->blocks && watch_tick(&store->watch, (PyObject *)store) < 0) ||
-            writer_begin(&self->writer, store, self->timeout) < 0)
+        if (!store->blocks && watch_tick(&store->watch, (PyObject *)store) < 0)
             return -1;
-        self->txn = self->writer.txn;
-        return 0;
+        return collect_and_begin(self);
     }
     if (check(eh_read(store->handle, &self->txn)) < 0)
         return -1;
@@ -149,29 +217,6 @@ static WithBlock *newest_sharing(WithBlock *self)
     return block;
 }
 
-void with_blocks_account(Store *store, uint64_t commit_number)
-{
-    store->surprises += commit_number > store->accounted;
-    store->accounted = Py_MAX(store->accounted, commit_number);
-}
-
-static int commit(Store *store, eh_txn *txn)
-{
-    uint64_t began_at = eh_commit_number(txn), reached;
-    with_blocks_account(store, began_at);
-    /* The sweep asks which objects have views, so it needs the GIL. The flush must not hold it. */
-    if (check(eh_sweep(txn)) < 0) {
-        eh_abort(txn);
-        return -1;
-    }
-    PyThreadState *thread = PyEval_SaveThread();
-    eh_status status = eh_commit_numbered(txn, &reached);
-    PyEval_RestoreThread(thread);
-    if (status == EH_OK && store->accounted == began_at)
-        store->accounted = reached;
-    return check(status);
-}
-
 /* Blocks in generators need not end in the order they began. */
 static int finish(WithBlock *self, bool keep)
 {
@@ -198,8 +243,8 @@ static int finish(WithBlock *self, bool keep)
     unlist(self, STAGE_OVER);
     if (self->hold == HOLD_OWNER) {
         if (keep)
-            return commit(self->store, self->txn);
-        eh_abort(self->txn);
+            return commit(self);
+        abort_write(self);
         return 0;
     }
     int status = keep ? check(eh_merge(self->txn)) : 0;
@@ -320,6 +365,7 @@ int with_block_operations(WithBlock *self)
 
 void with_blocks_forget(Store *store)
 {
+    doubt_account(store);
     while (store->blocks)
         unlist(store->blocks, STAGE_OVER);
 }

@@ -5,6 +5,7 @@
 #include <structmember.h>
 
 #include "python/core/basics/method_calls.h"
+#include "python/core/types/monitoring.h"
 #include "python/core/types/names.h"
 #include "python/core/views/view.h"
 
@@ -13,14 +14,14 @@
 static PyObject *store_open(Store *self, PyObject *args)
 {
     PyObject *path;
-    int create, read_only, sync;
+    int create, read_only, sync, auto_collect;
     if (self->handle)
         return PyErr_Format(PyExc_ValueError, "a Store is opened only once");
-    if (!PyArg_ParseTuple(args, "O&ppp:open", PyUnicode_FSConverter, &path, &create, &read_only,
-                          &sync))
+    if (!PyArg_ParseTuple(args, "O&pppp:open", PyUnicode_FSConverter, &path, &create, &read_only,
+                          &sync, &auto_collect))
         return NULL;
-    unsigned flags =
-        (create ? EH_CREATE : 0) | (read_only ? EH_OPEN_READ_ONLY : 0) | (sync ? 0 : EH_NO_SYNC);
+    unsigned flags = (create ? EH_CREATE : 0) | (read_only ? EH_OPEN_READ_ONLY : 0) |
+                     (sync ? 0 : EH_NO_SYNC) | (auto_collect ? 0 : EH_NO_AUTO_COLLECT);
     eh_store *handle = NULL;
     PyThreadState *thread = PyEval_SaveThread();
     eh_status status = eh_open(PyBytes_AS_STRING(path), flags, &handle);
@@ -114,6 +115,23 @@ static PyObject *store_version(Store *self, void *Py_UNUSED(closure))
     return PyLong_FromUnsignedLongLong(number);
 }
 
+/* The version that others see, whatever block the caller is in. */
+static PyObject *store_latest_version(Store *self, PyObject *Py_UNUSED(ignored))
+{
+    eh_txn *txn = NULL;
+    if ((self->open ? check(eh_read(self->handle, &txn)) : raise_closed(self)) < 0)
+        return NULL;
+    uint64_t number = eh_commit_number(txn);
+    eh_abort(txn);
+    return PyLong_FromUnsignedLongLong(number);
+}
+
+static PyObject *store_is_writing(Store *self, PyObject *Py_UNUSED(ignored))
+{
+    WithBlock *block;
+    return with_block_find(self, &block) < 0 ? NULL : PyBool_FromLong(block && block->writable);
+}
+
 /* Hashes are keyed by a secret of the store, so any one of them tells it from other stores. */
 static PyObject *store_fingerprint(Store *self, PyObject *Py_UNUSED(ignored))
 {
@@ -194,6 +212,10 @@ static PyMethodDef methods[] = {
     {"_close", METHOD(store_close), METH_NOARGS, NULL},
     {"_review_watch", METHOD(store_review_watch), METH_NOARGS, NULL},
     {"_wait", METHOD(store_wait), METH_VARARGS, NULL},
+    {"_latest_version", METHOD(store_latest_version), METH_NOARGS, NULL},
+    {"_is_writing", METHOD(store_is_writing), METH_NOARGS, NULL},
+    {"_stats", METHOD(monitoring_stats), METH_NOARGS, NULL},
+    {"_checkpoint", METHOD(monitoring_checkpoint), METH_NOARGS, NULL},
     {"_detach", METHOD(detach_named), METH_VARARGS, NULL},
     {"_put_all", METHOD(names_put_all), METH_O, NULL},
     {"_next", METHOD(names_next), METH_VARARGS, NULL},
