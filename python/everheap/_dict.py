@@ -102,10 +102,14 @@ class Dict(_core.DictView[K, V], Mirror, MutableMapping[K, V]):
     def pop(self, key: K, default: Any = MISSING, /) -> Any:
         """Remove a key and return its value, or else return `default` or raise KeyError."""
         with _core.writing(self):
-            value = self.get(key, default)
-            if value is MISSING:
-                raise KeyError(key)
-            return _core.set_adrift(value) if self._discard(key) else value
+            value = self.get(key, MISSING)
+            if value is not MISSING:
+                _core.note_popping(self, value)
+                self._discard(key)
+                return value
+        if default is MISSING:
+            raise KeyError(key)
+        return default
 
     def popitem(self) -> tuple[K, V]:
         """Remove and return the newest (key, value) pair."""

@@ -294,13 +294,19 @@ class Store(_core.Store, MutableMapping[str, Any]):
     def pop(self, name: str, default: Any = MISSING, /) -> Any:
         """Remove a name and return its value, or else return `default` or raise KeyError."""
         with _core.writing(self):
-            value = super().pop(name) if default is MISSING else super().pop(name, default)
-            return value if value is default else _core.set_adrift(value)
+            value = self[name] if default is MISSING else self.get(name, MISSING)
+            if value is MISSING:
+                return default
+            _core.note_popping(self, value)
+            del self[name]
+            return value
 
     def popitem(self) -> tuple[str, Any]:
         """Remove and return the first (name, value) pair."""
         with _core.writing(self):
-            return _core.set_adrift(super().popitem())
+            if (entry := self._next(None, False)) is None:
+                raise KeyError("popitem(): the store is empty")
+            return entry[0], self.pop(entry[0])
 
     def setdefault(self, name: str, default: Any = None, /) -> Any:
         """Store `default` if the name is missing, and return the stored value."""

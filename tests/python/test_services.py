@@ -1,5 +1,6 @@
 """A store that is never closed: collecting by itself, figures for a monitor, and checkpoints."""
 
+import collections
 import json
 import multiprocessing
 import os
@@ -58,10 +59,37 @@ def test_the_collection_is_never_part_of_a_block(store):
 
 def test_views_of_unreachable_cycles_survive_it(store):
     store["job"] = cycle(1)
-    job = store.pop("job")
+    job = store["job"]
+    del store["job"]
     litter(store, 33)
     job["self"]["done"] = True
     assert live(store) == 1 and job["done"]
+
+
+@pytest.mark.parametrize(
+    ("wrap", "pop"),
+    [
+        (lambda job: job, lambda store: store.pop("jobs")),
+        (lambda job: job, lambda store: store.popitem()[1]),
+        (lambda job: [job], lambda store: store["jobs"].pop()),
+        (lambda job: [(1, job)], lambda store: store["jobs"].pop()[1]),
+        (lambda job: {"a": job}, lambda store: store["jobs"].pop("a")),
+        (lambda job: {"a": job}, lambda store: store["jobs"].popitem()[1]),
+        (lambda job: collections.deque([job]), lambda store: store["jobs"].popleft()),
+        (lambda job: collections.OrderedDict(a=job), lambda store: store["jobs"].pop("a")),
+    ],
+)
+def test_a_popped_cycle_outlives_another_workers_collection_until_its_view_goes(store, wrap, pop):
+    store["jobs"] = wrap(cycle(1))
+    job = pop(store)
+    with everheap.open(store.path, sync=False) as other:
+        litter(other, 33)
+        other["next"] = 1
+        assert live(store) == 1 and job["self"] is job
+        del job
+        store["next"] = 2
+        other.collect()
+    assert live(store) == 0
 
 
 def collects(store):

@@ -58,12 +58,12 @@ static PyObject *table_pop_end(View *self, PyObject *last)
     if (status > 0) {
         PyObject *key = decode(&operation, key_ref);
         item = key ? Py_BuildValue("(NN)", key, decode(&operation, value_ref)) : NULL;
-        status = item ? check(eh_remove(operation.txn, table, key_ref)) : -1;
+        bool ready = item && view_note_popping(&operation, PyTuple_GET_ITEM(item, 0)) == 0 &&
+                     view_note_popping(&operation, PyTuple_GET_ITEM(item, 1)) == 0;
+        status = ready ? check(eh_remove(operation.txn, table, key_ref)) : -1;
     }
     if (end_write(&operation, status) < 0)
         Py_CLEAR(item);
-    if (item)
-        view_set_adrift(item);
     return item;
 }
 

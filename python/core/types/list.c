@@ -87,7 +87,8 @@ static int take(View *self, Py_ssize_t index, PyObject **item)
                       : length ? "pop index out of range"
                                : "pop from empty list");
     int status = -1;
-    if (ref && (!item || (*item = decode(&operation, ref))))
+    if (ref &&
+        (!item || ((*item = decode(&operation, ref)) && view_note_popping(&operation, *item) == 0)))
         status = splice(&operation, list, (size_t)index + (index < 0 ? length : 0), 1, &(Refs){0});
     return end_write(&operation, status);
 }
@@ -98,8 +99,6 @@ static PyObject *list_take(View *self, PyObject *position)
     Py_ssize_t index = PyNumber_AsSsize_t(position, PyExc_OverflowError);
     if ((index == -1 && PyErr_Occurred()) || take(self, index, &item) < 0)
         Py_CLEAR(item);
-    if (item)
-        view_set_adrift(item);
     return item;
 }
 

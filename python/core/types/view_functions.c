@@ -98,8 +98,22 @@ static PyObject *report_names(PyObject *Py_UNUSED(module), PyObject *args)
 
 static PyObject *set_adrift(PyObject *Py_UNUSED(module), PyObject *value)
 {
-    view_set_adrift(value);
-    return Py_NewRef(value);
+    if (is_view(value))
+        ((View *)value)->adrift = true;
+    return Py_NewRef(Py_None);
+}
+
+/* note_popping(subject, value), within writing(subject). */
+static PyObject *note_popping(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    PyObject *subject, *value;
+    Operation operation;
+    if (!PyArg_ParseTuple(args, "OO:note_popping", &subject, &value))
+        return NULL;
+    Store *store = store_of(subject);
+    if (!store || begin_write(store, &operation) < 0)
+        return NULL;
+    return none_unless_failed(end_write(&operation, view_note_popping(&operation, value)));
 }
 
 static PyObject *is_adrift(PyObject *Py_UNUSED(module), PyObject *value)
@@ -168,6 +182,7 @@ PyMethodDef view_functions[] = {
     {"exists", exists, METH_VARARGS, NULL},
     {"report_names", report_names, METH_VARARGS, NULL},
     {"set_adrift", set_adrift, METH_O, NULL},
+    {"note_popping", note_popping, METH_VARARGS, NULL},
     {"is_adrift", is_adrift, METH_O, NULL},
     {"handle_of", get_handle, METH_VARARGS, NULL},
     {"surely_equal", surely_equal, METH_VARARGS, NULL},

@@ -79,15 +79,16 @@ static void view_dealloc(View *self)
         eh_release(store->handle, self->handle);
     if (self->weak_references)
         PyObject_ClearWeakRefs((PyObject *)self);
-    PyObject *belongings = self->belongings;
+    PyObject *belongings = self->belongings, *holder = self->holder;
     recycle(self);
     Py_XDECREF(belongings);
+    Py_XDECREF(holder);
     Py_DECREF(store);
 }
 
 /* A class's own destructor may put the work off, which would leave a dead view in the table for
- * others to find. It is also slow. A view refers only to its store and its belongings, and so is
- * never tracked by Python's collector. */
+ * others to find. It is also slow. A view refers only to its store, belongings and holder, and so
+ * is never tracked by Python's collector. */
 int view_adopt_class(PyObject *view_class)
 {
     PyTypeObject *type = (PyTypeObject *)view_class;
@@ -130,7 +131,7 @@ static PyObject *view_for(Store *store, eh_handle handle, PyObject *view_class, 
     view->handle = handle;
     view->body = handle.ref;
     view->snapshot = wrapped ? 0 : snapshot;
-    view->weak_references = view->belongings = NULL;
+    view->weak_references = view->belongings = view->holder = NULL;
     view->splices = 0;
     view->wrapped = wrapped;
     view->kept = view->tied = view->adrift = false;
@@ -227,17 +228,41 @@ bool view_wanted(void *store, eh_handle handle)
     return view != NULL;
 }
 
-static void set_adrift(PyObject *value, int depth)
+/* A commit keeps only what it would free by counts. A cycle would be left to the next collection,
+ * and one in another process knows nothing of our views. So it is put in a list that nothing refers
+ * to, which the commit keeps for the sake of the list's own view. */
+static int hold(Operation *operation, View *view, bool in_tuple)
 {
-    if (is_view(value))
-        ((View *)value)->adrift = true;
-    for (Py_ssize_t i = 0; depth > 0 && PyTuple_Check(value) && i < PyTuple_GET_SIZE(value); i++)
-        set_adrift(PyTuple_GET_ITEM(value, i), depth - 1);
+    eh_object_info info;
+    eh_ref ref = checked(eh_resolve(operation->txn, view->handle));
+    if (!ref || check(eh_describe(operation->txn, ref, &info)) < 0)
+        return -1;
+    if (info.references == 1 && !in_tuple)
+        return 0;
+    eh_ref list = checked(eh_list(operation->txn, &ref, 1));
+    PyObject *holder = list ? view_of_container(operation, list, package.list_class) : NULL;
+    if (holder)
+        Py_XSETREF(view->holder, holder);
+    return holder ? 0 : -1;
 }
 
-void view_set_adrift(PyObject *value)
+static int note_popping(Operation *operation, PyObject *value, int depth)
 {
-    set_adrift(value, 3);
+    enum { DEPTH_MAX = 3 };
+    if (is_view(value) && ((View *)value)->store == operation->store) {
+        ((View *)value)->adrift = true;
+        return hold(operation, (View *)value, depth > 0);
+    }
+    Py_ssize_t count = depth < DEPTH_MAX && PyTuple_Check(value) ? PyTuple_GET_SIZE(value) : 0;
+    for (Py_ssize_t i = 0; i < count; i++)
+        if (note_popping(operation, PyTuple_GET_ITEM(value, i), depth + 1) < 0)
+            return -1;
+    return 0;
+}
+
+int view_note_popping(Operation *operation, PyObject *value)
+{
+    return note_popping(operation, value, 0);
 }
 
 int view_use_tied(View *view, bool writing)

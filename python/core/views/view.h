@@ -19,6 +19,7 @@ typedef struct View {
     /* NULL, or a dict of what the package keeps for as long as the view lasts: by handle, the
      * copies that were read through it; by name, attributes that could not be stored. */
     PyObject *belongings;
+    PyObject *holder; /* NULL, or the view of a list that keeps a popped object alive */
     unsigned splices; /* how often items were inserted or removed through this view of a list */
     bool wrapped;     /* an instance whose body is its attribute WRAPPED_BODY, as a deque's is */
     bool kept;        /* the library keeps the object alive for this view */
@@ -57,8 +58,8 @@ void view_table_free(Store *store);
 /* The predicate for eh_keep_if. */
 bool view_wanted(void *store, eh_handle handle);
 
-/* For what is being popped: a view, or a tuple that may hold some. */
-void view_set_adrift(PyObject *value);
+/* For what is about to be popped: a view, or a tuple that may hold some. */
+int view_note_popping(Operation *operation, PyObject *value);
 
 /* Returns whether the use will surprise the copy's scope, or -1. */
 int view_use_tied(View *view, bool writing);
