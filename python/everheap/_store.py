@@ -241,7 +241,8 @@ class Store(_core.Store, MutableMapping[str, Any]):
         """
         if self._is_writing():
             raise Error(
-                "checkpoint() works on what has been committed, so call it before or after write(), not inside"
+                "checkpoint() works on what has been committed, so call it before or after "
+                "write(), not inside"
             )
         _ties.flush()
         self._checkpoint()
