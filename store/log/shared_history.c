@@ -5,6 +5,7 @@
 
 #define FRONT round_up(sizeof(struct control), PAGE)
 #define LEAST_ROOM (sizeof(struct history) + 64 * KIB)
+#define DISK_LEFT_FOR_DATA (16 * MIB)
 
 static struct control *control_of(const struct snapshot *self)
 {
@@ -60,7 +61,7 @@ static eh_status lengthen(struct snapshot *self, uint64_t needed)
     if (needed <= old)
         return EH_OK;
     uint64_t length = round_up(needed + clamp(needed / 8, 64 * KIB, 4 * MIB), PAGE);
-    if (length > control->history_limit || control->tight)
+    if (length > control->history_limit || disk_room(file) < length - old + DISK_LEFT_FOR_DATA)
         return EH_FULL;
     struct error before = *error_last();
     eh_status status = file_map(file, length);

@@ -10,6 +10,7 @@
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 int (*disk_observer)(const struct disk_event *event);
@@ -102,6 +103,13 @@ eh_status disk_fill(const struct file *file, uint64_t offset, uint64_t size)
             TRY(disk_reserve(file, offset, piece));
     }
     return EH_OK;
+}
+
+uint64_t disk_room(const struct file *file)
+{
+    struct statfs status;
+    bool told = fstatfs(file_fd(file), &status) == 0 && status.f_blocks;
+    return told ? status.f_bavail * (uint64_t)status.f_bsize : UINT64_MAX;
 }
 
 eh_status disk_truncate(const struct file *file, uint64_t length)

@@ -67,6 +67,8 @@ eh_status disk_reserve(const struct file *file, uint64_t offset, uint64_t size);
 eh_status disk_fill(const struct file *file, uint64_t offset, uint64_t size);
 /* Whether the range is within the file and is known to have all its blocks. */
 bool disk_is_reserved(const struct file *file, uint64_t offset, uint64_t size);
+/* What an ordinary user may still take of the file's disk; all, if that is not told. */
+uint64_t disk_room(const struct file *file);
 eh_status disk_truncate(const struct file *file, uint64_t length);
 /* Gives a range's blocks back, if the file system can. */
 void disk_punch(const struct file *file, uint64_t offset, uint64_t size);

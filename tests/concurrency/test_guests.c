@@ -382,9 +382,10 @@ TEST(a_writer_may_come_or_go_at_any_step_of_a_guests_transaction)
     }
 }
 
-static int stall_in_the_flush(const struct disk_event *event)
+/* The first commit makes the shared history, between writing its record and taking its ticket. */
+static int stall_before_the_ticket(const struct disk_event *event)
 {
-    if (event->action == DISK_FLUSH) {
+    if (event->action == DISK_RESERVE && strcmp(event->name, "lock") == 0) {
         *shared(HOST_READY) = 1;
         await(HOST_GO, 1);
     }
@@ -396,7 +397,7 @@ static void write_but_never_publish(int value)
     open_store(FLAGS);
     begin_write();
     ledger_write(txn, value);
-    disk_observer = stall_in_the_flush;
+    disk_observer = stall_before_the_ticket;
     commit();
 }
 
