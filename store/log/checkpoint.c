@@ -11,7 +11,7 @@
 
 #define UNLIMITED UINT64_MAX
 #define SHRINK_SLICE (8 * MIB)
-/* Between two attempts comes this much log and freed space, or this much time. */
+/* Between two attempts comes at least this much log and freed space, or this much time. */
 #define ATTEMPT_BYTES (64 * KIB)
 #define ATTEMPT_TIME (50 * MILLISECOND)
 
@@ -20,11 +20,6 @@
 static uint64_t log_threshold(uint64_t heap_size)
 {
     return clamp(heap_size / 4, MIB, 16 * MIB);
-}
-
-static uint64_t log_slice(uint64_t heap_size)
-{
-    return larger(log_threshold(heap_size) / 4, MIB);
 }
 
 static uint64_t freed_threshold(uint64_t heap_size)
@@ -244,37 +239,38 @@ static bool is_worth_trimming(struct snapshot *self)
 static void write_back_meanwhile(struct snapshot *self)
 {
     struct attachment *attachment = self->peer.attachment;
-    uint64_t slice = log_slice(self->position.heap_size);
-    if (self->position.logged - attachment->control->written_back < slice)
+    struct control *control = attachment->control;
+    if (!control->slice || self->position.logged - control->written_back < control->slice)
         return;
-    attachment->control->written_back = self->position.logged;
-    disk_start_writing(&attachment->log, 0, atomic_load(&attachment->control->log_length));
+    control->written_back = self->position.logged;
+    disk_start_writing(&attachment->log, 0, atomic_load(&control->log_length));
     disk_start_writing(&attachment->heap, 0, self->position.heap_size);
 }
 
-/* `work` is the size of the commit that pays, which may do the more for being large. Returns
- * whether some is left for the next. */
+/* `work` is the size of the commit that pays, which may do the more for being large. False if some
+ * is left for a later one. */
 static bool run_due(struct snapshot *self, uint64_t work)
 {
     const struct control *control = self->peer.attachment->control;
-    uint64_t size = self->position.heap_size, serial = self->checkpoint.serial;
-    bool sliced = control->behind && !control->tight;
-    if (advance(self, sliced ? log_slice(size) + 2 * work : UNLIMITED) != EH_OK)
-        return control->behind;
-    uint64_t left = self->position.logged - self->checkpoint.at.logged;
+    uint64_t threshold = log_threshold(self->position.heap_size), serial = self->checkpoint.serial;
+    bool sliced = control->slice && !control->tight;
+    if (advance(self, sliced ? control->slice + 2 * work : UNLIMITED) != EH_OK)
+        return !control->slice;
     if (self->checkpoint.serial == serial)
         write_back_meanwhile(self);
-    bool finished = left < (control->behind ? log_slice(size) / 2 : log_threshold(size));
+    bool finished = checkpoint_backlog(self) < (sliced ? control->slice : threshold);
     if (!finished && !control->tight)
-        return true;
+        return false;
 
-    uint64_t slack = control->tight ? 0 : 2 * log_threshold(size);
-    uint64_t most = control->tight ? UNLIMITED : SHRINK_SLICE + 8 * work;
+    uint64_t slack = control->tight ? 0 : 2 * threshold;
+    uint64_t most = control->tight ? UNLIMITED : larger(SHRINK_SLICE, threshold) + 8 * work;
     if (shrink_files(self, slack, most, &finished) == EH_OK && is_worth_trimming(self))
         finished &= trim_heap(self, most);
-    return !finished;
+    return finished;
 }
 
+/* A slice is as large as a checkpoint was when the backlog began. Slices take a third of the time
+ * at most, unless they must take more to go four times as fast as the log grows. */
 void checkpoint_if_due(struct snapshot *self, uint64_t logged, uint64_t freed)
 {
     struct control *control = self->peer.attachment->control;
@@ -282,16 +278,22 @@ void checkpoint_if_due(struct snapshot *self, uint64_t logged, uint64_t freed)
     uint64_t size = self->position.heap_size, work = logged + freed / 8;
     logged += self->position.logged;
     freed += self->position.freed;
-    bool due = control->behind || logged - last->logged >= log_threshold(size) ||
+    bool due = control->slice || logged - last->logged >= log_threshold(size) ||
                freed - last->freed >= freed_threshold(size);
     if (likely(!control->tight && (!due || (logged + freed < control->next_attempt &&
                                             process_tick() < control->next_attempt_tick))))
         return;
 
     struct error before = *error_last();
-    control->next_attempt = logged + freed + ATTEMPT_BYTES;
-    control->behind = run_due(self, work);
-    control->next_attempt_tick = process_tick() + ATTEMPT_TIME;
+    uint64_t began = process_tick(), serial = self->checkpoint.serial;
+    if (run_due(self, work))
+        control->slice = 0;
+    else if (!control->slice)
+        control->slice = log_threshold(size);
+    uint64_t pause = self->checkpoint.serial == serial ? 0 : control->slice / 4;
+    uint64_t now = process_tick();
+    control->next_attempt = logged + freed + larger(pause, ATTEMPT_BYTES);
+    control->next_attempt_tick = now + larger(2 * (now - began), ATTEMPT_TIME);
     recovery_after_failure(self);
     error_restore(&before);
 }
