@@ -94,8 +94,11 @@ INLINE bool same_bytes(const char *left, const char *right, size_t size)
                               difference(left, right, size - 1, 1));
     if (size < WORD)
         return !(difference(left, right, 0, 4) | difference(left, right, size - 4, 4));
-    uint64_t all = difference(left, right, size - WORD, WORD);
-    for (size_t at = 0; at + WORD < size; at += WORD)
+    uint64_t all = difference(left, right, 0, WORD) | difference(left, right, size - WORD, WORD);
+    if (size <= 2 * WORD)
+        return !all;
+    all |= difference(left, right, WORD, WORD) | difference(left, right, size - 2 * WORD, WORD);
+    for (size_t at = 2 * WORD; at + 2 * WORD < size; at += WORD)
         all |= difference(left, right, at, WORD);
     return !all;
 }

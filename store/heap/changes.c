@@ -42,6 +42,7 @@ void changes_reset(struct txn *txn)
 {
     txn->failure = EH_OK;
     txn->savepoints.count = 0;
+    memset(txn->client_notes, 0, sizeof txn->client_notes);
     if (unlikely(txn->scratch.blocks.count))
         scratch_rewind(&txn->scratch, (struct scratch_mark){0});
 }

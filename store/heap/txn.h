@@ -15,7 +15,7 @@
 #include <stdalign.h>
 #include <stdatomic.h>
 
-enum { SIZE_CLASSES = 12, BINS = 32, UNDO_MEMORY = 64, KNOWN_SLABS = 64 };
+enum { SIZE_CLASSES = 12, BINS = 32, UNDO_MEMORY = 64, KNOWN_SLABS = 64, CLIENT_NOTES = 5 };
 
 /* Where each size class goes on looking. Space is freed for reuse only by a checkpoint, so between
  * two of them there is no need to look back. */
@@ -79,6 +79,7 @@ struct txn {
     const uint64_t *filter; /* see words.h */
     uint64_t filter_mask;
     uint64_t secret;
+    uint64_t client_notes[CLIENT_NOTES];
     void *client;
     struct wordmap changes;
     struct history_view committed;
@@ -122,6 +123,13 @@ eh_status txn_repeat_failure(const struct txn *txn) __attribute__((cold));
 eh_status txn_damaged(struct txn *txn, const char *what, uint64_t offset) __attribute__((cold));
 
 #define txn_out_of_memory(txn) error_certain(txn_spoil(txn, fail_memory()))
+
+/* For what the layer above would spare itself finding out again. They start as zeros in each
+ * transaction, and are no part of its state. */
+INLINE uint64_t *txn_notes(const struct txn *txn)
+{
+    return (uint64_t *)txn->client_notes;
+}
 
 static inline uint64_t txn_client_mark(const struct txn *txn)
 {
