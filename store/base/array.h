@@ -33,6 +33,14 @@ bool array_grow(void *items, size_t *capacity, size_t wanted, size_t item_size);
 #define array_reset(array)                                                                         \
     ((array)->capacity * sizeof *(array)->items > 65536 ? array_free(array) : ((array)->count = 0))
 
+/* memset, for what is cleared at each commit. Knowing the size, GCC would use an instruction that
+ * takes longer to start than the C library does to finish. */
+static inline void zero_quickly(void *memory, size_t size)
+{
+    __asm__("" : "+r"(size));
+    memset(memory, 0, size);
+}
+
 /* The order of names: by their bytes, and a prefix first. */
 static inline int bytes_compare(const char *left, size_t left_size, const char *right,
                                 size_t right_size)

@@ -253,7 +253,7 @@ void allocator_forget_new(struct txn *txn)
     txn->new_blocks.from = txn->writable ? txn->tally.heap_size : UINT64_MAX;
     txn->new_blocks.window = (struct extent){0};
     wordmap_clear(&txn->new_blocks.masks);
-    memset(allocator->known_slabs, 0, sizeof allocator->known_slabs);
+    zero_quickly(allocator->known_slabs, sizeof allocator->known_slabs);
     if (allocator->binned)
         memset(allocator->bins, 0, sizeof allocator->bins);
     allocator->binned = 0;

@@ -33,7 +33,7 @@ void changes_forget(struct txn *txn, bool undone)
     words_forget_changes(txn);
     array_reset(&txn->undo);
     array_reset(&txn->new_blocks.written);
-    txn->tally = (struct tally){0};
+    zero_quickly(&txn->tally, sizeof txn->tally);
     txn_set_heap_size(txn, txn->committed_size);
     allocator_forget_new(txn);
 }

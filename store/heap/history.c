@@ -21,7 +21,7 @@ static const struct version *version_at(const struct history_view *view, uint32_
     return link ? (const void *)(view->memory + link * WORD) : NULL;
 }
 
-static const struct version *latest_up_to(const struct history_view *view,
+INLINE const struct version *latest_up_to(const struct history_view *view,
                                           const history_link *newest)
 {
     uint64_t last = view->upto - view->history->first;
@@ -77,14 +77,16 @@ INLINE struct node *descend(const struct history_view *view, uint64_t key, histo
     return node;
 }
 
-const struct version *history_find(const struct history_view *view, uint64_t key)
+__attribute__((flatten)) const struct version *history_find(const struct history_view *view,
+                                                            uint64_t key)
 {
     history_link *place;
     const struct node *node = view->history ? descend(view, key, &place) : NULL;
     return node ? versions_find(view, &node->newest) : NULL;
 }
 
-void history_add(const struct history_view *view, uint64_t key, uint64_t value)
+__attribute__((flatten)) void history_add(const struct history_view *view, uint64_t key,
+                                          uint64_t value)
 {
     history_link *place;
     struct node *node = descend(view, key, &place);

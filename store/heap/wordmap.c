@@ -1,6 +1,7 @@
 #include "store/heap/wordmap.h"
 
 #include "store/base/arithmetic.h"
+#include "store/base/array.h"
 #include "store/os/process.h"
 
 #include <stdlib.h>
@@ -47,7 +48,7 @@ void wordmap_clear(struct wordmap *map)
     if (map->capacity > SMALLEST) {
         wordmap_free(map);
     } else if (map->count > 0) {
-        memset(map->entries, 0, map->capacity * sizeof *map->entries);
+        zero_quickly(map->entries, map->capacity * sizeof *map->entries);
         map->count = 0;
     }
 }

@@ -31,11 +31,15 @@ static uint8_t *append(uint8_t *out, const void *data, size_t size)
     return out + size;
 }
 
+/* With no branch to mispredict, at the price of writing one entry too many. */
 static uint8_t *append_words(const struct snapshot *self, uint8_t *out)
 {
-    for (size_t i = 0; i < self->txn.changes.capacity; i++)
-        if (self->txn.changes.entries[i].key)
-            out = append(out, &self->txn.changes.entries[i], sizeof(struct word_entry));
+    const struct wordmap changes = self->txn.changes;
+    for (size_t i = 0; i < changes.capacity; i++) {
+        const struct word_entry *entry = &changes.entries[i];
+        memcpy(out, entry, sizeof *entry);
+        out += (entry->key != 0) * sizeof *entry;
+    }
     return out;
 }
 
@@ -74,7 +78,7 @@ static eh_status build_record(struct snapshot *self)
         block_bytes = self->txn.tally.written_bytes +
                       self->txn.new_blocks.written.count * sizeof(struct extent);
     uint64_t most = sizeof(struct record_header) +
-                    self->txn.changes.count * sizeof(struct word_entry) + block_bytes;
+                    (self->txn.changes.count + 1) * sizeof(struct word_entry) + block_bytes;
     for (size_t i = 0; i < self->names.own.changes.count; i++)
         most += sizeof(struct name_header) + self->names.own.changes.items[i].node->size + WORD;
     if (!array_reserve(&self->record, most))

@@ -197,6 +197,8 @@ bool shared_history_shrink(struct snapshot *self, uint64_t slack, uint64_t most)
     retired_is_free(self);
     uint64_t used = larger(offset ? history_at(self, offset)->end : FRONT, control->retired_high);
     uint64_t wanted = round_up(larger(used, FRONT + slack), PAGE);
+    if (wanted == FRONT)
+        wanted = sizeof *control;
     uint64_t length = larger(wanted, old - smaller(old, most));
     if (length >= old)
         return true;
