@@ -6,7 +6,8 @@
 
 #include <stdlib.h>
 
-enum { SMALLEST = 64 };
+/* A commit scans and clears the whole table, so it starts small. */
+enum { SMALLEST = 16, KEPT_MAX = 64 };
 
 bool wordmap_reserve(struct wordmap *map, size_t count)
 {
@@ -45,7 +46,7 @@ void wordmap_remove(struct wordmap *map, struct word_entry *entry)
 
 void wordmap_clear(struct wordmap *map)
 {
-    if (map->capacity > SMALLEST) {
+    if (map->capacity > KEPT_MAX) {
         wordmap_free(map);
     } else if (map->count > 0) {
         zero_quickly(map->entries, map->capacity * sizeof *map->entries);
