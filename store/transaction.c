@@ -75,7 +75,7 @@ static eh_status start_writing(struct context *context, double seconds, bool int
     if (!attachment->writable)
         return fail(EH_READ_ONLY, "the store was opened read-only");
     TRY(lock(context, seconds, interruptible, context_is_doomed));
-    TRY(checkpoint_if_failed(snapshot));
+    TRY(checkpoint_before_write(snapshot));
     if (snapshot->position.commit > atomic_load(&attachment->control->head)) {
         TRY(flush_prepare(snapshot));
         snapshot->claim = tickets_claim(attachment->control, snapshot->peer.slot);

@@ -72,6 +72,40 @@ struct span table_references(struct txn *txn, const struct table *table)
                          (uint32_t)(table->stride / WORD - 1), (uint32_t)table->stride};
 }
 
+/* Gives how many it copied. With no gaps between them, they go as one range. */
+static uint64_t copy_entries(struct txn *txn, const struct table *old, uint64_t *to, uint64_t most)
+{
+    uint64_t end = table_end(txn, old), words = old->stride / WORD, count = 0, cursor = 0;
+    if (old->block && !old->keys && old->first < end && end - old->first <= most &&
+        end - old->first == size_of(txn, old->owner)) {
+        words_copy_out(txn, to, entry_at(old, old->first), (end - old->first) * words);
+        return end - old->first;
+    }
+    for (struct entry entry; count < most && table_next(txn, old, &cursor, &entry); count++) {
+        if (old->stride == DICT_ENTRY)
+            memcpy(to + count * words, &entry, DICT_ENTRY);
+        else
+            memcpy(to + count * words, &entry, SET_ENTRY);
+    }
+    return count;
+}
+
+/* A loop of its own, so that its cache misses overlap. */
+static void fill_index(const struct table *table, uint32_t *slots, const uint64_t *entries,
+                       uint64_t count)
+{
+    const uint64_t ahead = 16, words = table->stride / WORD;
+    memset(slots, 0, (table->mask + 1) * sizeof *slots);
+    for (uint64_t i = 0; i < count; i++) {
+        if (i + ahead < count)
+            __builtin_prefetch(&slots[entries[(i + ahead) * words] & table->mask], 1);
+        uint64_t hash = entries[i * words], slot = hash & table->mask;
+        while (slots[slot])
+            slot = (slot + 1) & table->mask;
+        slots[slot] = (uint32_t)(slot_tag(table, hash) | (i + 1));
+    }
+}
+
 /* Makes `table` a new table in `to` with the entries of `old` in `from`. Counts do not change. */
 static void rebuild(struct txn *from, const struct table *old, struct txn *to, struct table *table,
                     uint64_t capacity)
@@ -84,24 +118,13 @@ static void rebuild(struct txn *from, const struct table *old, struct txn *to, s
         return;
     table_measure(&new);
 
-    uint32_t *slots = (uint32_t *)(bytes + TABLE_INDEX);
-    uint8_t *entries = bytes + (new.entries - new.block);
-    memset(slots, 0, (new.mask + 1) * sizeof *slots);
+    uint64_t *entries = (uint64_t *)(bytes + (new.entries - new.block));
     memset(bytes + new.size - WORD, 0, WORD);
-    uint64_t count = 0, cursor = 0;
-    for (struct entry entry; count < capacity && table_next(from, old, &cursor, &entry); count++) {
-        if (new.stride == DICT_ENTRY)
-            memcpy(entries + count * DICT_ENTRY, &entry, DICT_ENTRY);
-        else
-            memcpy(entries + count * SET_ENTRY, &entry, SET_ENTRY);
-    }
-    /* A loop of its own, so that its cache misses overlap. */
-    for (uint64_t i = 0; i < count; i++) {
-        uint64_t hash = *(const uint64_t *)(entries + i * new.stride), slot = hash & new.mask;
-        while (slots[slot])
-            slot = (slot + 1) & new.mask;
-        slots[slot] = (uint32_t)(slot_tag(&new, hash) | (i + 1));
-    }
+    uint64_t count = copy_entries(from, old, entries, capacity);
+    /* One that has grown already in this transaction may well do so again. */
+    if (from == to && count && !block_is_new(to, old->block))
+        block_part_is_ready(to, new.entries, count * new.stride);
+    fill_index(&new, (uint32_t *)(bytes + TABLE_INDEX), entries, count);
     word_store(bytes, TABLE_BOUNDS, halves(capacity, 0));
     word_store(bytes, TABLE_FILL, halves(count, count));
     word_write(to, new.owner + OB_STORAGE, new.block);

@@ -2,6 +2,7 @@
 
 #include "store/heap/pages.h"
 #include "store/heap/slabs.h"
+#include "store/os/disk.h"
 
 #include <inttypes.h>
 
@@ -170,6 +171,12 @@ uint64_t block_allocate_slowly(struct txn *txn, uint64_t size, uint64_t anchor)
     if (!block)
         txn_spoil(txn, eh_last_status());
     return block;
+}
+
+void block_part_is_ready(struct txn *txn, uint64_t offset, uint64_t size)
+{
+    if (size >= 4 * MIB && offset < txn->tally.heap_size)
+        disk_start_writing(&txn->attachment->heap, offset, size);
 }
 
 /* A slab's header parts its blocks from the slab before, so a run never spans two. */

@@ -56,6 +56,10 @@ INLINE void block_free(struct txn *txn, uint64_t block, uint64_t size, bool anch
     }
 }
 
+/* Says that part of a new block is written, and likely to be committed as it is. The disk can then
+ * begin on a long one while the rest is made. */
+void block_part_is_ready(struct txn *txn, uint64_t offset, uint64_t size);
+
 /* Whether a block of that size could stand there. */
 bool block_is_plausible(const struct txn *txn, uint64_t block, uint64_t size);
 

@@ -105,10 +105,11 @@ static bool is_reusable(struct txn *txn, uint64_t at)
 }
 
 /* A word of the overlay would hide whatever a new block put in its place. */
-static bool audit_overlaid(void *context, uint64_t key)
+static bool audit_overlaid(void *context, uint64_t key, uint64_t value)
 {
+    (void)value;
     struct audit *audit = context;
-    if (key < HEAP_MAX && !(key & HELD_KEY) && is_reusable(audit->txn, key))
+    if (!(key & HELD_KEY) && is_reusable(audit->txn, key))
         audit->fault(audit->context, "the log changes a word in free space", key);
     return !audit->txn->failure;
 }
@@ -125,7 +126,7 @@ void audit_maps(struct audit *audit)
             audit_pages(audit, at, chunk);
     }
     if (!txn->failure)
-        history_each_key(&txn->committed, audit_overlaid, audit);
+        history_each(&txn->committed, (struct extent){0, HEAP_MAX}, audit_overlaid, audit);
     if (counter_get(txn, COUNTER_LIVE_BYTES) != audit->bytes)
         audit->fault(audit->context, "the count of live bytes is wrong", COUNTERS_AT);
 }

@@ -93,32 +93,53 @@ __attribute__((flatten)) void history_add(const struct history_view *view, uint6
     if (!node) {
         node = memset(history_allocate(view, sizeof *node), 0, sizeof *node);
         node->key = key;
+        view->history->word_count++;
         history_attach(view, place, node);
     }
     versions_add(view, &node->newest, value);
 }
 
+/* Several roots are walked at once, by turns, so that their cache misses overlap. */
+enum { LANES = 16, LANE_MAX = DEPTH_MAX * BRANCHES };
+
 struct walk {
     const struct history_view *view;
-    size_t root, count;
-    struct node *waiting[DEPTH_MAX * BRANCHES];
+    size_t root, turn;
+    struct lane {
+        size_t count;
+        uint32_t waiting[LANE_MAX];
+    } lanes[LANES];
 };
 
-static void walk_to(struct walk *walk, const history_link *link)
+static void walk_to(const struct walk *walk, struct lane *lane, const history_link *link)
 {
-    struct node *node = history_follow(walk->view, link);
-    if (node && walk->count < sizeof walk->waiting / sizeof(void *))
-        walk->waiting[walk->count++] = node;
+    uint32_t to = atomic_load_explicit(link, memory_order_acquire);
+    if (to && lane->count < LANE_MAX) {
+        __builtin_prefetch(walk->view->memory + to * WORD);
+        lane->waiting[lane->count++] = to;
+    }
+}
+
+static void refill(struct walk *walk, struct lane *lane)
+{
+    while (lane->count == 0 && walk->root < HISTORY_ROOTS)
+        walk_to(walk, lane, &walk->view->history->roots[walk->root++]);
 }
 
 static struct node *walk_on(struct walk *walk)
 {
-    while (walk->view->history && walk->count == 0 && walk->root < HISTORY_ROOTS)
-        walk_to(walk, &walk->view->history->roots[walk->root++]);
-    struct node *node = walk->count ? walk->waiting[--walk->count] : NULL;
-    for (size_t i = 0; node && i < BRANCHES; i++)
-        walk_to(walk, &node->branches[i]);
-    return node;
+    for (size_t idle = 0; walk->view->history && idle < LANES; idle++) {
+        struct lane *lane = &walk->lanes[walk->turn++ % LANES];
+        refill(walk, lane);
+        if (lane->count == 0)
+            continue;
+        struct node *node = (void *)(walk->view->memory + lane->waiting[--lane->count] * WORD);
+        for (size_t i = 0; i < BRANCHES; i++)
+            walk_to(walk, lane, &node->branches[i]);
+        refill(walk, lane);
+        return node;
+    }
+    return NULL;
 }
 
 void history_take_back(const struct history_view *view)
@@ -128,11 +149,14 @@ void history_take_back(const struct history_view *view)
         versions_take_back(view, &node->newest);
 }
 
-void history_each_key(const struct history_view *view, bool (*visit)(void *context, uint64_t key),
-                      void *context)
+void history_each(const struct history_view *view, struct extent keys,
+                  bool (*visit)(void *context, uint64_t key, uint64_t value), void *context)
 {
     struct walk walk = {.view = view};
-    for (const struct node *node; (node = walk_on(&walk));)
-        if (versions_find(view, &node->newest) && !visit(context, node->key))
+    for (const struct node *node; (node = walk_on(&walk));) {
+        const struct version *version =
+            node->key - keys.offset < keys.size ? versions_find(view, &node->newest) : NULL;
+        if (version && !visit(context, node->key, version->value))
             return;
+    }
 }

@@ -35,7 +35,7 @@ struct history {
     uint64_t first;                  /* it has the commits after this one */
     uint64_t apart[7];
     uint64_t end; /* where the next addition goes, in bytes */
-    uint64_t name_count, name_bytes, last_naming, random;
+    uint64_t word_count, name_count, name_bytes, last_naming, random;
 };
 
 /* The part of a history that a snapshot sees: the commits after one, up to another. What is older
@@ -97,9 +97,10 @@ void versions_take_back(const struct history_view *view, history_link *newest);
 const struct version *history_find(const struct history_view *view, uint64_t key);
 void history_add(const struct history_view *view, uint64_t key, uint64_t value);
 void history_take_back(const struct history_view *view);
-/* Shows `visit` each key that the view has a version of, for as long as that returns true. */
-void history_each_key(const struct history_view *view, bool (*visit)(void *context, uint64_t key),
-                      void *context);
+/* Shows `visit` each of those keys that the view has a version of, for as long as that returns
+ * true. It takes time in proportion to the whole history. */
+void history_each(const struct history_view *view, struct extent keys,
+                  bool (*visit)(void *context, uint64_t key, uint64_t value), void *context);
 
 static inline uint64_t history_get(const struct history_view *view, uint64_t key, uint64_t absent)
 {

@@ -1,7 +1,8 @@
 #include "store/heap/words.h"
 
-#define SHARED_MARKS_MAX 4096   /* of one transaction, which may never commit */
-#define UNDO_ABSENT UINT64_C(2) /* in an undo entry's key: the table had no such word */
+#define SHARED_MARKS_MAX 4096     /* of one transaction, which may never commit */
+#define PATCHED_LEAST (512 * KIB) /* words */
+#define UNDO_ABSENT UINT64_C(2)   /* in an undo entry's key: the table had no such word */
 
 static const uint64_t empty_filter;
 
@@ -85,16 +86,45 @@ uint64_t word_read_slowly(struct txn *txn, uint64_t offset)
     return word ? *word : 0;
 }
 
+struct copy {
+    uint64_t *to;
+    struct extent from;
+};
+
+static bool patch(void *context, uint64_t key, uint64_t value)
+{
+    const struct copy *copy = context;
+    if (key % WORD == 0 && key - copy->from.offset < copy->from.size)
+        copy->to[(key - copy->from.offset) / WORD] = value;
+    return true;
+}
+
+/* Far more words pass the filter than the overlay has, once a range is longer than the filter. A
+ * reader may not copy the file as it is, since a checkpoint may be changing it. */
+static bool is_quicker_to_patch(const struct txn *txn, uint64_t count)
+{
+    const struct history *history = txn->committed.history;
+    return count >= PATCHED_LEAST && txn->writable &&
+           count >= ((history ? history->word_count : 0) + txn->changes.count) / 4;
+}
+
 void words_copy_out(struct txn *txn, uint64_t *to, uint64_t offset, uint64_t count)
 {
-    const void *bytes =
-        count > 8 && !txn->filter_mask ? block_bytes(txn, offset, count * WORD) : NULL;
-    if (bytes) {
-        memcpy(to, bytes, count * WORD);
+    bool whole = txn->filter_mask ? is_quicker_to_patch(txn, count) : count > 8;
+    const void *bytes = whole ? block_bytes(txn, offset, count * WORD) : NULL;
+    if (!bytes) {
+        for (uint64_t i = 0; i < count; i++)
+            to[i] = word_read(txn, offset + i * WORD);
         return;
     }
-    for (uint64_t i = 0; i < count; i++)
-        to[i] = word_read(txn, offset + i * WORD);
+    memmove(to, bytes, count * WORD);
+    if (!txn->filter_mask)
+        return;
+    struct copy copy = {to, {offset, count * WORD}};
+    history_each(&txn->committed, copy.from, patch, &copy);
+    for (size_t i = 0; i < txn->changes.capacity; i++)
+        if (txn->changes.entries[i].key)
+            patch(&copy, txn->changes.entries[i].key, txn->changes.entries[i].value);
 }
 
 static void use_filter(struct txn *txn, const uint64_t *filter)

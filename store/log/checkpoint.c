@@ -10,6 +10,7 @@
 #include "store/sharing/slots.h"
 
 #define UNLIMITED UINT64_MAX
+#define WRITE_BEHIND (2 * MIB)
 #define SHRINK_SLICE (8 * MIB)
 /* Between two attempts comes at least this much log and freed space, or this much time. */
 #define ATTEMPT_BYTES (64 * KIB)
@@ -123,17 +124,6 @@ static eh_status advance(struct snapshot *self, uint64_t most)
     return status;
 }
 
-eh_status checkpoint_if_failed(struct snapshot *self)
-{
-    if (likely(!atomic_load_explicit(&self->peer.attachment->control->checkpoint_error,
-                                     memory_order_relaxed)))
-        return EH_OK;
-    eh_status status = advance(self, UNLIMITED);
-    recovery_after_failure(self);
-    return status == EH_OK ? EH_OK
-                           : fail(status, "checkpoints keep failing: %s", eh_last_message());
-}
-
 /* With nothing left in it, the log may start again at the front of its file. */
 static eh_status rewind_log(struct snapshot *self)
 {
@@ -235,16 +225,18 @@ static bool is_worth_trimming(struct snapshot *self)
     return untrimmed(self) >= ample && unused >= ample;
 }
 
-/* Else the first slice would have to flush all that was written while readers were in the way. */
-static void write_back_meanwhile(struct snapshot *self)
+/* So that a checkpoint need not flush all that unsynced commits have logged; nor the first slice
+ * all the new blocks from while readers were in the way. */
+static void write_behind(struct snapshot *self, uint64_t logged)
 {
     struct attachment *attachment = self->peer.attachment;
     struct control *control = attachment->control;
-    if (!control->slice || self->position.logged - control->written_back < control->slice)
-        return;
-    control->written_back = self->position.logged;
-    disk_start_writing(&attachment->log, 0, atomic_load(&control->log_length));
-    disk_start_writing(&attachment->heap, 0, self->position.heap_size);
+    uint64_t before = control->written_back;
+    control->written_back = logged;
+    if (!attachment->sync)
+        disk_start_writing(&attachment->log, 0, atomic_load(&control->log_length));
+    if (control->slice && logged / control->slice != before / control->slice)
+        disk_start_writing(&attachment->heap, 0, self->position.heap_size);
 }
 
 /* `work` is the size of the commit that pays, which may do the more for being large. False if some
@@ -252,12 +244,10 @@ static void write_back_meanwhile(struct snapshot *self)
 static bool run_due(struct snapshot *self, uint64_t work)
 {
     const struct control *control = self->peer.attachment->control;
-    uint64_t threshold = log_threshold(self->position.heap_size), serial = self->checkpoint.serial;
+    uint64_t threshold = log_threshold(self->position.heap_size);
     bool sliced = control->slice && !control->tight;
     if (advance(self, sliced ? control->slice + 2 * work : UNLIMITED) != EH_OK)
         return !control->slice;
-    if (self->checkpoint.serial == serial)
-        write_back_meanwhile(self);
     bool finished = checkpoint_backlog(self) < (sliced ? control->slice : threshold);
     if (!finished && !control->tight)
         return false;
@@ -278,6 +268,8 @@ void checkpoint_if_due(struct snapshot *self, uint64_t logged, uint64_t freed)
     uint64_t size = self->position.heap_size, work = logged + freed / 8;
     logged += self->position.logged;
     freed += self->position.freed;
+    if (unlikely(logged >= larger(control->written_back, last->logged) + WRITE_BEHIND))
+        write_behind(self, logged);
     bool due = control->slice || logged - last->logged >= log_threshold(size) ||
                freed - last->freed >= freed_threshold(size);
     if (likely(!control->tight && (!due || (logged + freed < control->next_attempt &&
@@ -296,6 +288,28 @@ void checkpoint_if_due(struct snapshot *self, uint64_t logged, uint64_t freed)
     control->next_attempt_tick = now + larger(2 * (now - began), ATTEMPT_TIME);
     recovery_after_failure(self);
     error_restore(&before);
+}
+
+void checkpoint_put_off(struct snapshot *self)
+{
+    self->peer.attachment->control->put_off = true;
+}
+
+eh_status checkpoint_before_write(struct snapshot *self)
+{
+    struct control *control = self->peer.attachment->control;
+    if (unlikely(control->put_off)) {
+        control->put_off = false;
+        checkpoint_if_due(self, 0, 0);
+        TRY(recovery_before_write(self));
+    }
+    if (likely(!atomic_load_explicit(&control->checkpoint_error, memory_order_relaxed)))
+        return EH_OK;
+    eh_status status = advance(self, UNLIMITED);
+    if (status == EH_OK)
+        return recovery_before_write(self);
+    recovery_after_failure(self);
+    return fail(status, "checkpoints keep failing: %s", eh_last_message());
 }
 
 void checkpoint_if_tight(struct snapshot *self)

@@ -18,8 +18,11 @@
  * commit's claim tells whether it stands; a failure here is posted as the control's
  * `checkpoint_error`. */
 void checkpoint_if_due(struct snapshot *self, uint64_t logged, uint64_t freed);
-/* Before a write. While a failure is posted, nothing more is logged until a checkpoint works. */
-eh_status checkpoint_if_failed(struct snapshot *self);
+/* In its place, after a commit that has taken long enough already. */
+void checkpoint_put_off(struct snapshot *self);
+/* Runs one that was put off. And while a failure is posted, nothing more is logged until a
+ * checkpoint works. */
+eh_status checkpoint_before_write(struct snapshot *self);
 /* After a write: on a full disk, room may be waiting behind a checkpoint. */
 void checkpoint_if_tight(struct snapshot *self);
 

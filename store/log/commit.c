@@ -9,6 +9,9 @@
 #include "store/log/shared_history.h"
 #include "store/names/index_writer.h"
 
+/* A commit that has flushed this much does not pay for a checkpoint too. */
+#define HEAVY_BYTES (64 * MIB)
+
 static void write_counters(struct snapshot *self)
 {
     for (unsigned counter = 0; counter < COUNTERS; counter++)
@@ -184,7 +187,7 @@ static eh_status append_record(struct snapshot *self, bool durable)
 
 /* Persistent memory is flushed in less time than it takes to ask another to do it. Whatever happens
  * once the record has its ticket, the claim tells the outcome. */
-static eh_status publish(struct snapshot *self, closed_test *closed)
+static eh_status publish(struct snapshot *self, closed_test *closed, bool heavy)
 {
     struct attachment *attachment = self->peer.attachment;
     bool durable = is_durable(self, closed) || attachment->log.pmem;
@@ -196,7 +199,10 @@ static eh_status publish(struct snapshot *self, closed_test *closed)
     if (tickets_redeem(attachment->control, self->peer.slot, &self->claim) == CLAIM_GRANTED)
         self->claim.ticket = 0;
     const struct record_header *record = (const void *)self->record.items;
-    checkpoint_if_due(self, record->size, record->freed);
+    if (unlikely(heavy))
+        checkpoint_put_off(self);
+    else
+        checkpoint_if_due(self, record->size, record->freed);
     return EH_OK;
 }
 
@@ -204,10 +210,11 @@ eh_status commit_changes(struct snapshot *self, closed_test *closed, uint64_t *n
 {
     TRY(peer_recheck(&self->peer, true));
     eh_status status = prepare(self, closed);
+    bool heavy = self->txn.tally.written_bytes >= HEAVY_BYTES;
     snapshot_drop_changes(self, false);
     if (status == EH_OK && self->record.count) {
         *number = self->position.commit + 1;
-        status = publish(self, closed);
+        status = publish(self, closed, heavy);
     }
     array_reset(&self->record);
     if (likely(status == EH_OK))

@@ -84,7 +84,8 @@ struct control {
     uint64_t next_attempt_tick; /* checkpoint: or else when, by the clock */
     uint64_t written_back;      /* checkpoint: bytes logged, when writing last began */
     uint64_t trimming_from;     /* checkpoint: where giving space back has got to */
-    uint64_t slice; /* checkpoint: bytes of log for each, while there is a backlog */
+    bool put_off;               /* checkpoint: the next write is to see whether one is due */
+    uint64_t slice;             /* checkpoint: bytes of log for each, while there is a backlog */
 };
 
 /* A reader that may write `lock` needs this much of it to be there. */
