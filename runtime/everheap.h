@@ -158,14 +158,18 @@ EH_API eh_status eh_write(eh_store *store, eh_txn **txn);
 EH_API eh_status eh_write_within(eh_store *store, double seconds, eh_txn **txn);
 
 /* Ends a transaction, whatever it returns. On EH_OK the changes are visible to all and, without
- * EH_NO_SYNC, durable. Otherwise none of them happened. Errors: EH_FULL, EH_IO. */
+ * EH_NO_SYNC, durable. Otherwise none of them happened. The next writer may begin while this one
+ * waits for the disk, and sees its changes. So a write transaction, even an empty or unsynced one,
+ * ends only once the durable commits that it saw are on the disk, and fails if they do.
+ * Errors: EH_FULL, EH_IO. */
 EH_API eh_status eh_commit(eh_txn *txn);
 
 /* The same. On EH_OK, `*number`, unless that is NULL, gets the eh_commit_number of the state that
  * the transaction left: the one that it began with, if it changed nothing. */
 EH_API eh_status eh_commit_numbered(eh_txn *txn, uint64_t *number);
 
-/* Ends a transaction and drops its changes. Does nothing to NULL or to one that has ended. */
+/* Ends a transaction and drops its changes. Does nothing to NULL or to one that has ended. A writer
+ * waits as in eh_commit, but is not told if what it saw has failed. */
 EH_API void eh_abort(eh_txn *txn);
 
 /* The number of commits that the snapshot holds; 0 for a new store or a finished transaction.

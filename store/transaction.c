@@ -78,20 +78,21 @@ static eh_status start_writing(struct context *context, double seconds, bool int
     TRY(checkpoint_before_write(snapshot));
     if (snapshot->position.commit > atomic_load(&attachment->control->head)) {
         TRY(flush_prepare(snapshot));
-        snapshot->claim = tickets_claim(attachment->control, snapshot->peer.slot);
+        snapshot->claim = tickets_claim(attachment->control, snapshot->peer.slot, false);
     }
     changes_start(&snapshot->txn);
     return EH_OK;
 }
 
-/* A failure is reported only once its records are void, or an attempt at that has failed too. */
+/* A commit is reported as failed only once its record is void, or an attempt at that has failed. */
 static eh_status await_claim(struct context *context)
 {
     int cancel = process_defer_cancel();
     eh_status status = flush_await(&context->snapshot);
     if (unlikely(status != EH_OK)) {
         struct error cause = *error_last();
-        lock(context, EH_FOREVER, false, never_closed);
+        if (context->snapshot.claim.is_own)
+            lock(context, EH_FOREVER, false, never_closed);
         if (txn_in(context)->locked)
             unlock(txn_in(context));
         snapshot_void(&context->snapshot);

@@ -1,7 +1,7 @@
 everheap_require(cmocka cmocka.h libcmocka-dev cmocka)
 
 # `tools/test` leaves these to `tools/test all`.
-set(slow_tests spin_snapshots test_depth test_failing_calls test_failing_memory test_full_disk
+set(slow_tests spin_commits spin_snapshots test_depth test_failing_calls test_failing_memory test_full_disk
                test_guests test_random_damage)
 
 # Adds a test that runs a command, with a time limit.

@@ -180,7 +180,7 @@ static eh_status append_record(struct snapshot *self, bool durable)
     TRY(shared_history_add(self, &control->tail));
     atomic_store_explicit(&control->logged, control->tail.logged, memory_order_relaxed);
     tickets_issue(control, durable);
-    self->claim = tickets_claim(control, self->peer.slot);
+    self->claim = tickets_claim(control, self->peer.slot, true);
     recovery_leave_risk(control);
     return EH_OK;
 }

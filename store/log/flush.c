@@ -3,7 +3,7 @@
 #include "store/log/log.h"
 #include "store/os/process.h"
 
-#define TURN_PATIENCE (50 * MILLISECOND)
+uint64_t flush_patience = 50 * MILLISECOND;
 
 /* In the control's `turn`, above which is a count of turns. */
 enum { TAKEN = 1, AWAITED = 2, NEXT_TURN = 4 };
@@ -19,6 +19,7 @@ static eh_status flush_whole(struct attachment *attachment, enum flush_site site
     int fd = file_fd(attachment->locks.file);
     if (likely(fd >= 0))
         return disk_flush_data(fd, attachment->log.name, site);
+    TRY(file_map(&attachment->log, atomic_load(&attachment->control->log_length)));
     return disk_flush_mapping(&attachment->log, site);
 }
 
@@ -28,11 +29,11 @@ static eh_status flush(struct attachment *attachment, struct extent range, enum 
     struct control *control = attachment->control;
     int cancel = process_defer_cancel();
     pthread_mutex_lock(&attachment->flushing);
-    uint64_t ticket = tickets_before_flush(control);
+    uint64_t ticket = attachment->hears_failures ? tickets_before_flush(control) : 0;
     eh_status status = range.size ? disk_flush(&attachment->log, range.offset, range.size, site)
                                   : flush_whole(attachment, site);
     if (unlikely(status != EH_OK))
-        tickets_freeze(control, error_last()->code);
+        tickets_freeze(control, status == EH_NO_MEMORY ? ENOMEM : error_last()->code);
     else if (unlikely(!tickets_after_flush(control, ticket)))
         status = refuse_frozen(control);
     pthread_mutex_unlock(&attachment->flushing);
@@ -104,7 +105,7 @@ eh_status flush_await(struct snapshot *self)
         uint64_t now = seen & TAKEN ? process_clock() : UINT64_MAX;
         if (seen & TAKEN && (seen | AWAITED) != watched) {
             watched = seen | AWAITED;
-            deadline = now + TURN_PATIENCE;
+            deadline = now + flush_patience;
         }
         if (now >= deadline)
             take_turn(attachment, seen);

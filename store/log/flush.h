@@ -14,12 +14,15 @@
 #include "store/log/snapshot.h"
 #include "store/os/disk.h"
 
+/* How long a turn is waited for, in nanoseconds. Only tests change it. */
+extern uint64_t flush_patience;
+
 /* Needs no lock. A failure freezes the tickets. */
 eh_status flush_log(struct attachment *attachment, enum flush_site site);
 /* The same for the holder of the writer lock, who then finds every commit to be the head's. */
 eh_status flush_log_and_show(struct snapshot *self, enum flush_site site);
 
-/* With the writer lock held, before the attachment may come to flush for others. */
+/* With the writer lock held, before the attachment's flushes may grant anything. */
 eh_status flush_prepare(struct snapshot *self);
 
 /* Without the lock: waits until the snapshot's claim is granted, and flushes if it must. After a

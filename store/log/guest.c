@@ -21,7 +21,7 @@ static eh_status advance(struct snapshot *self, const struct checkpoint *checkpo
 {
     if (checkpoint->serial != self->checkpoint.serial)
         snapshot_restart(self, checkpoint);
-    return snapshot_replay(self, larger(head, self->position.commit), log_length);
+    return snapshot_replay(self, larger(head, self->own.at.commit), log_length);
 }
 
 /* Here and below, EH_BUSY means that members came or went meanwhile. */

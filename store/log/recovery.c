@@ -140,6 +140,9 @@ eh_status recovery_run(struct attachment *attachment, struct control *control,
     atomic_store(&control->granted, survey.head.commit << 1);
     atomic_store(&control->logged, survey.head.logged);
     TRY(file_length(&attachment->lock_file, &control->lock_written));
+    if (control->lock_written > sizeof *control &&
+        disk_truncate(&attachment->lock_file, sizeof *control) == EH_OK)
+        control->lock_written = sizeof *control;
     control->lock_length = sizeof *control;
     control->length_at_rest = length_at_rest;
     control->history_limit = file_room(&attachment->lock_file);
@@ -154,6 +157,7 @@ static eh_status find_tail(struct snapshot *self)
     struct control *control = self->peer.attachment->control;
     struct checkpoint checkpoint;
     control_read_checkpoint(control, &checkpoint);
+    snapshot_void(self);
     snapshot_restart(self, &checkpoint);
     self->history_seen = UINT64_MAX;
 

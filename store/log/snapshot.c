@@ -34,9 +34,22 @@ eh_status log_view_of(struct attachment *attachment, uint64_t length, struct log
     return EH_OK;
 }
 
+/* Slices come one after another, and reading all that is left of the log after each would keep the
+ * next from coming. */
+static bool own_history_is_worth_keeping(const struct snapshot *self, uint64_t applied)
+{
+    const struct history *history = self->own.replay.view.history;
+    uint64_t last = self->own.at.commit;
+    return history && self->checkpoint.serial && history->first <= applied && applied < last &&
+           applied - history->first < last - applied;
+}
+
 void snapshot_restart(struct snapshot *self, const struct checkpoint *checkpoint)
 {
-    private_history_restart(&self->own, &checkpoint->at);
+    if (own_history_is_worth_keeping(self, checkpoint->at.commit))
+        self->own.replay.view.after = checkpoint->at.commit;
+    else
+        private_history_restart(&self->own, &checkpoint->at);
     words_overlay(&self->txn, (struct history_view){0});
     allocator_search_anew(&self->txn);
     self->checkpoint = *checkpoint;
@@ -80,15 +93,20 @@ eh_status snapshot_replay(struct snapshot *self, uint64_t head, uint64_t log_len
     return void_unless_ok(self, replay(self, head, log_length));
 }
 
-/* A writer's own history may have commits that were then voided. */
+/* A writer's own history may have commits that were then voided. False if it had to be emptied. */
+static bool own_history_stands(struct snapshot *self)
+{
+    uint64_t voided = atomic_load(&self->peer.attachment->control->voided);
+    if (likely(voided == self->voided_seen))
+        return true;
+    private_history_restart(&self->own, &self->checkpoint.at);
+    self->voided_seen = voided;
+    return false;
+}
+
 static eh_status look_privately(struct snapshot *self, uint64_t commit)
 {
-    const struct control *control = self->peer.attachment->control;
-    uint64_t voided = atomic_load(&control->voided);
-    if (voided != self->voided_seen)
-        private_history_restart(&self->own, &self->checkpoint.at);
-    self->voided_seen = voided;
-    return replay(self, commit, atomic_load(&control->log_length));
+    return replay(self, commit, atomic_load(&self->peer.attachment->control->log_length));
 }
 
 static eh_status look_at_shared(struct snapshot *self, uint32_t link, uint64_t commit)
@@ -117,15 +135,17 @@ eh_status snapshot_pin_and_move(struct snapshot *self)
     uint32_t link;
     bool privately = false;
     for (;;) {
-        uint64_t from = privately ? self->checkpoint.at.commit : self->position.commit;
+        uint64_t from = privately ? smaller(self->own.at.commit, atomic_load(&control->head))
+                                  : self->position.commit;
         atomic_store(&self->peer.slot->snapshot_pin, from + 1);
         head = atomic_load(&control->head);
         link = atomic_load(&control->history);
         if (atomic_load(&control->checkpoint_serial) != self->checkpoint.serial) {
             restart(self);
             privately = false;
-        } else if (privately || head == self->checkpoint.at.commit ||
-                   (link && reaches_all_history(self))) {
+        } else if (privately ? own_history_stands(self)
+                             : head == self->checkpoint.at.commit ||
+                                   (link && reaches_all_history(self))) {
             break;
         } else {
             privately = true;
@@ -155,6 +175,7 @@ static eh_status refresh(struct snapshot *self)
     self->position = empty ? self->checkpoint.at : control->tail;
     if (likely(link) || empty)
         return look_at_shared(self, link, self->position.commit);
+    own_history_stands(self);
     return look_privately(self, self->position.commit);
 }
 

@@ -14,7 +14,7 @@
  * publication of what replaced it. A reader that saw the old is seen by that scan.
  *
  * A guest, or a member that finds no shared history or cannot map all that it may grow to, reads
- * the log into one of its own. Meanwhile it pins the checkpoint.
+ * the log into one of its own. Meanwhile it pins the commit from which it reads.
  */
 #pragma once
 

@@ -181,12 +181,10 @@ static eh_status become_member(struct attachment *self, struct control *control)
 }
 
 /* Release 0.1.0 knows another `lock`. A guest of ours can follow its members, but no more. */
-static eh_status visit_or_refuse_older(const struct attachment *self)
+static eh_status refuse_older(void)
 {
-    return self->writable
-               ? fail(EH_BUSY, "a process of Everheap 0.1.0 has the store open, and "
-                               "cannot share it with a newer writer; close it there first")
-               : EH_OK;
+    return fail(EH_BUSY, "a process of Everheap 0.1.0 has the store open, and cannot share it with "
+                         "this newer one; close it there first");
 }
 
 /* One that is attached, but is no member. A newer one may leave between the two questions. */
@@ -212,7 +210,7 @@ static eh_status attach_first(struct attachment *self, const struct seed *seed)
     if (!self->writable && strcmp(self->index.name, PENDING_INDEX) == 0)
         return EH_OK;
     if (has_older_guest(self))
-        return visit_or_refuse_older(self);
+        return refuse_older();
 
     TRY(open_lock(self, self->writable));
     uint64_t length;
@@ -281,7 +279,7 @@ static eh_status join(struct attachment *self, const struct seed *seed)
             status = find_members(self, &control, &older);
         if (control || older) {
             TRY(open_contents(self));
-            return older ? visit_or_refuse_older(self) : become_member(self, control);
+            return control ? become_member(self, control) : self->writable ? refuse_older() : EH_OK;
         }
         if (status != EH_BUSY)
             return status;

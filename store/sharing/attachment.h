@@ -33,8 +33,8 @@ struct attachment {
     pthread_mutex_t flushing; /* see log/flush.h */
 
     /* These change under the writer lock. */
-    bool hears_failures;       /* likewise */
-    _Atomic bool has_unsynced; /* it has made a commit without flushing it */
+    _Atomic bool hears_failures; /* likewise */
+    _Atomic bool has_unsynced;   /* it has made a commit without flushing it */
     struct {
         uint64_t tick, directory_time;
         unsigned commits;

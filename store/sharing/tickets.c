@@ -89,11 +89,12 @@ void tickets_issue(struct control *control, bool durable)
 }
 
 /* The writer lock orders this store before the next holder's look at the slots. */
-struct claim tickets_claim(const struct control *control, struct slot *slot)
+struct claim tickets_claim(const struct control *control, struct slot *slot, bool is_own)
 {
     uint64_t ticket = atomic_load(&control->written);
     atomic_store_explicit(&slot->ticket, ticket, memory_order_relaxed);
-    return (struct claim){commit_of(control, ticket), ticket, smaller(control->owed, ticket)};
+    return (struct claim){commit_of(control, ticket), ticket, smaller(control->owed, ticket),
+                          is_own};
 }
 
 void tickets_show_granted(struct control *control)

@@ -20,6 +20,7 @@
 struct claim {
     uint64_t commit, ticket;
     uint64_t needs; /* the ticket up to which the log must be flushed */
+    bool is_own;    /* else it only looked */
 };
 
 enum outlook { CLAIM_GRANTED, CLAIM_NEEDS_FLUSH, CLAIM_FAILED };
@@ -48,7 +49,7 @@ uint64_t tickets_last_flushed(const struct control *control);
 /* For a record that has been written whole. */
 void tickets_issue(struct control *control, bool durable);
 /* On the last commit in the log. */
-struct claim tickets_claim(const struct control *control, struct slot *slot);
+struct claim tickets_claim(const struct control *control, struct slot *slot, bool is_own);
 /* Makes the last granted commit the head. */
 void tickets_show_granted(struct control *control);
 /* If they are frozen: makes the last granted commit the last in the log, and thaws them. It may

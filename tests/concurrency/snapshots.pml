@@ -1,5 +1,6 @@
 /*
- * Readers, the writer and checkpoints: the protocol of store/log/snapshot.h, checkpoint.h and log.h.
+ * Readers, the writer and checkpoints: the protocol of store/log/snapshot.h, checkpoint.h and log.h,
+ * for a reader that reads the log for itself. histories.pml has one that need not.
  *
  * The heap is a root word that points to one of two blocks, each of one word. Commit n leaves n in
  * the root's block, by changing that word or by putting a new block in its place. So a reader must

@@ -2,7 +2,8 @@
 
 #include "store/base/checksum.h"
 #include "store/base/geometry.h"
-#include "store/os/disk.h"
+#include "store/log/flush.h"
+#include "store/open/context.h"
 
 #include "fixture.h"
 
@@ -165,12 +166,15 @@ struct actor {
     uint64_t reader_digest;
 };
 
-static eh_status transact(struct actor *actor, char step)
+static void note_durable(struct ledger *ledger, int64_t attempt)
 {
-    struct ledger *ledger = actor->ledger;
-    eh_txn *in;
+    ledger->durable = attempt > ledger->durable ? attempt : ledger->durable;
+}
+
+/* Commits `in`, whatever happens. */
+static eh_status attempt_in(struct ledger *ledger, eh_txn *in, unsigned flags, char step)
+{
     int64_t base;
-    TRY(eh_write(actor->store, &in));
     eh_status status = read_attempt(in, &base);
     REQUIRE(status != EH_OK || (base >= ledger->durable && !ledger->states[base].is_void));
     for (int64_t i = base + 1; status == EH_OK && i <= ledger->attempts; i++)
@@ -190,9 +194,16 @@ static eh_status transact(struct actor *actor, char step)
     /* With two failures, the second may have been in voiding the record. */
     if (step == 'a' || (status != EH_OK && ledger->excuses - excuses <= 1))
         ledger->states[attempt].is_void = true;
-    else if (status == EH_OK && !(ledger->flags & EH_NO_SYNC))
-        ledger->durable = attempt;
+    else if (status == EH_OK && !(flags & EH_NO_SYNC))
+        note_durable(ledger, attempt);
     return status;
+}
+
+static eh_status transact(struct actor *actor, char step)
+{
+    eh_txn *in;
+    TRY(eh_write(actor->store, &in));
+    return attempt_in(actor->ledger, in, actor->ledger->flags, step);
 }
 
 static eh_status latest_attempt(eh_store *from, int64_t *attempt)
@@ -203,6 +214,78 @@ static eh_status latest_attempt(eh_store *from, int64_t *attempt)
     eh_abort(in);
     return status;
 }
+
+/* ---- Commits that share flushes. Each comes inside the flush of the one before. ---- */
+
+enum { GROUP_MAX = 3 };
+
+static struct {
+    struct actor *actor;
+    int (*disk)(const struct disk_event *event);
+    bool careless;
+    int joined;
+    int64_t stands; /* the last attempt that one of them was told stands */
+} group;
+
+/* It commits durably, commits without a flush, or only looks. Whichever it does, it may return only
+ * once the durable commit below it is durable. */
+static void join_group(void)
+{
+    struct ledger *ledger = group.actor->ledger;
+    uint64_t kind = random_below(&ledger->seed, 3);
+    unsigned flags = EH_NO_AUTO_COLLECT | (kind == 1 ? EH_NO_SYNC : 0);
+    eh_store *newcomer;
+    eh_txn *in;
+    int64_t shown, below = 0;
+    OK(eh_open(group.actor->path, flags, &newcomer));
+    if (group.careless) {
+        OK(eh_read(newcomer, &in));
+        txn_of(in)->attachment->hears_failures = true;
+        eh_abort(in);
+    }
+    /* A flush that is made under the writer lock is not shared. */
+    if (eh_write_within(newcomer, 0, &in) == EH_OK) {
+        OK(read_attempt(in, &below));
+        OK(latest_attempt(newcomer, &shown));
+        REQUIRE(shown < below || ledger->excuses);
+        bool owed = group.joined++ == 0;
+        eh_status status =
+            kind == 2 ? eh_commit(in)
+                      : attempt_in(ledger, in, flags, "ssml"[random_below(&ledger->seed, 4)]);
+        REQUIRE(status == EH_OK || ledger->excuses);
+        if (status == EH_OK && owed)
+            note_durable(ledger, group.stands = below);
+    }
+    eh_close(newcomer);
+}
+
+/* Before the disk has done the flush, or before its answer comes back. */
+static int join_in_the_flush(const struct disk_event *event)
+{
+    if (event->site != FLUSH_COMMIT || group.joined >= GROUP_MAX)
+        return group.disk(event);
+    bool before = random_below(&group.actor->ledger->seed, 2);
+    int code = before ? 0 : group.disk(event);
+    join_group();
+    return before ? group.disk(event) : code;
+}
+
+static eh_status transact_in_a_group(struct actor *actor, bool careless)
+{
+    if (actor->ledger->flags & EH_NO_SYNC || file_pretend_pmem)
+        return transact(actor, 's');
+    uint64_t patience = flush_patience;
+    flush_patience = 0;
+    group = (typeof(group)){actor, disk_observer, careless, 0, 0};
+    disk_observer = join_in_the_flush;
+    eh_status status = transact(actor, 's');
+    disk_observer = group.disk;
+    flush_patience = patience;
+    REQUIRE(status == EH_OK || !group.stands);
+    return status;
+}
+
+/* ---- The other steps ---- */
 
 static eh_status checkpoint(struct actor *actor)
 {
@@ -299,6 +382,8 @@ static eh_status take_step(struct actor *actor, char step)
         TRY(end_reader(actor));
     if (strchr("smlhtndgaw", step))
         return transact(actor, step);
+    if (step == 'p' || step == 'P')
+        return transact_in_a_group(actor, step == 'P');
     return step == 'c'   ? checkpoint(actor)
            : step == 'r' ? begin_reader(actor)
            : step == 'Y' ? copy(actor)

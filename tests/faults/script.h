@@ -12,6 +12,8 @@
  *     Y  copy, if there is no copy     a  a large transaction that aborts
  *     k  close while another writes    w  a commit that frees or rolls back its own new blocks
  *                                      t  one that outgrows the allocator's first table
+ *     p  a small commit, during whose flush newcomers look at it and build on it
+ *     P  the same, but they leave out dirtying anew what it wrote
  */
 #pragma once
 

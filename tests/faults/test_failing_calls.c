@@ -42,6 +42,12 @@ TEST(each_call_may_fail_in_unsynced_commits_and_checkpoints)
     strike_each(MISHAP_FAILURE, (struct trial){"usmlcdmmcsl", .bystander = true}, 20);
 }
 
+TEST(each_call_may_fail_or_be_killed_while_commits_share_flushes)
+{
+    strike_each(MISHAP_FAILURE, (struct trial){"ospppps", .bystander = true, .window = 5}, 15);
+    strike_each(MISHAP_KILL, (struct trial){"osppops", .bystander = true}, 20);
+}
+
 TEST(each_call_may_fail_in_compacting_and_copying)
 {
     strike_each(MISHAP_FAILURE, (struct trial){"usCs", .exists = true}, 40);
@@ -71,6 +77,7 @@ TEST(the_repair_after_a_failed_flush_may_itself_fail_or_be_killed)
 
 RUN_TESTS(CASE(each_call_may_fail_in_creating_and_in_synced_commits),
           CASE(each_call_may_fail_in_unsynced_commits_and_checkpoints),
+          CASE(each_call_may_fail_or_be_killed_while_commits_share_flushes),
           CASE(each_call_may_fail_in_compacting_and_copying),
           CASE(a_kill_at_each_step_may_be_followed_by_a_power_cut),
           CASE(the_repair_after_a_failed_flush_may_itself_fail_or_be_killed))

@@ -71,4 +71,20 @@ TEST(leaving_out_any_one_flush_is_caught)
             fail_msg("nothing shows that the flush at site %d is needed", site);
 }
 
-RUN_TESTS(CASE(leaving_out_any_one_flush_is_caught))
+/* Linux does not tell a later opening that an earlier one's flush has failed. */
+TEST(a_newcomer_that_does_not_dirty_the_log_anew_is_caught)
+{
+    struct trial trial = {.images = 6, .exists = true, .window = 3};
+    trial.mishaps[0] = (struct mishap){MISHAP_FAILURE, 1, FLUSH_COMMIT};
+    for (trial.seed = 1; trial.seed <= SEEDS; trial.seed++) {
+        trial.steps = "osP";
+        if (trial_run(&trial).fault)
+            break;
+    }
+    assert_true(trial.seed <= SEEDS);
+    trial.steps = "osp";
+    trial_pass(&trial);
+}
+
+RUN_TESTS(CASE(leaving_out_any_one_flush_is_caught),
+          CASE(a_newcomer_that_does_not_dirty_the_log_anew_is_caught))

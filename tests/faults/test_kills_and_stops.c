@@ -17,12 +17,21 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { SYNCED_WRITER, WRITER, COLLECTOR, READER, READ_ONLY_READER, GUEST, ROLES };
+enum {
+    SYNCED_WRITER,
+    OTHER_SYNCED_WRITER,
+    WRITER,
+    COLLECTOR,
+    READER,
+    READ_ONLY_READER,
+    GUEST,
+    ROLES
+};
 enum { WRITERS = COLLECTOR, ACCOUNTS = 24, NAME_SIZE = 32, NOBODY = 65534 };
 /* Shared counters. All but the last have one for each role. */
 enum { ROUNDS = 0, ACKNOWLEDGED = ROLES, WRITING = 2 * ROLES, HOLDING = 3 * ROLES };
 
-static const char *const tally_names[WRITERS] = {"tally/0", "tally/1"};
+static const char *const tally_names[WRITERS] = {"tally/0", "tally/1", "tally/2"};
 
 static size_t payload_size(int64_t serial)
 {
@@ -44,7 +53,7 @@ static void found_bank(void)
 {
     start();
     OK(eh_name_put(txn, "book", eh_dict(txn, NULL, 0)));
-    OK(eh_name_put(txn, "tally", EH_LIST(txn, num(0), num(0))));
+    OK(eh_name_put(txn, "tally", EH_LIST(txn, num(0), num(0), num(0))));
     for (int writer = 0; writer < WRITERS; writer++)
         OK(eh_name_put(txn, tally_names[writer], num(0)));
     for (int serial = 0; serial < ACCOUNTS; serial++)
@@ -77,7 +86,8 @@ static void transfer(int writer, uint64_t *seed)
     eh_ref payer = some_account(seed, &name);
     OK(eh_name_remove(txn, eh_as_str(txn, name, NULL)));
     OK(eh_remove(txn, named("book"), name));
-    open_account(ACCOUNTS + field(tally, 0) + field(tally, 1), field(payer, 0) - amount);
+    open_account(ACCOUNTS + field(tally, 0) + field(tally, 1) + field(tally, 2),
+                 field(payer, 0) - amount);
     OK(eh_put_at(txn, tally, writer, num(count)));
     OK(eh_name_put(txn, tally_names[writer], num(count)));
     commit();
@@ -107,7 +117,9 @@ static void audit_accounts(void)
 /* A snapshot has every commit that was acknowledged before it began. */
 static void audit(bool thoroughly)
 {
-    int64_t before[WRITERS] = {*shared(ACKNOWLEDGED), *shared(ACKNOWLEDGED + 1)};
+    int64_t before[WRITERS];
+    for (int writer = 0; writer < WRITERS; writer++)
+        before[writer] = *shared(ACKNOWLEDGED + writer);
     begin_read();
     for (int writer = 0; writer < WRITERS; writer++) {
         int64_t count = int_of(named(tally_names[writer]));

@@ -20,6 +20,11 @@ TEST(a_synced_commit_is_never_lost)
     survive("osnsmsmlsgsx", 2);
 }
 
+TEST(commits_that_share_flushes_are_never_lost)
+{
+    survive("ospppcppppx", 2);
+}
+
 TEST(unsynced_commits_are_lost_whole_and_from_the_end)
 {
     survive("usnsmsmlssgscsmslsx", 3);
@@ -88,7 +93,7 @@ TEST(builds_with_and_without_libpmem_flush_enough_for_each_other)
 
 static struct outcome run_at_random(uint64_t seed)
 {
-    static const char choices[] = "ssssssmmmmlllnnddggawwwccccrreoouuxCY";
+    static const char choices[] = "ssssssppppppmmmmlllnnddggawwwccccrreoouuxCY";
     char steps[32] = "";
     uint64_t state = seed;
     size_t length = 8 + random_below(&state, sizeof steps - 9);
@@ -132,6 +137,7 @@ TEST(random_work_with_kills_and_failures_before_the_cut_loses_nothing)
 }
 
 RUN_TESTS(CASE(creation_leaves_a_store_or_room_for_one), CASE(a_synced_commit_is_never_lost),
+          CASE(commits_that_share_flushes_are_never_lost),
           CASE(unsynced_commits_are_lost_whole_and_from_the_end),
           CASE(closing_makes_its_own_commits_durable_whoever_has_the_lock),
           CASE(freed_space_is_reused_without_harm),
