@@ -245,13 +245,14 @@ static bool run_due(struct snapshot *self, uint64_t work)
 {
     const struct control *control = self->peer.attachment->control;
     uint64_t threshold = log_threshold(self->position.heap_size);
-    bool sliced = control->slice && !control->tight;
-    if (advance(self, sliced ? control->slice + 2 * work : UNLIMITED) != EH_OK)
+    uint64_t before = self->checkpoint.at.logged;
+    uint64_t allowed = control->slice && !control->tight ? control->slice + 2 * work : UNLIMITED;
+    if (advance(self, allowed) != EH_OK)
         return !control->slice;
-    bool finished = checkpoint_backlog(self) < (sliced ? control->slice : threshold);
-    if (!finished && !control->tight)
+    if (self->checkpoint.at.logged - before >= allowed)
         return false;
 
+    bool finished = checkpoint_backlog(self) < (control->slice ? control->slice : threshold);
     uint64_t slack = control->tight ? 0 : 2 * threshold;
     uint64_t most = control->tight ? UNLIMITED : larger(SHRINK_SLICE, threshold) + 8 * work;
     if (shrink_files(self, slack, most, &finished) == EH_OK && is_worth_trimming(self))

@@ -166,6 +166,9 @@ static eh_status map_lock(struct attachment *self, struct control **control)
     self->lock_file.room = HISTORY_MAX / 2;
     self->lock_file.scattered = true;
     TRY(file_map(&self->lock_file, sizeof(struct control)));
+    /* Others take data from the history, so a reader's wild pointer must not reach it. */
+    if (!self->writable)
+        file_protect_from(&self->lock_file, sizeof(struct control));
     *control = (struct control *)file_base(&self->lock_file);
     return EH_OK;
 }

@@ -322,6 +322,13 @@ eh_status file_map_more(struct file *file, uint64_t size)
     return status;
 }
 
+void file_protect_from(const struct file *file, uint64_t offset)
+{
+    offset = round_up(offset, (uint64_t)sysconf(_SC_PAGESIZE));
+    if (offset < file_mapped(file))
+        mprotect(file_base(file) + offset, file_mapped(file) - offset, PROT_READ);
+}
+
 bool private_map_open(struct private_map *map, const struct file *file, uint64_t length,
                       uint64_t size)
 {

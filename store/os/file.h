@@ -121,6 +121,9 @@ static inline uint64_t file_mapped(const struct file *file)
 
 uint64_t file_room(const struct file *file);
 
+/* Makes the mapping read-only from the first page at or after `offset`, if the system will. */
+void file_protect_from(const struct file *file, uint64_t offset);
+
 static inline uint8_t *file_base(const struct file *file)
 {
     return atomic_load_explicit(&file->region, memory_order_acquire)->base;

@@ -143,6 +143,21 @@ TEST(opening_reads_none_of_a_log_that_is_held_back)
     end_reader(old);
 }
 
+TEST(a_read_only_opening_cannot_write_to_it)
+{
+    found();
+    make_changes(10);
+    eh_store *opened;
+    OK(eh_open(STORE, EH_OPEN_READ_ONLY, &opened));
+    struct reader reader = begin_reader(opened);
+    int zeros = open("/dev/zero", O_RDONLY);
+    assert_int_equal(read(zeros, &txn_of(reader.txn)->committed.history->random, 1), -1);
+    assert_int_equal(errno, EFAULT);
+    close(zeros);
+    end_reader(reader);
+    OK(eh_close(opened));
+}
+
 TEST(the_file_stays_level_under_readers_that_always_overlap_and_is_short_again_at_rest)
 {
     found();
@@ -192,11 +207,10 @@ TEST(without_room_for_it_all_read_the_log_for_themselves_until_a_checkpoint)
 static void read_while_the_history_grows(int unused)
 {
     (void)unused;
-    unsigned long pages = 0;
     FILE *figures = fopen("/proc/self/statm", "r");
     char line[128];
     REQUIRE(figures && fgets(line, sizeof line, figures));
-    pages = strtoul(line, NULL, 10);
+    unsigned long pages = strtoul(line, NULL, 10);
     fclose(figures);
     rlim_t limit = pages * (rlim_t)getpagesize() + 512 * MIB;
     REQUIRE(setrlimit(RLIMIT_AS, &(struct rlimit){limit, limit}) == 0);
@@ -301,6 +315,7 @@ RUN_TESTS(CASE(a_reader_that_reads_the_log_for_itself_keeps_what_it_has_from_sli
           CASE(what_a_crash_left_of_it_is_given_back_and_the_first_writer_makes_it_anew),
           CASE(snapshots_of_every_age_each_see_their_own_commit),
           CASE(opening_reads_none_of_a_log_that_is_held_back),
+          CASE(a_read_only_opening_cannot_write_to_it),
           CASE(the_file_stays_level_under_readers_that_always_overlap_and_is_short_again_at_rest),
           CASE(without_room_for_it_all_read_the_log_for_themselves_until_a_checkpoint),
           CASE(a_process_with_little_address_space_writes_to_it_but_reads_the_log_for_itself),
