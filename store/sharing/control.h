@@ -78,14 +78,13 @@ struct control {
     uint64_t owed;                      /* tickets: the last that needs a flush */
     struct position tail;               /* commit: after the last record */
     uint64_t lock_length, lock_written; /* shared_history: past the second, the file is zeros */
-    uint64_t retired_low,
-        retired_high;           /* shared_history: where old ones lie, unless it ends at 0 */
-    uint64_t retired_at;        /* shared_history: the last commit in those */
-    uint64_t next_attempt_tick; /* checkpoint: or else when, by the clock */
-    uint64_t written_back;      /* checkpoint: bytes logged, when writing last began */
-    uint64_t trimming_from;     /* checkpoint: where giving space back has got to */
-    bool put_off;               /* checkpoint: the next write is to see whether one is due */
-    uint64_t slice;             /* checkpoint: bytes of log for each, while there is a backlog */
+    uint64_t retired_low, retired_high; /* shared_history: where old ones lie; 0 high if none */
+    uint64_t retired_at;                /* shared_history: the last commit in those */
+    uint64_t next_attempt_tick;         /* checkpoint: or else when, by the clock */
+    uint64_t written_back;              /* checkpoint: bytes logged, when writing last began */
+    uint64_t trimming_from;             /* checkpoint: where giving space back has got to */
+    bool put_off;   /* checkpoint: the next write is to see whether one is due */
+    uint64_t slice; /* checkpoint: bytes of log for each, while there is a backlog */
 };
 
 /* A reader that may write `lock` needs this much of it to be there. */
