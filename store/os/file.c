@@ -297,7 +297,7 @@ static eh_status add_region(struct file *file, uint64_t size)
     while (!map_region(file, &mapped)) {
         if (mapped.size <= least)
             return refuse_mapping(file, size);
-        mapped.size = larger(round_up(mapped.size / 2, 64 * KIB), least);
+        mapped.size = larger(round_down(mapped.size / 4 * 3, 64 * KIB), least);
     }
     if (file->scattered)
         madvise(mapped.base, mapped.size, MADV_RANDOM);
