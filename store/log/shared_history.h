@@ -6,8 +6,8 @@
  * one retires. Whoever still uses that had pinned a commit no later than the last in it, so its
  * room is free once no such pin is left.
  *
- * It leaves the last of a disk to the data. Lack of room fails nothing: there is then no shared history until a checkpoint makes one, and
- * each context reads the log for itself.
+ * It leaves the last of a disk to the data. Lack of room fails nothing: there is then no shared
+ * history until a checkpoint makes one, and each context reads the log for itself.
  *
  * All of this needs the writer lock.
  */

@@ -236,7 +236,7 @@ static void join_group(void)
     unsigned flags = EH_NO_AUTO_COLLECT | (kind == 1 ? EH_NO_SYNC : 0);
     eh_store *newcomer;
     eh_txn *in;
-    int64_t shown, below = 0;
+    int64_t shown = 0, below = 0;
     OK(eh_open(group.actor->path, flags, &newcomer));
     if (group.careless) {
         OK(eh_read(newcomer, &in));
