@@ -38,7 +38,7 @@ static void put_away(struct whole_runtime *whole)
     intern_clear(&whole->interned);
     whole->finalizers.now = (struct finalizing){0};
     whole->keeper.now = (struct keeping){0};
-    whole->begun = whole->swept = false;
+    whole->begun = whole->swept = whole->collected_unasked = false;
 }
 
 static void forget_parent(void *state)
@@ -181,7 +181,11 @@ eh_status eh_commit_numbered(eh_txn *handle, uint64_t *number)
         status = commit(txn, &reached);
         process_allow_cancel(cancel);
     }
+    /* Any worker may be the one to collect, and each would then keep the memory that it took. */
+    bool collected = txn->locked && whole_of(txn)->collected_unasked;
     eh_status ended = end_transaction(txn);
+    if (unlikely(collected))
+        return_free_memory();
     if (status == EH_OK)
         status = ended;
     if (number && status == EH_OK)
@@ -299,6 +303,7 @@ eh_status eh_collect(eh_txn *handle, int generation, unsigned flags, const eh_pr
         }
         if (!(flags & EH_COLLECT_DRY_RUN))
             back_off(txn);
+        whole_of(txn)->collected_unasked = true;
     }
     if (!txn || !sweep_now(txn))
         return failed_change(handle);

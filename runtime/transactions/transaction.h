@@ -12,7 +12,7 @@ struct whole_runtime {
     struct interned interned;
     struct finalizers finalizers;
     struct keeper keeper;
-    bool begun, swept; /* of the write transaction */
+    bool begun, swept, collected_unasked; /* of the write transaction */
     /* After a collection by growth has failed, the live bytes at which to try again. Else 0. */
     uint64_t retry_at;
 };

@@ -4,6 +4,7 @@
 
 #include <limits.h>
 #include <linux/futex.h>
+#include <malloc.h>
 #include <stdlib.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
@@ -142,6 +143,13 @@ void *calloc_for_table(size_t count, size_t size)
     if (memory)
         prefer_huge_pages(memory, count * size);
     return memory;
+}
+
+void return_free_memory(void)
+{
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
 }
 
 int64_t process_id(void)

@@ -60,6 +60,8 @@ bool futex_wake_one(_Atomic uint32_t *word, uint32_t call);
 
 /* Asks for pages that cost fewer faults and misses, in private memory that will all be used. */
 void prefer_huge_pages(void *memory, size_t size);
+/* Has the C library give the system what has been freed, if it can be told to. */
+void return_free_memory(void);
 /* calloc, for a table that is probed at random. */
 void *calloc_for_table(size_t count, size_t size);
 
