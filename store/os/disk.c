@@ -168,7 +168,7 @@ static int flush_pages(const struct file *file, uint64_t start, uint64_t end)
     return errno_of(msync(file_base(file) + start, end - start, MS_SYNC));
 }
 
-eh_status disk_flush_finish(struct flush *flush)
+static eh_status finish(const struct flush *flush, bool by_cache_lines)
 {
     const struct file *file = flush->file;
     uint64_t size = flush->high - flush->low;
@@ -176,11 +176,16 @@ eh_status disk_flush_finish(struct flush *flush)
         return EH_OK;
     int code = announce_event((struct disk_event){DISK_FLUSH, file->name, file->descriptor.number,
                                                   flush->low, size, flush->site});
-    if (code == 0 && file->pmem)
+    if (code == 0 && by_cache_lines)
         cache_lines_drain();
     else if (code == 0)
         code = flush_pages(file, flush->low, flush->high);
     return code > 0 ? fail_system(code, "cannot flush the file '%s'", file->name) : EH_OK;
+}
+
+eh_status disk_flush_finish(struct flush *flush)
+{
+    return finish(flush, flush->file->pmem);
 }
 
 eh_status disk_flush(const struct file *file, uint64_t offset, uint64_t size, enum flush_site site)
@@ -192,12 +197,7 @@ eh_status disk_flush(const struct file *file, uint64_t offset, uint64_t size, en
 
 eh_status disk_flush_mapping(const struct file *file, enum flush_site site)
 {
-    uint64_t size = file_mapped(file);
-    int code = announce_event(
-        (struct disk_event){DISK_FLUSH, file->name, file->descriptor.number, 0, size, site});
-    if (code == 0)
-        code = flush_pages(file, 0, size);
-    return code > 0 ? fail_system(code, "cannot flush the file '%s'", file->name) : EH_OK;
+    return finish(&(struct flush){file, site, 0, file_mapped(file)}, false);
 }
 
 /* Without a flag to wait, it leaves any failure for that flush to report. */
